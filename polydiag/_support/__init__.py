@@ -1,0 +1,1 @@
+"""Errors, file writing, text layout and progress: what every package needs."""

@@ -1,0 +1,52 @@
+"""The one error and the one warning that polydiag raises."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from sys import _getframe
+
+_PACKAGE = str(Path(__file__).parent.parent)
+
+
+class PolydiagError(ValueError):
+    """A refusal. Its message names the cause, the place and the remedy."""
+
+
+class PolydiagWarning(UserWarning):
+    """A result that stands, but on grounds that the user should look at."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the caller's own line."""
+    level, frame = 1, _getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, PolydiagWarning, stacklevel=level)
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """A sentence offering the likely spelling of `name`, or else the choices."""
+    choices = [str(choice) for choice in known]
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}?"
+    if not choices:
+        return "There are none to choose from."
+    return f"Choose from {listed(choices)}."
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    """Names for a message, cut short where there are many."""
+    shown = [repr(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def require_known(names: Iterable[object], known: Iterable[str], what: str) -> None:
+    """Refuse the first of `names` that is not among `known`; `what` says what it should be."""
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            raise PolydiagError(f"Unknown {what} {name!r}. {suggest(name, choices)}")

@@ -1,0 +1,1 @@
+"""A diagnoser as C or Python source."""

@@ -1,0 +1,1 @@
+"""What methods produce: residual generators, decision rules, the diagnoser and its result."""

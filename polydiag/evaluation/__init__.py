@@ -1,0 +1,1 @@
+"""Fault campaigns, comparison of methods, and many logs at once."""

@@ -1,0 +1,1 @@
+"""Model files, logs and saved diagnosers."""

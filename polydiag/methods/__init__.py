@@ -1,0 +1,1 @@
+"""The design methods: a model or logs in, a diagnoser out."""

@@ -1,0 +1,1 @@
+"""Plant models: named signals, validation, expressions, sampling and simulation."""
