@@ -1,0 +1,175 @@
+"""A matrix as the user gave it, to be viewed as floats, exact fractions or sympy expressions."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.models._numbers import EPSILON, Names, exact_value, joint_rounding, rounding_of
+
+MAX_DIMENSION = 5_000
+_IRRATIONAL_DIGITS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`entries` holds doubles, each standing for its shortest decimal, or sympy expressions."""
+
+    entries: np.ndarray
+    rounding: float = 0.0
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.entries.shape[0], self.entries.shape[1]
+
+    @cached_property
+    def symbols(self) -> frozenset[sympy.Symbol]:
+        if self.entries.dtype != object:
+            return frozenset()
+        return frozenset().union(*(entry.free_symbols for entry in self.entries.flat))
+
+    @cached_property
+    def floats(self) -> Floats:
+        values = self.entries.astype(float)
+        values.flags.writeable = False
+        return values
+
+    def exact(self) -> flint.fmpq_mat:
+        matrix = flint.fmpq_mat(*self.shape)
+        for row, column in np.argwhere(self.entries != 0).tolist():
+            entry = self.entries[row, column]
+            if isinstance(entry, float):
+                ratio = Decimal(str(entry)).as_integer_ratio()
+            elif entry.is_Rational:
+                ratio = entry.p, entry.q
+            else:
+                ratio = Decimal(str(entry.evalf(_IRRATIONAL_DIGITS))).as_integer_ratio()
+            matrix[row, column] = flint.fmpq(*ratio)
+        return matrix
+
+    def expressions(self) -> np.ndarray:
+        if self.entries.dtype == object:
+            return self.entries
+        converted = np.full(self.shape, sympy.S.Zero, dtype=object)
+        for row, column in np.argwhere(self.entries).tolist():
+            converted[row, column] = exact_value(self.entries[row, column], {}, "matrix")
+        return converted
+
+    def symbolic(self) -> sympy.ImmutableMatrix:
+        return sympy.ImmutableMatrix(*self.shape, list(self.expressions().flat))
+
+    def transposed(self) -> "Matrix":
+        return Matrix(self.entries.T, self.rounding)
+
+
+def side_by_side(*matrices: Matrix) -> Matrix:
+    plain = all(matrix.entries.dtype != object for matrix in matrices)
+    blocks = [matrix.entries if plain else matrix.expressions() for matrix in matrices]
+    return Matrix(np.hstack(blocks), max(matrix.rounding for matrix in matrices))
+
+
+def from_sympy(matrix: Any, rounding: float = 0.0) -> Matrix:
+    entries = np.empty(matrix.shape, dtype=object)
+    entries.flat[:] = list(matrix)
+    return Matrix(entries, rounding)
+
+
+def read_matrix(given: Any, key: str, names: Names, *, flat: str = "row") -> Matrix:
+    """Read lists, numpy, scipy.sparse, sympy or flint. A flat list is a `flat` row or column."""
+    array = _as_array(given.entries if isinstance(given, Matrix) else given, key)
+    if array.ndim < 2:
+        array = (
+            array.reshape((1, -1) if flat == "row" else (-1, 1)) if array.size else np.zeros((0, 0))
+        )
+    if array.ndim > 2:
+        raise PolydiagError(f"{key} has {array.ndim} dimensions. Give a list of rows.")
+    _check_size(array.shape, key)
+    matrix = (
+        _from_numbers(array, key) if array.dtype != object else _from_objects(array, key, names)
+    )
+    if isinstance(given, Matrix):
+        return Matrix(matrix.entries, given.rounding or matrix.rounding)
+    return matrix
+
+
+def _check_size(shape: tuple[int, ...], key: str) -> None:
+    if max(shape) > MAX_DIMENSION:
+        raise PolydiagError(
+            f"{key} is {shape[0]} by {shape[-1]}, and the limit is {MAX_DIMENSION:,} either way. "
+            "Reduce the model first."
+        )
+
+
+def _as_array(given: Any, key: str) -> np.ndarray:
+    if hasattr(given, "toarray"):
+        _check_size(given.shape, key)
+        return np.asarray(given.toarray())
+    if isinstance(given, sympy.MatrixBase):
+        return from_sympy(given).entries
+    if hasattr(given, "__array__"):
+        array = np.asarray(given)
+        return array if array.dtype.kind in "biufc" else array.astype(object)
+    if hasattr(given, "tolist"):
+        given = given.tolist()
+    if isinstance(given, list | tuple):
+        lengths = [len(row) if isinstance(row, list | tuple | np.ndarray) else -1 for row in given]
+        for number, length in enumerate(lengths, 1):
+            if length != lengths[0]:
+                found, first = (
+                    f"{n} entries" if n >= 0 else "no list" for n in (length, lengths[0])
+                )
+                raise PolydiagError(
+                    f"{key}: row {number} has {found}, but row 1 has {first}. Make them alike."
+                )
+    return np.array(given, dtype=object)
+
+
+def _place(key: str, row: int, column: int) -> str:
+    return f"{key}, row {row + 1}, column {column + 1}"
+
+
+def _from_numbers(array: np.ndarray, key: str) -> Matrix:
+    for row, column in np.argwhere(~np.isfinite(array) | (np.imag(array) != 0))[:1]:
+        value = "NaN" if np.isnan(array[row, column]) else array[row, column]
+        raise PolydiagError(f"{_place(key, row, column)} is {value}. Give a finite real number.")
+    array = np.real(array)
+    if array.dtype.kind != "f":
+        if array.size and np.abs(array).max() > 2**53:
+            return _from_objects(array.astype(object), key, {})
+        return Matrix(array.astype(float))
+    rounding = 0.0
+    for value in np.unique(array):
+        rounding = joint_rounding([rounding, rounding_of(value)])
+        if rounding == EPSILON:
+            break
+    typed_in_single = array.dtype.itemsize < 8 and not rounding
+    return Matrix((array.astype(str) if typed_in_single else array).astype(float), rounding)
+
+
+def _from_objects(array: np.ndarray, key: str, names: Names) -> Matrix:
+    if all(_is_its_double(entry) for entry in array.flat):
+        return _from_numbers(array.astype(float), key)
+    entries = np.empty(array.shape, dtype=object)
+    for (row, column), entry in np.ndenumerate(array):
+        entries[row, column] = exact_value(entry, names, _place(key, row, column))
+    rounding = joint_rounding(map(rounding_of, array.flat))
+    if not rounding and any(map(_is_irrational, entries.flat)):
+        rounding = EPSILON
+    return Matrix(entries, rounding)
+
+
+def _is_its_double(entry: Any) -> bool:
+    if isinstance(entry, Decimal):
+        return entry.is_finite() and Decimal(str(float(entry))) == entry
+    return isinstance(entry, float) or (type(entry) is int and abs(entry) <= 10**12)
+
+
+def _is_irrational(entry: sympy.Expr) -> bool:
+    parts = sympy.preorder_traversal(entry)
+    return any(getattr(part, "is_number", False) and not part.is_Rational for part in parts)

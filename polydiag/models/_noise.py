@@ -1,0 +1,108 @@
+"""The noise of a model: covariances per sample, and bounds."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError, require_known
+from polydiag.models._matrix import read_matrix
+from polydiag.models._numbers import Names, table_of
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """Output noise has covariance `R`, or lies within `bound`; process noise `Bv v` has cov(v) = `Q`.
+
+    `Q` and `Bv` are both set or both None. In continuous time, `v` is held over each sample.
+    """
+
+    R: Floats | None = None
+    Q: Floats | None = None
+    Bv: Floats | None = None
+    bound: Floats | None = None
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether a covariance other than zero is given."""
+        return any(matrix is not None and matrix.any() for matrix in (self.R, self.Q))
+
+    def measurement(self, samples: int, outputs: int, rng: np.random.Generator) -> Floats:
+        """Draw output noise: Gaussian where `R` is given, else uniform within `bound`."""
+        if self.R is not None:
+            return _draw(self.R, samples, rng)
+        if self.bound is not None:
+            return rng.uniform(-1, 1, (samples, outputs)) * self.bound
+        return np.zeros((samples, outputs))
+
+    def process(self, samples: int, rng: np.random.Generator) -> Floats:
+        """Draw `v`; it has no columns where there is no process noise."""
+        return np.zeros((samples, 0)) if self.Q is None else _draw(self.Q, samples, rng)
+
+
+def square_root(covariance: Floats) -> Floats:
+    """A matrix L with L L' = covariance, which may be singular or badly scaled."""
+    scale = np.sqrt(np.diag(covariance).clip(0))
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    values[values < 1e-14] = 0
+    return scale[:, None] * (vectors * np.sqrt(values)) @ vectors.T
+
+
+def _draw(covariance: Floats, samples: int, rng: np.random.Generator) -> Floats:
+    return rng.standard_normal((samples, len(covariance))) @ square_root(covariance).T
+
+
+def read_noise(given: Any, outputs: int, states: int, names: Names | None = None) -> Noise:
+    """Check a `[noise]` table. `states` counts the equations that process noise can enter."""
+    keys = [field.name for field in fields(Noise)]
+    table = vars(given) if isinstance(given, Noise) else table_of(given, "noise")
+    require_known(table, keys, "key in noise:")
+    values = {
+        key: _numbers(value, key, names or {}) for key, value in table.items() if value is not None
+    }
+    R = _covariance(values["R"], "R", outputs, "output") if "R" in values else None
+    Q = Bv = bound = None
+    if "Q" in values:
+        Bv = values.get("Bv", np.eye(states))
+        Bv = Bv.T if Bv.shape == (1, states) else Bv
+        if len(Bv) != states:
+            raise PolydiagError(f"noise.Bv has {len(Bv)} rows, but needs one per state: {states}.")
+        Q = _covariance(
+            values["Q"], "Q", Bv.shape[1], "column of Bv" if "Bv" in values else "state"
+        )
+    elif "Bv" in values:
+        raise PolydiagError("noise.Bv is given without noise.Q. Add Q, its noise's covariance.")
+    if "bound" in values:
+        if values["bound"].size not in (1, outputs) or (values["bound"] < 0).any():
+            raise PolydiagError(
+                f"noise.bound needs {outputs} values, one per output, none negative."
+            )
+        bound = np.broadcast_to(values["bound"].ravel(), outputs).copy()
+    return Noise(R, Q, Bv, bound)
+
+
+def _numbers(given: Any, key: str, names: Names) -> Floats:
+    matrix = read_matrix(given, f"noise.{key}", names)
+    if matrix.symbols:
+        raise PolydiagError(f"noise.{key} depends on a symbolic parameter. Give it in numbers.")
+    return matrix.floats
+
+
+def _covariance(values: Floats, key: str, size: int, per: str) -> Floats:
+    if values.shape in ((1, 1), (1, size)):
+        values = np.diag(np.broadcast_to(values[0], size))
+    if values.shape != (size, size):
+        raise PolydiagError(
+            f"noise.{key} is {values.shape[0]} by {values.shape[1]}, but needs a variance per "
+            f"{per} ({size}), or a {size} by {size} covariance."
+        )
+    scale = np.sqrt(np.abs(np.diag(values)))
+    scale[scale == 0] = scale.max(initial=0) or 1.0
+    correlation = values / np.outer(scale, scale)
+    if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-9):
+        raise PolydiagError(f"noise.{key} is not symmetric, so it is no covariance.")
+    if size and np.linalg.eigvalsh(correlation)[0] < -1e-9:
+        raise PolydiagError(f"noise.{key} is not positive semidefinite: a variance is negative.")
+    return (values + values.T) / 2
