@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
@@ -86,6 +88,24 @@ def _balance(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     return np.exp2(np.round(np.log2(left) / 2)), np.exp2(np.round(np.log2(right) / 2))
 
 
+def _singular_directions(E: Floats) -> tuple[Floats, Floats]:
+    """Singular values and right vectors, block by block.
+
+    One decomposition of the whole would spill the rounding of large blocks (inductances) into the
+    null vectors of small ones (capacitances).
+    """
+    size, pattern = len(E), scipy.sparse.csr_array(E != 0)
+    count, labels = connected_components(scipy.sparse.bmat([[None, pattern], [pattern.T, None]]))
+    values, vectors = np.zeros(size), np.eye(size)
+    for label in range(count):
+        rows, columns = (np.flatnonzero(side == label) for side in (labels[:size], labels[size:]))
+        if rows.size and columns.size:
+            _, found, turn = scipy.linalg.svd(E[np.ix_(rows, columns)], lapack_driver="gesvd")
+            values[columns[: len(found)]], vectors[np.ix_(columns, columns)] = found, turn
+    order = np.argsort(-values, kind="stable")
+    return values[order], vectors[order]
+
+
 def _rank(values: Floats, noise: float, growth: float) -> int:
     """Values under `noise` are zero; up to `growth` times it they may be, and the gap decides."""
     surely, possibly = int(np.sum(values > noise * growth)), int(np.sum(values > noise))
@@ -109,7 +129,7 @@ def _deflate(
     of_E, of_A = np.linalg.norm(E, 2), np.linalg.norm(A, 2)
     noise, growth, done, index = max(size, 10) * precision, 1.0, 0, 0
     while done < size:
-        _, values, turn = scipy.linalg.svd(E[done:, done:], lapack_driver="gesvd")
+        values, turn = _singular_directions(E[done:, done:])
         rank = _rank(values, noise * of_E, growth) if of_E else 0
         end = size - rank
         if end == done:
@@ -148,11 +168,16 @@ def _decouple(
 
 
 def _verify(E: Floats, A: Floats, parts: tuple[Floats, ...], precision: float) -> None:
+    """Solve (sE - A) x = b through the split, at a slow and a fast s, and see what is left."""
     Q, P, A1, N = parts
+    of_E, of_A = np.linalg.norm(E), np.linalg.norm(A)
+    b = np.random.default_rng(0).standard_normal(len(E))
     errors = []
-    for M, blocks in ((E, (np.eye(len(A1)), N)), (A, (A1, np.eye(len(N))))):
-        miss = np.linalg.solve(Q, scipy.linalg.block_diag(*blocks)) - M @ P
-        errors.append(np.linalg.norm(miss) / (np.linalg.norm(M) * np.linalg.norm(P) or 1.0))
+    for s in np.array([1e-3, 1.0]) * (0.6 + 0.8j) * (of_A / of_E if of_E and of_A else 1.0):
+        split = scipy.linalg.block_diag(s * np.eye(len(A1)) - A1, s * N - np.eye(len(N)))
+        x = P @ np.linalg.solve(split, Q @ b)
+        miss = np.linalg.norm((s * E - A) @ x - b)
+        errors.append(miss / ((abs(s) * of_E + of_A) * np.linalg.norm(x)))
     if not np.max(errors) <= np.sqrt(precision) * _CLEAR_GAP:
         raise PolydiagError(
             f"The split of the pencil is off by {np.max(errors):.1e}: the pencil is close to one "
