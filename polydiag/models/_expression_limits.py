@@ -6,7 +6,7 @@ ValueError, to which the parser adds the place.
 
 import math
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import sympy
@@ -23,8 +23,12 @@ _MAX_NODES = 20_000
 _MAX_EXACT_ROOT = 100
 
 
-def exact_decimal(number: Decimal) -> sympy.Rational:
+def exact_decimal(spelt: Decimal | str) -> sympy.Rational:
     """A decimal as the fraction that it spells."""
+    try:
+        number = Decimal(spelt)
+    except InvalidOperation:
+        raise ValueError(f"{spelt!s:.40} is outside the range of floating-point numbers") from None
     if not number.is_finite():
         raise ValueError(f"{number} is not a finite number")
     if not number:

@@ -6,7 +6,6 @@ ordinary name (`lambda`, `I`, `E`) and nothing in a file can run. Decimals are r
 
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn
 
@@ -166,7 +165,7 @@ class _Parser:
             self.fail(f"a number, a name or '(' is expected, not {_shown(token.text)}.", token)
         self.position += 1
         if token.kind == "number":
-            return self.build(lambda text: limits.exact_decimal(Decimal(text)), token.text)
+            return self.build(limits.exact_decimal, token.text)
         if self.accept("("):
             return self.call(token)
         if token.text in self.names:

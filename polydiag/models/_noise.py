@@ -13,7 +13,7 @@ from polydiag.models._numbers import Names, table_of
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Output noise has covariance `R`, or lies within `bound`; process noise `Bv v` has cov(v) = `Q`.
+    """Output noise has covariance `R` or lies within `bound`; process noise is `Bv v`, v ~ `Q`.
 
     `Q` and `Bv` are both set or both None. In continuous time, `v` is held over each sample.
     """

@@ -1,6 +1,7 @@
 """Single numbers as users give them: read exactly, and judged for signs of rounding."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -20,6 +21,7 @@ Names = Mapping[str, sympy.Expr]
 EPSILON = 2.0**-53
 _TYPED_DIGITS = 12  # nobody types more significant digits than this
 _TYPED_DIGITS_IN_SINGLE = 5
+_DECIMAL = re.compile(r"(?<![0-9])[0-9]*\.[0-9]+")
 
 
 def exact_value(given: Any, names: Names, where: str) -> sympy.Expr:
@@ -32,7 +34,7 @@ def exact_value(given: Any, names: Names, where: str) -> sympy.Expr:
         if isinstance(given, Rational):
             return limits.finite(sympy.Rational(int(given.numerator), int(given.denominator)))
         if isinstance(given, float | np.floating | Decimal):
-            return limits.exact_decimal(Decimal(str(given)))
+            return limits.exact_decimal(str(given))
         if hasattr(given, "numer") and hasattr(given, "denom"):  # python-flint
             return sympy.Rational(int(given.numer()), int(given.denom()))
         if isinstance(given, np.bool_):
@@ -43,9 +45,7 @@ def exact_value(given: Any, names: Names, where: str) -> sympy.Expr:
 
 
 def _exact_expression(given: sympy.Expr, names: Names) -> sympy.Expr:
-    replacements = {
-        x: limits.exact_decimal(Decimal(str(float(x)))) for x in given.atoms(sympy.Float)
-    }
+    replacements = {x: limits.exact_decimal(str(float(x))) for x in given.atoms(sympy.Float)}
     replacements |= {x: names.get(x.name, x) for x in given.free_symbols}
     return limits.finite(limits.checked(given.xreplace(replacements)))
 
@@ -53,9 +53,7 @@ def _exact_expression(given: sympy.Expr, names: Names) -> sympy.Expr:
 def rounding_of(given: Any) -> float:
     """The relative precision of a number that is evidently rounded, and 0 for a typed one."""
     if isinstance(given, str):
-        words = given.translate(str.maketrans("+-*/^(),", " " * 8)).split()
-        decimals = (word.rstrip("eE") for word in words if word[0] in "0123456789.")
-        return joint_rounding(rounding_of(Decimal(word)) for word in decimals if "." in word)
+        return joint_rounding(rounding_of(Decimal(word)) for word in _DECIMAL.findall(given))
     if isinstance(given, sympy.Expr):
         return joint_rounding(rounding_of(float(x)) for x in given.atoms(sympy.Float))
     if isinstance(given, Integral) or not isinstance(given, float | np.floating | Decimal):

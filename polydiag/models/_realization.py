@@ -1,0 +1,169 @@
+"""A minimal state-space realization of transfer matrices.
+
+Each column gets a controllable form over its least common denominator, and what the outputs cannot
+see is then removed: exactly, or for rounded coefficients by an orthogonal staircase, since poles
+that should cancel no longer do. Polynomial parts become chains of differentiators.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.csgraph
+import sympy
+from sympy.polys.matrices import DomainMatrix
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.models._matrix import Matrix, from_sympy
+
+MAX_STATES = 400
+Fraction = tuple[sympy.Poly, sympy.Poly]
+
+
+def realize(
+    transfer: Mapping[str, sympy.ImmutableMatrix], variable: sympy.Symbol, rounding: float
+) -> dict[str, Matrix]:
+    """State-space matrices by letter, for `Gu`, `Gd` and `Gf` together."""
+    symbols = set().union(*(matrix.free_symbols for matrix in transfer.values())) - {variable}
+    field = sympy.QQ.frac_field(*sorted(symbols, key=str)) if symbols else sympy.QQ
+    columns = [
+        [
+            _fraction(entry, variable, field, f"{letter}, row {row + 1}, column {column + 1}")
+            for row, entry in enumerate(matrix[:, column])
+        ]
+        for letter, matrix in transfer.items()
+        for column in range(matrix.cols)
+    ]
+    outputs = transfer["Gu"].rows
+    A, B, C = _controllable_form(columns, outputs)
+    if rounding and not symbols:
+        A, B, C = map(sympy.Matrix, _observed_rounded(A, B, C, rounding))
+    else:
+        A, B, C = _observed_exactly(A, B, C, field)
+    N, B_fast, C_fast, D = _polynomial_part(columns, outputs)
+    whole = {
+        "A": _diagonal(A, sympy.eye(N.rows)),
+        "E": _diagonal(sympy.eye(A.rows), N),
+        "C": C.row_join(C_fast),
+    }
+    B, start = B.col_join(B_fast), 0
+    for letter, matrix in transfer.items():
+        own = slice(start, start := start + matrix.cols)
+        whole |= {"B" + letter[1]: B[:, own], "D" + letter[1]: D[:, own]}
+    exact = {x: sympy.Rational(str(float(x))) for m in whole.values() for x in m.atoms(sympy.Float)}
+    return {
+        letter: from_sympy(matrix.xreplace(exact), rounding) for letter, matrix in whole.items()
+    }
+
+
+def _diagonal(first: sympy.Matrix, second: sympy.Matrix) -> sympy.Matrix:
+    joined = sympy.zeros(first.rows + second.rows)
+    joined[: first.rows, : first.rows], joined[first.rows :, first.rows :] = first, second
+    return joined
+
+
+def _fraction(entry: sympy.Expr, variable: sympy.Symbol, field: Any, where: str) -> Fraction:
+    rational = entry.replace(
+        lambda part: part.is_number and not part.is_Rational,
+        lambda part: sympy.Rational(str(part.evalf(40))),
+    )
+    try:
+        parts = rational.as_numer_denom()
+        top, bottom = (sympy.Poly(part, variable, domain=field) for part in parts)
+    except (sympy.polys.polyerrors.BasePolynomialError, ValueError):
+        raise PolydiagError(
+            f"{where}: {entry!s:.80} is not a ratio of polynomials in {variable} and the "
+            "parameters. Approximate a delay or other function by one."
+        ) from None
+    if bottom.is_zero:
+        raise PolydiagError(f"{where}: the denominator is zero.")
+    return top.cancel(bottom, include=True)
+
+
+def _controllable_form(columns: list[list[Fraction]], outputs: int) -> tuple[sympy.Matrix, ...]:
+    commons = [reduce(sympy.Poly.lcm, [pair[1] for pair in column]).monic() for column in columns]
+    size = sum(common.degree() for common in commons)
+    if size > MAX_STATES:
+        raise PolydiagError(
+            f"The transfer matrices need {size} states before reduction, and the limit is "
+            f"{MAX_STATES}. Give the model in state space."
+        )
+    A, B, C = sympy.zeros(size), sympy.zeros(size, len(columns)), sympy.zeros(outputs, size)
+    first = 0
+    for index, (column, common) in enumerate(zip(columns, commons, strict=True)):
+        last = first + common.degree() - 1
+        remainders = [top.rem(bottom) * common.quo(bottom) for top, bottom in column]
+        for power, state in enumerate(range(first, last + 1)):
+            A[last, state] = -common.nth(power)
+            C[:, state] = [remainder.nth(power) for remainder in remainders]
+            if state < last:
+                A[state, state + 1] = 1
+            else:
+                B[last, index] = 1
+        first = last + 1
+    return A, B, C
+
+
+def _observed_exactly(
+    A: sympy.Matrix, B: sympy.Matrix, C: sympy.Matrix, field: Any
+) -> tuple[sympy.Matrix, ...]:
+    if not A.rows:
+        return A, B, C
+    dynamics, seen = (DomainMatrix.from_Matrix(m).convert_to(field).to_dense() for m in (A, C))
+    rank = 0
+    while True:
+        echelon, pivots = seen.rref()
+        basis = echelon[: len(pivots), :]
+        if len(pivots) in (rank, A.rows):
+            break
+        rank, seen = len(pivots), basis.vstack(basis * dynamics)
+    kept = list(pivots)
+    return (basis * dynamics).to_Matrix()[:, kept], basis.to_Matrix() * B, C[:, kept]
+
+
+def _observed_rounded(
+    dynamics: sympy.Matrix, driven: sympy.Matrix, seen: sympy.Matrix, rounding: float
+) -> tuple[Floats, ...]:
+    A, B, C = (np.array(m.tolist(), dtype=float).reshape(m.shape) for m in (dynamics, driven, seen))
+    if not len(A):
+        return A, B, C
+    A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    B, C = B / scale[:, None], C * scale
+    # Size each column's states by what the outputs see of them, so that units do not decide ranks.
+    _, column = scipy.sparse.csgraph.connected_components(A != 0, directed=False)
+    scale = np.array([np.linalg.norm(C[:, column == own]) for own in column])
+    B, C = B * scale[:, None], C / scale
+    tolerance = 1e4 * len(A) * rounding
+    basis = np.zeros((0, len(A)))
+    fresh = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), np.finfo(float).tiny)
+    while len(fresh) and len(basis) < len(A):
+        for _ in range(2):
+            fresh = fresh - fresh @ basis.T @ basis
+        _, values, directions = np.linalg.svd(fresh, full_matrices=False)
+        fresh = directions[values > tolerance]
+        basis, fresh = np.vstack([basis, fresh]), fresh @ A / (np.linalg.norm(A) or 1.0)
+    if len(basis) >= len(A):
+        return A, B, C
+    return basis @ A @ basis.T, basis @ B, C @ basis.T
+
+
+def _polynomial_part(columns: list[list[Fraction]], outputs: int) -> tuple[sympy.Matrix, ...]:
+    """N, B, C and D, where N w' = w + B u makes w hold u and its derivatives."""
+    quotients = [[top.quo(bottom) for top, bottom in column] for column in columns]
+    degrees = [max(0, *(entry.degree() for entry in column)) for column in quotients]
+    size = sum(degree + 1 for degree in degrees if degree)
+    N, B = sympy.zeros(size), sympy.zeros(size, len(columns))
+    C, D = sympy.zeros(outputs, size), sympy.zeros(outputs, len(columns))
+    first = 0
+    for index, (column, degree) in enumerate(zip(quotients, degrees, strict=True)):
+        D[:, index] = [entry.nth(0) for entry in column]
+        for power in range(1, degree + 1):
+            N[first + power, first + power - 1] = 1
+            C[:, first + power] = [entry.nth(power) for entry in column]
+        if degree:
+            B[first, index] = -1
+            first += degree + 1
+    return N, B, C, D
