@@ -1,4 +1,4 @@
-"""Hermite and Smith forms of lists of rows; entries past `columns` ride along.
+"""The Hermite form of lists of rows; entries past `columns` ride along.
 
 Rows enter one at a time, and the part done so far is kept fully reduced (Kannan and Bachem, 1979).
 Each intermediate is then itself a Hermite form, whose size is bounded by minors. Clearing one

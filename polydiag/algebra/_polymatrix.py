@@ -12,7 +12,13 @@ from polydiag._support.errors import PolydiagError, require_known
 from polydiag.algebra import _display, _rows
 from polydiag.algebra._determinant import determinant_of, rank_of
 from polydiag.algebra._fields import RATIONALS, Constant, Field, Row, field_of, to_flint
-from polydiag.algebra._reading import choose_variable, read_constants, read_entries, read_fractions
+from polydiag.algebra._reading import (
+    choose_variable,
+    free_variable,
+    read_constants,
+    read_entries,
+    read_fractions,
+)
 
 Variable = sympy.Symbol | str | None
 
@@ -69,10 +75,7 @@ class PolyMatrix:
         if len({part.shape for part in parts}) != 1:
             shapes = [part.shape for part in parts]
             raise PolydiagError(f"Give one or more coefficients of one shape, not {shapes}.")
-        symbol = choose_variable(variable)
-        if any(x.name == symbol.name for g in field.generators for x in g.free_symbols):
-            raise PolydiagError(f"The coefficients hold {symbol}. Choose another variable.")
-        return from_constants(parts, field, symbol)
+        return from_constants(parts, field, free_variable(variable or "s", field))
 
     @classmethod
     def identity(cls, size: int, variable: Variable = "s") -> "PolyMatrix":

@@ -98,6 +98,14 @@ def choose_variable(given: Any, *arrays: np.ndarray) -> sympy.Symbol:
     return candidates[0] if candidates else sympy.Symbol("s")
 
 
+def free_variable(given: Any, field: Field) -> sympy.Symbol:
+    """A variable that is none of the parameters: the one named, or else a nameless one."""
+    symbol = sympy.Dummy("s") if given is None else choose_variable(given)
+    if given and any(x.name == symbol.name for g in field.generators for x in g.free_symbols):
+        raise PolydiagError(f"The constant matrices hold {symbol}. Choose another variable.")
+    return symbol
+
+
 def _expressions(arrays: Iterable[np.ndarray]) -> Iterator[sympy.Expr]:
     return (x for array in arrays for x in array.flat if isinstance(x, sympy.Expr))
 

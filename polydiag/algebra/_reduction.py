@@ -66,16 +66,18 @@ def popov_rows(
         owners[j] = divided(row, row[j].leading_coefficient(), field)
     order = sorted(owners, key=lambda j: (owners[j][j].degree(), j))
     for i in order:
-        row = owners[i]
-        while excess := [
-            (row[j].degree() - owners[j][j].degree(), j)
-            for j in order
-            if j != i and row[j].degree() >= owners[j][j].degree()
-        ]:
-            j = max(excess)[1]
-            row = minus_multiple(row, row[j] // owners[j][j], owners[j])
-        owners[i] = row
+        owners[i] = remainder(owners[i], {j: row for j, row in owners.items() if j != i})
     return [owners[j] for j in order], spent
+
+
+def remainder(row: Row, owners: dict[int, Row]) -> Row:
+    """`row` less multiples of rows, keyed by their pivots, until it is below every pivot."""
+    while owners:
+        excess, j = max((row[j].degree() - owner[j].degree(), j) for j, owner in owners.items())
+        if excess < 0:
+            break
+        row = minus_multiple(row, row[j] // owners[j][j], owners[j])
+    return row
 
 
 def in_popov_form(rows: list[Row], pivot: Pivot) -> bool:

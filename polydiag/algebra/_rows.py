@@ -1,6 +1,5 @@
 """Operations on lists of rows of polynomials, which is what the algorithms work on."""
 
-import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -82,7 +81,3 @@ def multiply(rows: Sequence[Sequence[Any]], columns: list[Row], field: Field) ->
         [flint.fmpq_poly(_dot(row, column, zero), a * b) for column, b in right]
         for row, a in map(_whole, rows)
     ]
-
-
-def product_of(polynomials: Sequence[Any], field: Field) -> Any:
-    return math.prod(polynomials, start=field.poly([field.one]))
