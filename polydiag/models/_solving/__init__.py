@@ -1,0 +1,1 @@
+"""From equations to statements: what simulation and residual generators both need."""

@@ -1,0 +1,63 @@
+"""Steps as statements, over a slot for each symbol."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from polydiag.models._program._program import Builder
+from polydiag.models._program._terms import Statement, Term, Value, assign
+from polydiag.models._solving._intervals import EVERYTHING
+from polydiag.models._solving._lowering import Lowering
+from polydiag.models._solving._newton import newton
+from polydiag.models._solving._steps import Step, needed_steps
+from polydiag.models._solving._system import System
+
+
+class Frame(dict[Any, Term]):
+    """The slot of each symbol; one not seen before gets a new local.
+
+    `fixed` symbols are replaced by their values before anything is computed.
+    """
+
+    def __init__(
+        self, system: System, builder: Builder, fixed: Mapping[Any, Any] | None = None
+    ) -> None:
+        super().__init__()
+        self.system, self.builder, self.fixed = system, builder, fixed or {}
+        self._written: dict[Step, list[Statement]] = {}
+
+    def __missing__(self, symbol: Any) -> Term:
+        return self.setdefault(symbol, self.builder.local())
+
+    def term(self, expression: Any, statements: list[Statement]) -> Value:
+        expression = expression.xreplace(self.fixed) if self.fixed else expression
+        return Lowering(self.builder, self.system.externals, self, statements)(expression)
+
+    def compute(self, steps: Sequence[Step], wanted: Iterable[Any]) -> list[Statement]:
+        """Statements that give the `wanted` symbols their values."""
+        statements = []
+        for step in needed_steps(steps, wanted)[0]:
+            if step not in self._written:
+                self._written[step] = self._statements(step)
+            statements += self._written[step]
+        return statements
+
+    def _statements(self, step: Step) -> list[Statement]:
+        statements: list[Statement] = []
+        for symbol, formula in step.formulas:
+            statements.append(assign(self[symbol], self.term(formula, statements)))
+        if not step.tears:
+            return statements
+        system = self.system
+        errors = [self.builder.kept(self.term(c, statements), statements) for c in step.checks]
+        first = [system.guess(symbol, 1.0) for symbol in step.tears]
+        # Unequal values, since flows between equal pressures have no finite slope.
+        others = [
+            [
+                system.inside(symbol, factor * (value or 1.0) * (1 - index / 29))
+                for index, (symbol, value) in enumerate(zip(step.tears, first, strict=True))
+            ]
+            for factor in (0.7, 0.01, 100.0, -0.7)
+        ]
+        ranges = [system.ranges.get(symbol, EVERYTHING) for symbol in step.tears]
+        unknowns = [self[symbol] for symbol in step.tears]
+        return newton(self.builder, unknowns, statements, errors, [first, *others], ranges)
