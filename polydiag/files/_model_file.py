@@ -35,7 +35,7 @@ _TEXTBOOK_LETTERS = {"B": "Bu", "D": "Du", "G": "Gu"}
 
 
 def load_model(path: PathLike, *, encoding: str | None = None, **overrides: Any) -> Any:
-    """Read a model from a TOML file.
+    """Read a model from a TOML file, or its matrices from a .mat or .npz file.
 
     Parameters
     ----------
@@ -45,15 +45,21 @@ def load_model(path: PathLike, *, encoding: str | None = None, **overrides: Any)
         Needed only for a file in a code page other than Windows-1252.
     **overrides
         Keywords of the model's constructor, such as `dt`, `outputs` or `faults="all"`, that
-        replace or add to what the file holds.
+        replace or add to what the file holds. For a .mat or .npz file whose outputs are at its
+        inputs, `C="B.T"` takes the transpose of B.
 
     Returns
     -------
     LinearModel, UncertainModel or EquationModel
     """
     with reading(path):
-        keywords = _keywords(read_toml(path, encoding))
-        return _build({"name": Path(path).stem} | keywords | overrides)
+        if Path(path).suffix.lower() in (".mat", ".npz"):
+            from polydiag.files._model_arrays import array_keywords
+
+            keywords = array_keywords(path, overrides)
+        else:
+            keywords = _keywords(read_toml(path, encoding)) | overrides
+        return _build({"name": Path(path).stem} | keywords)
 
 
 def example_path(name: str) -> Path:

@@ -1,0 +1,105 @@
+"""The named arrays in a MATLAB or NumPy file. Nothing in it is unpickled or run."""
+
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import numpy as np
+
+from polydiag._support.errors import PolydiagError
+
+MAX_UNPACKED_BYTES = 2**31
+_COMPRESSED = 15  # the type code of a compressed MAT element
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Libraries raise all manner of errors on a damaged file; the user needs just one."""
+    try:
+        yield
+    except PolydiagError:
+        raise
+    except Exception as error:
+        raise PolydiagError(
+            f"this is not a readable {kind} file ({error!s:.150}). Save it again."
+        ) from error
+
+
+def require_unpacked_size(size: int, limit: int = MAX_UNPACKED_BYTES) -> None:
+    if size > limit:
+        raise PolydiagError(
+            f"unpacked, it is larger than the limit of {limit // 2**20:,} MB. Save only what is "
+            "needed; a long log can be CSV or Parquet, which have no limit."
+        )
+
+
+def read_npz(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[str, Any]:
+    with parsing(".npz"), zipfile.ZipFile(stream) as archive:
+        members = {item.filename.removesuffix(".npy"): item for item in archive.infolist()}
+        members = {name: item for name, item in members.items() if wanted(name)}
+        require_unpacked_size(sum(item.file_size for item in members.values()))
+        arrays = {}
+        for name, item in members.items():
+            try:
+                with archive.open(item) as member:
+                    arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+            except ValueError as error:
+                if "pickle" not in str(error):
+                    raise
+                raise PolydiagError(
+                    f"{name!r} is a pickled object, which could run code and is never loaded. "
+                    "Save it as a plain array; for a sparse matrix, use .toarray() or a .mat file."
+                ) from None
+        return arrays
+
+
+def read_mat(stream: IO[bytes]) -> dict[str, Any]:
+    """Variables by name, with a struct as a dictionary, and a cell or struct array as a list."""
+    from scipy.io import loadmat
+
+    with parsing("MATLAB"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        _check_mat(stream)
+        stream.seek(0)
+        variables = loadmat(stream)
+        return {name: _plain(value) for name, value in variables.items() if name[:2] != "__"}
+
+
+def _check_mat(stream: IO[bytes]) -> None:
+    head = stream.read(128)
+    if head.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+        raise PolydiagError(
+            "MATLAB's v7.3 format and Octave's text format are not read. "
+            "Save it with save(name, '-v7')."
+        )
+    order = {b"IM": "<", b"MI": ">"}.get(head[126:])
+    total = 0
+    while order and len(tag := stream.read(8)) == 8:
+        code, size = struct.unpack(order + "II", tag)
+        following = stream.tell() + size
+        if code == _COMPRESSED:
+            inner = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
+            size = struct.unpack(order + "II", inner)[1]
+        total += size
+        require_unpacked_size(total)
+        stream.seek(following)
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    if type(value) is not np.ndarray:  # a table, timeseries, ss or other object
+        return None
+    if value.dtype.names:
+        items = [{key: _plain(item[key]) for key in value.dtype.names} for item in value.flat]
+        return items[0] if len(items) == 1 else items
+    if value.dtype == object:
+        return [_plain(item) for item in value.flat]
+    if value.dtype.kind == "U":
+        texts = [text.rstrip() for text in value.ravel().tolist()]
+        return texts if len(texts) > 1 else "".join(texts)
+    return value
