@@ -1,0 +1,149 @@
+"""A model in exact arithmetic: rational for coefficients, modulo a large prime for ranks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import flint
+
+from polydiag._support.errors import PolydiagError
+from polydiag.algebra._krylov import null_rows, observability_indices
+from polydiag.algebra._krylov_fields import (
+    beside,
+    build,
+    columns_of,
+    is_zero,
+    kernel,
+    large_prime,
+    modular,
+    random_residue,
+    selection,
+    stacked,
+)
+from polydiag.algebra._krylov_reduction import (
+    Constrained,
+    Driven,
+    controllable_part,
+    eliminate,
+    tightened,
+    without_descriptor,
+)
+from polydiag.methods.linear._signals import number_signals
+from polydiag.models._linear import LinearModel
+
+
+@dataclass(frozen=True)
+class ModularColumns:
+    """What remains of each signal's effect, at a random point, once some are eliminated."""
+
+    entries: list[list[int]]
+
+    @property
+    def rows(self) -> int:
+        return len(self.entries)
+
+    def is_live(self, column: int, doubts: list[int]) -> bool:
+        return any(row[column] for row in self.entries)
+
+    def without(self, column: int) -> "ModularColumns":
+        prime = large_prime()
+        pivot = next(row for row in self.entries if row[column])
+        head = pivot[column]
+        return ModularColumns(
+            [
+                [(head * a - row[column] * b) % prime for a, b in zip(row, pivot, strict=True)]
+                for row in self.entries
+                if row is not pivot
+            ]
+        )
+
+
+class ExactPlant:
+    """``E x' = A x + B w`` and ``0 = C x + D w``, where `w` holds all the signals."""
+
+    arithmetic = "exact"
+
+    def __init__(self, model: LinearModel) -> None:
+        self.signals = number_signals(model)
+        self._rest = 0 if model.dt is None else 1
+        A, C, outputs = model.exact("A"), model.exact("C"), len(model.outputs)
+        B = beside(*map(model.exact, ("Bd", "Bf", "Bu")), build(A, A.nrows(), outputs))
+        D = beside(*map(model.exact, ("Dd", "Df", "Du")), -selection(A, outputs, range(outputs)))
+        self._given = Constrained(A, B, C, D)
+        self._E = model.exact("E") if model.is_descriptor else None
+
+    @cached_property
+    def _rational(self) -> Constrained:
+        return _explicit(self._E, self._given)
+
+    @cached_property
+    def _given_modular(self) -> Constrained:
+        return Constrained(*map(modular, self._given))
+
+    @cached_property
+    def _modular(self) -> Constrained:
+        return _explicit(None if self._E is None else modular(self._E), self._given_modular)
+
+    def columns(self) -> ModularColumns:
+        A, B, C, D = self._modular
+        pencil = selection(A, A.nrows(), range(A.nrows())) * random_residue() - A
+        response = C * pencil.solve(B) + D if A.nrows() else D
+        return ModularColumns([[int(entry) for entry in row] for row in response.tolist()])
+
+    def degrees(self, unknown: Sequence[int], zero_state: bool, doubts: list[str]) -> list[int]:
+        system = tightened(_reduced(self._modular, unknown, self.signals.known))
+        if zero_state:
+            system = controllable_part(system)
+        return sorted(observability_indices(system.A, system.C))
+
+    def lasting(self, unknown: Sequence[int], doubts: list[int]) -> list[bool]:
+        """For each fault, whether some relation responds to a constant value of it."""
+        rows = null_rows(_reduced(self._modular, unknown, self.signals.faults))
+        faults = range(len(self.signals.faults))
+        return [any(row[fault](self._rest) != 0 for row in rows) for fault in faults]
+
+    def relations(self, unknown: Sequence[int], zero_state: bool) -> list[list[Any]]:
+        """Rows on the known signals that give zero, followed, unless `zero_state`, by the faults."""
+        known = self.signals.known
+        if zero_state:
+            return null_rows(controllable_part(tightened(_reduced(self._rational, unknown, known))))
+        return null_rows(_reduced(self._rational, unknown, known + self.signals.faults))
+
+    def require_annihilated(
+        self, rows: Sequence[Sequence[flint.fmpq_poly]], unknown: Sequence[int], width: int
+    ) -> None:
+        """Check rows on the first `width` of the known signals and faults against the model.
+
+        They must vanish on every solution of the equations as given, at a random point.
+        """
+        A, B, C, D = self._given_modular
+        E = selection(A, A.nrows(), range(A.nrows())) if self._E is None else modular(self._E)
+        point, prime = random_residue(), large_prime()
+        acted_on = (self.signals.known + self.signals.faults)[:width]
+        chosen = acted_on + [column for column in unknown if column not in acted_on]
+        equations = beside(stacked(A - E * point, C), columns_of(stacked(B, D), chosen))
+        solutions = kernel(equations)[0]
+        values = build(A, len(rows), solutions.nrows())
+        for i, row in enumerate(rows):
+            for j, entry in enumerate(row):
+                value = flint.nmod_poly(entry.numer(), prime)(point)
+                values[i, A.ncols() + j] = value / flint.nmod(entry.denom(), prime)
+        blind = all(row[acted_on.index(j)] == 0 for row in rows for j in unknown if j in acted_on)
+        if not (blind and is_zero(values * solutions)):
+            raise PolydiagError("The relations failed their exact check. Please report this model.")
+
+
+def _explicit(E: Any, system: Constrained) -> Constrained:
+    if E is None:
+        return system
+    A, B, C, D = system
+    return eliminate(
+        without_descriptor(E, Driven(A, build(A, A.nrows(), 0), B, C, build(A, C.nrows(), 0), D))
+    )
+
+
+def _reduced(system: Constrained, unknown: Sequence[int], kept: Sequence[int]) -> Constrained:
+    A, B, C, D = system
+    hidden, shown = (selection(A, B.ncols(), columns) for columns in (unknown, kept))
+    return eliminate(Driven(A, B * hidden, B * shown, C, D * hidden, D * shown))

@@ -1,0 +1,97 @@
+"""All of a model's relations as one observable state-space system, in floating point."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import warn
+from polydiag._support.text import Printable
+from polydiag.methods.linear._float_plant import FloatPlant, Reduction, float_plant
+from polydiag.methods.linear._signals import unknown_columns
+from polydiag.methods.linear._verdicts import doubt_about
+from polydiag.models._linear import LinearModel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ObservableForm(Printable):
+    """``x' = A x + Bz z + Bf f + Bv v`` and ``0 = C x + Dz z + Df f + Dv v``.
+
+    `z` holds the outputs, then the inputs, `f` the faults and `v` the process noise. No
+    disturbance appears. (A, C) is observable, so any `K` with a stable ``A - K C`` gives all the
+    residuals: ``x' = A x + Bz z - K r`` with ``r = C x + Dz z``.
+
+    Attributes
+    ----------
+    degrees
+        The row degrees of the minimal basis, which sum to the number of states.
+    blocks
+        The sizes of the staircase: only the first block of `C` is non-zero, and `A` is block
+        lower Hessenberg.
+    leakage
+        The largest relative amount, over frequency, by which the form misses the model.
+    derivatives
+        Pairs (B, D) that add the first, second, ... derivative of [f; v], taken as a difference
+        in discrete time. Only some descriptor models have any.
+    """
+
+    A: Floats
+    Bz: Floats
+    Bf: Floats
+    Bv: Floats
+    C: Floats
+    Dz: Floats
+    Df: Floats
+    Dv: Floats
+    degrees: list[int]
+    blocks: list[int]
+    leakage: float
+    derivatives: tuple[tuple[Floats, Floats], ...] = ()
+
+    def __str__(self) -> str:
+        return (
+            f"ObservableForm: {len(self.A)} states, degrees {self.degrees}, "
+            f"leakage {self.leakage:.1e}"
+        )
+
+
+def observable_form(model: LinearModel, decouple: Iterable[str] = ()) -> ObservableForm:
+    """The relations that are blind to the disturbances and to the faults in `decouple`."""
+    plant, unknown = float_plant(model), unknown_columns(model, decouple)
+    found = plant.reduce(unknown, plant.signals.faults + plant.signals.noise, zero_state=False)
+    for sentence in doubt_about(found.doubts):
+        warn(sentence)
+    return checked_form(plant, found, unknown)
+
+
+def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) -> ObservableForm:
+    """The form in the model's own units, having measured how well it decouples."""
+    system, known, others = found.system, len(plant.signals.known), len(found.others)
+    A, B, C, D = system.A[0], system.B[0], system.C[0], system.D[0]
+    orders = np.concatenate([np.zeros(known), np.arange(B.shape[1] - known) // max(others, 1)])
+
+    def rows_at(point: complex) -> np.ndarray:
+        rows = (np.linalg.solve(point * np.eye(len(A)) - A.T, C.T).T @ B + D) * point**orders
+        folded = rows[:, known:].reshape(len(rows), int(orders.max(initial=0)) + 1, others)
+        return np.hstack([rows[:, :known], folded.sum(axis=1)])
+
+    leakage = plant.leakage(rows_at, found, unknown)
+    if leakage > plant.tolerable:
+        warn(
+            f"In floating point the relations miss the model by {leakage:.1e} of their size. "
+            "Reduce or rescale the model, or give its data exactly."
+        )
+    factors = 1 / (system.units * system.rate**orders)
+    for place, signal in enumerate(found.others):
+        if signal in unknown:
+            factors[known + place :: others] = 0.0
+    faults = sum(signal in plant.signals.faults for signal in found.others)
+    cuts = [known, known + faults, *range(known + others, len(factors) + 1, max(others, 1))]
+    Bz, Bf, Bv, *B_rest = np.hsplit(B * factors * system.rate, cuts)
+    Dz, Df, Dv, *D_rest = np.hsplit(D * factors, cuts)
+    A = A * system.rate + system.shift * np.eye(len(A))
+    derivatives = tuple(zip(B_rest[:-1], D_rest[:-1], strict=True))
+    return ObservableForm(
+        A, Bz, Bf, Bv, C.copy(), Dz, Df, Dv, found.degrees, found.blocks, leakage, derivatives
+    )

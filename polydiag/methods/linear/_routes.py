@@ -1,0 +1,105 @@
+"""The exact routes to the minimal basis. Each ends in the same Popov form, pivots first."""
+
+from collections.abc import Sequence
+
+import sympy
+
+from polydiag._support.errors import PolydiagError
+from polydiag.algebra._fields import RATIONALS
+from polydiag.algebra._fractions import decoupling_basis, rational_null_basis, right_mfd
+from polydiag.algebra._generic import generic_null_basis
+from polydiag.algebra._null_basis import left_null_basis
+from polydiag.algebra._polymatrix import PolyMatrix, from_rows
+from polydiag.algebra._reduction import popov_rows
+from polydiag.algebra._state_space import left_mfd_from_state_space
+from polydiag.methods.linear._exact_plant import ExactPlant
+from polydiag.methods.linear._signals import unknown_columns
+from polydiag.models._linear import LinearModel
+
+ROUTES = ("system", "transfer", "right_mfd", "left_mfd")
+
+
+def variable_of(model: LinearModel) -> sympy.Symbol:
+    """The model's s or z, primed with underscores if a parameter has taken the name."""
+    name = model.variable.name
+    while any(symbol.name == name for symbol in model.symbols):
+        name += "_"
+    return sympy.Symbol(name)
+
+
+def by_system_matrix(model: LinearModel, decouple: Sequence[str], zero_state: bool) -> PolyMatrix:
+    """Section 4.2. Unless `zero_state`, the faults' columns follow: ``[W, -R]``."""
+    plant, unknown = ExactPlant(model), unknown_columns(model, decouple)
+    known = len(plant.signals.known)
+    width = known if zero_state else known + len(model.faults)
+    rows = popov_rows(plant.relations(unknown, zero_state), known, RATIONALS, "first")[0]
+    plant.require_annihilated(rows, unknown, width)
+    return from_rows(rows, width, RATIONALS, model.variable)
+
+
+def _symbolic_equations(
+    model: LinearModel, decouple: Sequence[str]
+) -> tuple[PolyMatrix, PolyMatrix]:
+    """H and P with ``H [x; d] = P [y; u; f]``, where `d` holds the decoupled faults too."""
+    matrix, variable, outputs = model.symbolic, variable_of(model), len(model.outputs)
+    Fd = matrix("Df").col_join(matrix("Bf"))
+    H = sympy.Matrix.hstack(
+        matrix("C").col_join(matrix("A") - variable * matrix("E")),
+        matrix("Dd").col_join(matrix("Bd")),
+        Fd[:, [model.faults.index(fault) for fault in decouple]],
+    )
+    P = sympy.Matrix.hstack(sympy.eye(H.rows, outputs), -matrix("Du").col_join(matrix("Bu")), -Fd)
+    return PolyMatrix(H, variable), PolyMatrix(P, variable)
+
+
+def symbolic_basis(
+    model: LinearModel, decouple: Sequence[str], zero_state: bool
+) -> tuple[PolyMatrix, tuple[sympy.Expr, ...]]:
+    """Rows that are polynomial in the parameters, and what must not vanish for them to hold."""
+    H, P = _symbolic_equations(model, decouple)
+    steps = [generic_null_basis(H, times=P[:, : P.shape[1] - len(model.faults)], pivot="first")]
+    if zero_state:  # the left null space of the right one lacks the common left factor
+        steps.append(generic_null_basis(steps[-1].matrix.T))
+        steps.append(generic_null_basis(steps[-1].matrix.T, pivot="first"))
+    conditions = {condition for step in steps for condition in step.conditions}
+    return steps[-1].matrix, tuple(sorted(conditions, key=sympy.default_sort_key))
+
+
+def symbolic_with_faults(model: LinearModel, decouple: Sequence[str]) -> PolyMatrix:
+    """``[W, -R]`` for any initial state."""
+    H, P = _symbolic_equations(model, decouple)
+    rows = left_null_basis(H, pivot="first") @ P
+    known = P.shape[1] - len(model.faults)
+    return rows._with(popov_rows(rows._rows(), known, rows._field, "first")[0])
+
+
+def by_transfer_matrix(model: LinearModel, decouple: Sequence[str], route: str) -> PolyMatrix:
+    """Sections 4.1 and 4.3, which see only what the inputs and disturbances excite."""
+    G, variable, inputs = _transfer(model, decouple, route), variable_of(model), len(model.inputs)
+    if route == "left_mfd":
+        return decoupling_basis(G[:, :inputs], G[:, inputs:], variable, pivot="first")
+    if route == "transfer":
+        return rational_null_basis(G.col_join(sympy.eye(inputs, G.cols)), variable, pivot="first")
+    fraction = right_mfd(G, variable)
+    numerator = PolyMatrix.vstack(fraction.numerator, fraction.denominator[:inputs, :])
+    return left_null_basis(numerator, pivot="first")
+
+
+def _transfer(model: LinearModel, decouple: Sequence[str], route: str) -> sympy.Matrix:
+    """From the inputs, the disturbances and the decoupled faults to the outputs."""
+    chosen = [model.faults.index(fault) for fault in decouple]
+
+    def gathered(u: sympy.Matrix, d: sympy.Matrix, f: sympy.Matrix) -> sympy.Matrix:
+        return sympy.Matrix.hstack(u, d, f[:, chosen])
+
+    if model.transfer is not None:
+        return gathered(*(model.transfer[key] for key in ("Gu", "Gd", "Gf")))
+    A, E, variable = model.symbolic("A"), model.symbolic("E"), variable_of(model)
+    if model.is_descriptor and PolyMatrix(A - variable * E, variable).rank() < max(A.shape):
+        raise PolydiagError(
+            f"{model.name!r} has no transfer matrix, since its pencil is not regular, so route "
+            f'{route!r} cannot serve it. Use route="system".'
+        )
+    B, D = (gathered(*(model.symbolic(letter + kind) for kind in "udf")) for letter in "BD")
+    C = model.symbolic("C")
+    return left_mfd_from_state_space(A, B, C, D, E=E, variable=variable).to_sympy()
