@@ -30,6 +30,7 @@ _HOMES = {
     "achievable_signatures": "methods.linear",
     "export": "codegen._export",
     "load_model": "files._model_file",
+    "example_path": "files._model_file",
     "read_log": "files._logs",
     "write_log": "files._logs",
     "save": "files._saved",

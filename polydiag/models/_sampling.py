@@ -54,7 +54,7 @@ def _split(model: "LinearModel") -> tuple[Floats, ...]:
     from polydiag.algebra._pencil import split_pencil, weierstrass
 
     if model.rounding or model.states > _LARGEST_EXACT_SPLIT:
-        return tuple(split_pencil(model.E, model.A))
+        return tuple(split_pencil(model.E, model.A, rounding=model.rounding))
     form = weierstrass(model.exact("E"), model.exact("A"))
     parts = (form.Q, form.P, form.A1, form.N)
     return tuple(np.array(part.tolist(), dtype=float).reshape(part.shape) for part in parts)

@@ -72,7 +72,7 @@ def simulate(
         if isinstance(fault, Fault):
             if fault.start >= count:
                 raise PolydiagError(
-                    f"The fault {name!r} starts at sample {fault.start}, but there are only {count}."
+                    f"The fault {name!r} starts at sample {fault.start}, past the log's end."
                 )
             given["faults"][name] = fault.profile(count, model.fault_sizes.get(name, 1.0))
     signals = {

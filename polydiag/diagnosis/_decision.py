@@ -1,0 +1,168 @@
+"""From residuals to alarms: tests, their thresholds, and the faults that each may react to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.errors import PolydiagError
+from polydiag.diagnosis import _fields
+from polydiag.diagnosis._ranking import Ranking, fewest_silent_tests
+from polydiag.diagnosis._rules import Rule, ceilings, indicators, read_rule
+from polydiag.models._names import signal_names
+
+LARGEST_RESIDUAL = 1e100  # in standard deviations; its square must not overflow
+_ROWS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class ResidualTest:
+    """One test, whose statistic is the normalized norm of `size` residuals from number `first` on.
+
+    A `one_sided` test takes a single residual, and keeps its sign. Tests may overlap.
+    """
+
+    name: str
+    first: int = 0
+    size: int = 1
+    one_sided: bool = False
+
+    def __post_init__(self) -> None:
+        size = _fields.whole_number(self.size, 1, 1 if self.one_sided else 10**6, "A test's size")
+        first = _fields.whole_number(self.first, 0, 10**6, "A test's first residual")
+        _fields.settle(self, first=first, size=size, one_sided=bool(self.one_sided))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.size)
+
+
+class Verdict(NamedTuple):
+    indicators: Floats
+    fired: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Tests on residuals that are each normalized as (r - center) / scale.
+
+    `signature[i, j]` says that test i may react to fault j. A fault explains an alarm where every
+    test that fires may react to it. `thresholds=None` gives residuals but no alarms. `drift` is
+    what a CUSUM rule subtracts from each statistic. `false_alarm` and `basis` record what the
+    thresholds were set for, and from what.
+    """
+
+    tests: tuple[ResidualTest, ...]
+    signature: Flags
+    center: Any = None
+    scale: Any = None
+    thresholds: Floats | None = None
+    rule: Rule = None
+    drift: Any = None
+    ranking: Ranking | None = None
+    false_alarm: float | None = None
+    basis: str = ""
+
+    def __post_init__(self) -> None:
+        signal_names([test.name for test in self.tests], "tests")
+        if not self.tests:
+            raise PolydiagError("A diagnoser needs at least one test.")
+        count, residuals = len(self.tests), max(test.span.stop for test in self.tests)
+        signature = _fields.float_array(self.signature, (count, -1), "signature") != 0
+        for key, size, default in (
+            ("center", residuals, 0),
+            ("scale", residuals, 1),
+            ("drift", count, 0),
+        ):
+            given = np.full(size, default) if getattr(self, key) is None else getattr(self, key)
+            _fields.settle(self, **{key: _fields.float_array(given, (size,), key)})
+        _fields.settle(
+            self,
+            tests=tuple(self.tests),
+            signature=signature,
+            rule=read_rule(self.rule),
+            false_alarm=None
+            if self.false_alarm is None
+            else _fields.real(self.false_alarm, "rate"),
+            basis=str(self.basis),
+        )
+        if self.thresholds is not None:
+            _fields.settle(
+                self, thresholds=_fields.float_array(self.thresholds, (count,), "thresholds")
+            )
+        if (self.scale <= 0).any() or (self.thresholds is not None and (self.thresholds < 0).any()):
+            raise PolydiagError("Scales must be positive, and thresholds must not be negative.")
+        self.order_of_faults.check(signature.shape[1], residuals)
+
+    @cached_property
+    def order_of_faults(self) -> Ranking:
+        return self.ranking or fewest_silent_tests(self.signature)
+
+    @cached_property
+    def has_test_per_residual(self) -> bool:
+        return all((test.first, test.size) == (at, 1) for at, test in enumerate(self.tests))
+
+    def required_thresholds(self) -> Floats:
+        if self.thresholds is None:
+            raise PolydiagError(
+                "This diagnoser has no thresholds, so it gives residuals but no alarms. Add "
+                "[noise] to the model, or give design a fault-free log as `normal`."
+            )
+        return self.thresholds
+
+    def normalized(self, residuals: Floats, ready: Flags) -> Floats:
+        with np.errstate(over="ignore"):
+            z = (residuals - self.center) / self.scale
+        np.clip(z, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=z)
+        return z if ready.all() else np.where(ready, z, 0.0)
+
+    def tests_ready(self, ready: Flags) -> Flags:
+        if self.has_test_per_residual:
+            return ready
+        return np.stack([ready[:, test.span].all(axis=1) for test in self.tests], axis=1)
+
+    def statistics(self, residuals: Floats, ready: Flags) -> Floats:
+        """A column per test, zero where the test is not ready."""
+        result = np.empty((len(residuals), len(self.tests)))
+        for first in range(0, len(residuals), _ROWS_AT_ONCE):
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            z = self.normalized(residuals[rows], ready[rows])
+            for index, test in enumerate(self.tests):
+                part = z[:, test.span]
+                if test.size == 1:
+                    result[rows, index] = part[:, 0] if test.one_sided else np.abs(part[:, 0])
+                else:
+                    result[rows, index] = np.sqrt(np.einsum("ij,ij->i", part, part))
+        result[~self.tests_ready(ready)] = 0
+        return result
+
+    def judge(self, memory: Floats, residuals: Floats, ready: Flags) -> Verdict:
+        """Which tests fire, updating the rule's `memory`. A test that is not ready abstains."""
+        thresholds, able = self.required_thresholds(), self.tests_ready(ready)
+        statistics = self.statistics(residuals, ready)
+        followed = indicators(self.rule, memory, statistics, able, self.drift, ceilings(thresholds))
+        return Verdict(followed, (followed > thresholds) & able)
+
+    def explanations(self, residuals: Floats, ready: Flags, fired: Flags) -> Indices:
+        """For alarmed samples, the numbers of the faults that explain them, padded with -1."""
+        consistent = fired.astype(np.float32) @ ~self.signature == 0
+        return self.order_of_faults.order(self.normalized(residuals, ready), consistent)
+
+    def to_dict(self) -> dict[str, Any]:
+        return _fields.plain_fields(self) | {
+            "signature": self.signature.astype(int).tolist(),
+            "rule": None if self.rule is None else str(self.rule),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        tests = [ResidualTest(**test) for test in data["tests"]]
+        ranking = data["ranking"] and Ranking.from_dict(data["ranking"])
+        return cls(**{**data, "tests": tests, "ranking": ranking})
+
+
+def one_test_each(names: Sequence[str], *, one_sided: bool = False) -> tuple[ResidualTest, ...]:
+    return tuple(ResidualTest(name, at, 1, one_sided) for at, name in enumerate(names))

@@ -1,0 +1,212 @@
+"""`Diagnoser`: what every method ends in."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import scipy.linalg
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag._support.text import Printable, printable, table
+from polydiag.diagnosis import _fields
+from polydiag.diagnosis._bank import residual_runs
+from polydiag.diagnosis._calibration import calibrated, checked_rate
+from polydiag.diagnosis._decision import Decision
+from polydiag.diagnosis._generator import Generator, generator_class
+from polydiag.diagnosis._monitor import Monitor
+from polydiag.diagnosis._result import Result
+from polydiag.diagnosis._rules import read_rule
+from polydiag.models._names import model_name, signal_names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnoser(Printable):
+    """Residual generators and the decision taken on them. `design` and `fit` make one.
+
+    Attributes
+    ----------
+    signals, faults : tuple of str
+        The known signals that it reads, and the faults that it can name.
+    dt : float or None
+        The sample time that a log must have. With None, any forward steps will do, and one longer
+        than `longest_step` is a gap.
+    checks : dict
+        What was measured to verify the design, such as ``leakage``.
+    notes : tuple of str
+        What the design chose or left out, in words.
+    details : dict
+        Plain data particular to the method.
+    """
+
+    signals: tuple[str, ...]
+    faults: tuple[str, ...]
+    dt: float | None
+    generators: tuple[Generator, ...]
+    decision: Decision
+    method: str
+    name: str = "model"
+    checks: dict[str, float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+    longest_step: float | None = None
+
+    def __post_init__(self) -> None:
+        _fields.settle(
+            self,
+            signals=signal_names(self.signals, "signals"),
+            faults=signal_names(self.faults, "faults"),
+            dt=_fields.positive_or_none(self.dt, "dt"),
+            longest_step=_fields.positive_or_none(self.longest_step, "longest_step"),
+            generators=tuple(self.generators),
+            method=str(self.method),
+            name=model_name(self.name),
+            checks={str(k): _fields.real(v, f"The check {k!r}") for k, v in self.checks.items()},
+            notes=tuple(map(str, self.notes)),
+            details=_fields.plain(dict(self.details)),
+        )
+        needed = {signal for generator in self.generators for signal in generator.signals}
+        if not self.signals or not needed <= set(self.signals):
+            raise PolydiagError("A diagnoser must have signals, all that its generators read.")
+        shape = len(signal_names(self.residuals, "residuals")), len(self.faults)
+        if shape != (len(self.decision.scale), self.decision.signature.shape[1]):
+            raise PolydiagError("A diagnoser's decision does not fit its residuals and faults.")
+
+    @property
+    def residuals(self) -> tuple[str, ...]:
+        """The residuals' names."""
+        return tuple(name for generator in self.generators for name in generator.residuals)
+
+    @property
+    def tests(self) -> tuple[str, ...]:
+        """The tests' names. A test compares one residual, or a group, with a threshold."""
+        return tuple(test.name for test in self.decision.tests)
+
+    @property
+    def order(self) -> int:
+        """The number of states in all generators together."""
+        return sum(generator.order for generator in self.generators)
+
+    @property
+    def startup(self) -> int:
+        """How many samples are not ready, at the start and after a missing sample."""
+        return max(generator.startup for generator in self.generators)
+
+    @property
+    def signature(self) -> pd.DataFrame:
+        """A row per test and a column per fault: 1 where the test may react to the fault."""
+        flags = self.decision.signature.astype(int)
+        return pd.DataFrame(flags, index=list(self.tests), columns=list(self.faults))
+
+    @property
+    def thresholds(self) -> pd.Series:
+        """What `result.statistics` must exceed, for each test."""
+        return pd.Series(self.decision.required_thresholds(), list(self.tests), name="threshold")
+
+    def run(self, log: Any) -> Result:
+        """Diagnose a log: a DataFrame or a mapping of arrays, matched to `signals` by name."""
+        return self.stream().run(log)
+
+    def stream(self) -> Monitor:
+        """A monitor whose `step` and `run` give, piece by piece, the numbers of one whole run."""
+        return Monitor(self)
+
+    def calibrate(self, normal: Any, false_alarm: float = 0.01, *, rule: Any = None) -> Self:
+        """A copy with thresholds set anew, for `rule`, from a fault-free log not used before."""
+        if any(test.one_sided for test in self.decision.tests):
+            raise PolydiagError(
+                "This diagnoser's alarms rest on the model's bounds, not on thresholds from data. "
+                "To change them, change the bounds and design again."
+            )
+        runs = residual_runs(self.generators, self.signals, normal, self.dt)
+        decision = replace(self.decision, rule=read_rule(rule))
+        return replace(self, decision=calibrated(decision, runs, checked_rate(false_alarm)))
+
+    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """A, B, C and D of linear generators, from `signals` (less operating point) to residuals."""
+        parts = []
+        for generator in self.generators:
+            if not hasattr(generator, "state_space"):
+                raise PolydiagError(
+                    f"A {self.method} diagnoser is not linear, so it has no matrices."
+                )
+            A, B, C, D = generator.state_space()
+            spread = np.eye(len(self.signals))[[self.signals.index(s) for s in generator.signals]]
+            parts.append((A, B @ spread, C, D @ spread))
+        As, Bs, Cs, Ds = zip(*parts, strict=True)
+        diagonal = scipy.linalg.block_diag
+        return diagonal(*As), np.vstack(Bs), diagonal(*Cs), np.vstack(Ds)
+
+    def to_scipy(self) -> Any:
+        """The linear filters as one `scipy.signal.StateSpace`."""
+        from scipy.signal import StateSpace
+
+        step = self._step_for_others()
+        return StateSpace(*self.state_space(), **({"dt": step} if step else {}))
+
+    def to_control(self) -> Any:
+        """The linear filters as one python-control system, with named signals."""
+        try:
+            import control
+        except ImportError:
+            raise PolydiagError("This needs python-control: pip install control.") from None
+        # python-control keeps the dot for naming subsystems.
+        inputs, outputs = (
+            [n.replace(".", "_") for n in ns] for ns in (self.signals, self.residuals)
+        )
+        return control.ss(
+            *self.state_space(), self._step_for_others(), inputs=inputs, outputs=outputs
+        )
+
+    def _step_for_others(self) -> float:
+        """dt as both libraries spell it: 0 for continuous, True for an unstated sample time."""
+        return self.dt or any(g.kind == "window_filter" for g in self.generators)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON data. `polydiag.save` adds the format's version."""
+        own = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        generators = [{"kind": g.kind, **g.to_dict()} for g in self.generators]
+        return _fields.plain(own | {"generators": generators, "decision": self.decision.to_dict()})
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        generators = [
+            generator_class(item["kind"]).from_dict({k: v for k, v in item.items() if k != "kind"})
+            for item in data["generators"]
+        ]
+        decision = Decision.from_dict(data["decision"])
+        return cls(**{**data, "generators": generators, "decision": decision})
+
+    def __str__(self) -> str:
+        decision = self.decision
+        step = "" if self.dt is None else f", dt = {self.dt:g}"
+        lines = [
+            f"Diagnoser for {self.name!r} by {printable(self.method)}: {len(self.residuals)} "
+            f"residual(s), order {self.order}, start-up {self.startup} sample(s){step}",
+        ]
+        limits = ["-"] * len(self.tests) if decision.thresholds is None else decision.thresholds
+        marks = np.where(decision.signature, "x", ".").tolist()
+        rows = ([*pair, *row] for *pair, row in zip(self.tests, limits, marks, strict=True))
+        lines.append(table(["test", "threshold", *self.faults], rows))
+        if decision.thresholds is None:
+            lines.append("No thresholds: alarms need the model's noise, or a fault-free log.")
+        else:
+            rate = (
+                f" for {100 * decision.false_alarm:g}% false alarms" if decision.false_alarm else ""
+            )
+            source = printable(decision.basis or "the design")
+            lines.append(f"Thresholds{rate} from {source}; rule: {decision.rule or 'instant'}.")
+        if self.checks:
+            measured = (f"{printable(key)} {value:.3g}" for key, value in self.checks.items())
+            lines.append(f"Checks: {', '.join(measured)}.")
+        return "\n".join([*lines, *map(printable, self.notes)])
+
+
+def require_diagnoser(given: Any) -> None:
+    if not isinstance(given, Diagnoser):
+        raise PolydiagError(
+            f"A Diagnoser is needed here, not a {type(given).__name__}. Make one with design or "
+            "fit, or read one with load_diagnoser."
+        )

@@ -1,0 +1,123 @@
+"""A diagnoser at work on a stream of samples."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.diagnosis._bank import Bank, with_breaks
+from polydiag.diagnosis._clock import TIME_NAMES, Clock, seconds, time_column
+from polydiag.diagnosis._outcome import Outcome
+from polydiag.diagnosis._result import Result
+from polydiag.diagnosis._rules import initial_memory
+from polydiag.diagnosis._signals import SampleCounter, as_table, missing_rows, signal_matrix
+
+if TYPE_CHECKING:
+    from polydiag.diagnosis._diagnoser import Diagnoser
+
+
+@dataclass(frozen=True, repr=False)
+class Step:
+    """One sample's result. `residuals` is an array in the order of `diagnoser.residuals`."""
+
+    _outcome: Outcome
+
+    @property
+    def residuals(self) -> Floats:
+        return self._outcome.residuals[0]
+
+    @property
+    def ready(self) -> bool:
+        return bool(self._outcome.ready[0])
+
+    @property
+    def alarm(self) -> bool:
+        return bool(self._outcome.alarm[0])
+
+    @property
+    def diagnosis(self) -> tuple[str, ...]:
+        return self._outcome.diagnosis[0]
+
+    @property
+    def fault_size(self) -> float:
+        return float(self._outcome.fault_size[0])
+
+    def __repr__(self) -> str:
+        decided = self._outcome.decision.thresholds is not None
+        verdict = f", alarm={self.alarm}, diagnosis={self.diagnosis}" if decided else ""
+        return f"Step(residuals={self.residuals}, ready={self.ready}{verdict})"
+
+
+class Monitor:
+    """Keeps a diagnoser's state between calls. Make one with `diagnoser.stream()`."""
+
+    def __init__(self, diagnoser: "Diagnoser") -> None:
+        self.diagnoser = diagnoser
+        self.reset()
+
+    def reset(self) -> None:
+        """Start again, as if no sample had been seen."""
+        diagnoser, decision = self.diagnoser, self.diagnoser.decision
+        self._bank = Bank(diagnoser.generators, diagnoser.signals)
+        self._clock = Clock(diagnoser.dt, diagnoser.longest_step)
+        self._memory = initial_memory(decision.rule, len(decision.tests))
+        self._counter = SampleCounter()
+        self._samples = 0
+
+    def run(self, chunk: Any) -> Result:
+        """Take the next part of a log: a DataFrame or a mapping of arrays, matched by name."""
+        signals, first = self.diagnoser.signals, self._samples
+        table = as_table(chunk, signals)
+        values, times = signal_matrix(table, signals), time_column(table, signals)
+        if times is not None and len(times) != len(values):
+            raise PolydiagError(f"The log has {len(values)} samples but {len(times)} times.")
+        outcome = self._advance(values, None if times is None else seconds(times))
+        index = (
+            table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(first, self._samples)
+        )
+        return Result(self.diagnoser, outcome, index, times)
+
+    def step(self, sample: Any) -> Step:
+        """Take one sample: values by name, or a sequence in the order of `diagnoser.signals`."""
+        signals, times = self.diagnoser.signals, None
+        if hasattr(sample, "_asdict"):
+            sample = sample._asdict()
+        if hasattr(sample, "keys"):
+            keys = set(sample.keys())
+            extra = keys.difference(signals)
+            stamp = next((sample[name] for name in TIME_NAMES if name in extra), 0.0)
+            if (
+                not keys.issuperset(signals)
+                or not isinstance(stamp, float)
+                or extra - {*TIME_NAMES}
+            ):
+                return Step(self.run({key: [value] for key, value in sample.items()})._outcome)
+            times = np.array([stamp]) if extra else None
+            sample = [sample[name] for name in signals]
+        try:
+            values = np.array(sample, dtype=float).reshape(1, len(signals))
+        except (TypeError, ValueError):
+            raise PolydiagError(
+                f"A sample must hold a number for each of {list(signals)}, not {sample!r:.80}."
+            ) from None
+        return Step(self._advance(values, times))
+
+    def _advance(self, values: Floats, times: Floats | None) -> Outcome:
+        diagnoser, decision = self.diagnoser, self.diagnoser.decision
+        gaps = np.zeros(0, np.intp) if times is None else self._clock.gaps_in(times, self._samples)
+        self._samples += len(values)
+        values, real = with_breaks(values, gaps)
+        missing = missing_rows(values)
+        if len(missing):
+            values[missing] = np.nan  # a sample is whole or missing, for every generator alike
+        residuals, ready = self._bank.advance(values)
+        started = self._counter.has_seen(diagnoser.startup + 1, len(values), missing)
+        judge = partial(decision.judge, self._memory, residuals, ready)
+        outcome = Outcome(decision, diagnoser.faults, residuals, ready, started, real, judge)
+        if decision.rule is not None and decision.thresholds is not None:
+            _ = outcome.verdict  # a rule with memory must see the chunks in order
+        return outcome

@@ -1,0 +1,87 @@
+"""What a diagnoser made of some samples, as arrays that are worked out when first asked for."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag.diagnosis._decision import Decision, Verdict
+
+_ROWS_AT_ONCE = 16_384
+
+
+class Outcome:
+    """`real` picks the log's own rows from among the missing ones that stand for its gaps."""
+
+    def __init__(
+        self,
+        decision: Decision,
+        faults: tuple[str, ...],
+        residuals: Floats,
+        residual_ready: Flags,
+        started: Flags,
+        real: Indices | slice,
+        judge: Callable[[], Verdict],
+    ) -> None:
+        self.decision, self.faults = decision, faults
+        self.residuals, self.residual_ready = residuals[real], residual_ready[real]
+        self._started, self._real, self._judge = started[real], real, judge
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        indicators, fired = self._judge()
+        return Verdict(indicators[self._real], fired[self._real] & self._started[:, None])
+
+    @cached_property
+    def ready(self) -> Flags:
+        """To rule a fault out takes every test, but to find one takes only a test that fires."""
+        complete = self._started & self.residual_ready.all(axis=1)
+        if self.decision.thresholds is None or np.array_equal(complete, self._started):
+            return complete
+        return complete | self.alarm
+
+    @cached_property
+    def alarm(self) -> Flags:
+        return self.verdict.fired.any(axis=1)
+
+    @cached_property
+    def _explanations(self) -> Indices:
+        """Fault numbers for the alarmed rows only."""
+        rows = np.flatnonzero(self.alarm)
+        parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
+        arrays = self.residuals, self.residual_ready, self.verdict.fired
+        return np.vstack([self.decision.explanations(*(a[part] for a in arrays)) for part in parts])
+
+    @cached_property
+    def diagnosis(self) -> np.ndarray:
+        result = np.empty(len(self.alarm), dtype=object)
+        result.fill(())
+        if self.faults and self.alarm.any():
+            orders = np.ascontiguousarray(self._explanations)
+            rows = orders.view(np.dtype((np.void, orders.strides[0]))).ravel()
+            _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+            names = (
+                tuple(self.faults[i] for i in order if i >= 0) for order in orders[first].tolist()
+            )
+            result[self.alarm] = np.fromiter(names, dtype=object, count=len(first))[which]
+        return result
+
+    @cached_property
+    def likeliest(self) -> Indices:
+        """The number of the likeliest fault, or -1."""
+        result = np.full(len(self.alarm), -1)
+        if self.faults:
+            result[self.alarm] = self._explanations[:, 0]
+        return result
+
+    @cached_property
+    def fault_size(self) -> Floats:
+        result = np.full(len(self.alarm), np.nan)
+        gains = self.decision.order_of_faults.size_gains
+        if gains is not None:
+            rows = np.flatnonzero(self.likeliest >= 0)
+            rows = rows[gains.any(axis=1)[self.likeliest[rows]]]
+            z = self.decision.normalized(self.residuals[rows], self.residual_ready[rows])
+            result[rows] = np.einsum("ij,ij->i", z, gains[self.likeliest[rows]])
+        return result

@@ -1,0 +1,134 @@
+"""`Result`: residuals, alarms and diagnoses for a log, as pandas objects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from polydiag._support.text import Printable, table
+from polydiag.diagnosis._outcome import Outcome
+
+if TYPE_CHECKING:
+    from polydiag.diagnosis._diagnoser import Diagnoser
+
+UNKNOWN = "unknown"
+_FAULTS_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Printable):
+    """What a diagnoser made of a log. Every table has a row per sample, and the log's index.
+
+    `time` holds the log's time column, where it has one.
+    """
+
+    diagnoser: "Diagnoser"
+    _outcome: Outcome
+    index: pd.Index
+    time: pd.Index | None
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @cached_property
+    def residuals(self) -> pd.DataFrame:
+        """A column per residual, zero where that residual is not ready."""
+        return self._frame(self._outcome.residuals, self.diagnoser.residuals)
+
+    @cached_property
+    def residual_ready(self) -> pd.DataFrame:
+        """Whether each residual could be computed."""
+        return self._frame(self._outcome.residual_ready, self.diagnoser.residuals)
+
+    @cached_property
+    def ready(self) -> pd.Series:
+        """Whether there is a verdict: False during start-up and after a gap in the log."""
+        return self._series(self._outcome.ready, "ready")
+
+    @cached_property
+    def alarm(self) -> pd.Series:
+        """Whether any test fires. Never True unless ready."""
+        return self._series(self._outcome.alarm, "alarm")
+
+    @cached_property
+    def diagnosis(self) -> pd.Series:
+        """Tuples of the single faults that explain the alarm, likeliest first."""
+        return self._series(self._outcome.diagnosis, "diagnosis")
+
+    @cached_property
+    def unknown(self) -> pd.Series:
+        """Whether there is an alarm that no single known fault explains."""
+        return self._series(self._outcome.alarm & (self._outcome.likeliest < 0), UNKNOWN)
+
+    @cached_property
+    def fault_size(self) -> pd.Series:
+        """The estimated size of the likeliest fault, taken as constant; NaN where there is none."""
+        return self._series(self._outcome.fault_size, "fault_size")
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        """A column per test: what is compared with `diagnoser.thresholds`."""
+        return self._frame(self._outcome.verdict.indicators, self.diagnoser.tests)
+
+    @cached_property
+    def fired(self) -> pd.DataFrame:
+        """Whether each test fires."""
+        return self._frame(self._outcome.verdict.fired, self.diagnoser.tests)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One table: time, residuals, ready, and with thresholds, alarm and diagnosis as text."""
+        parts = [self.residuals, self.ready]
+        if self.time is not None:
+            parts.insert(0, self._series(self.time.array, "time"))
+        if self.diagnoser.decision.thresholds is not None:
+            codes, distinct = pd.factorize(self._outcome.diagnosis)
+            words = np.array([" | ".join(names) for names in distinct], dtype=object)[codes]
+            words[self.unknown.to_numpy()] = UNKNOWN
+            parts += [self.alarm, self._series(words, "diagnosis")]
+        columns = [part.reset_index(drop=True) for part in parts]
+        return pd.concat(columns, axis=1).set_axis(self.index)
+
+    def episodes(self, *, bridge: int = 0, shortest: int = 1) -> pd.DataFrame:
+        """A row per stretch of alarms, with the fault most often named first in it.
+
+        Stretches at most `bridge` samples apart are joined, and those with fewer than `shortest`
+        alarms are left out. `start` and `end` are times, or else labels of the log's index.
+        """
+        rows = np.flatnonzero(self._outcome.alarm)
+        stretches = np.split(rows, np.flatnonzero(np.diff(rows) > bridge + 1) + 1)
+        stretches = [stretch for stretch in stretches if len(stretch) >= max(shortest, 1)]
+        names = [UNKNOWN, *self.diagnoser.faults]
+        votes = [np.bincount(self._outcome.likeliest[stretch] + 1) for stretch in stretches]
+        labels = self.index if self.time is None else self.time
+        return pd.DataFrame({
+            "start": labels[[stretch[0] for stretch in stretches]],
+            "end": labels[[stretch[-1] for stretch in stretches]],
+            "alarms": [len(stretch) for stretch in stretches],
+            "fault": [names[vote.argmax()] for vote in votes],
+            "share": [vote.max() / vote.sum() for vote in votes],
+        })  # fmt: skip
+
+    def named_first(self) -> pd.Series:
+        """How many alarmed samples name each fault first, the most frequent at the top."""
+        names = [UNKNOWN, *self.diagnoser.faults]
+        votes = np.bincount(self._outcome.likeliest[self._outcome.alarm] + 1, minlength=len(names))
+        counts = pd.Series(votes, index=names, name="samples")
+        return counts[counts > 0].sort_values(ascending=False, kind="stable")
+
+    def __str__(self) -> str:
+        ready = int(self._outcome.ready.sum())
+        head = f"Result: {len(self):,} samples, {ready:,} ready"
+        if self.diagnoser.decision.thresholds is None:
+            return f"{head}; residuals only, since the diagnoser has no thresholds"
+        alarms = int(self._outcome.alarm.sum())
+        head += f", {alarms:,} alarms ({alarms / max(ready, 1):.2%})"
+        counts = self.named_first().head(_FAULTS_SHOWN)
+        return f"{head}\n{table(['named first', 'samples'], counts.items())}" if alarms else head
+
+    def _frame(self, values: np.ndarray, columns: tuple[str, ...]) -> pd.DataFrame:
+        return pd.DataFrame(values, index=self.index, columns=list(columns), copy=False)
+
+    def _series(self, values: Any, name: str) -> pd.Series:
+        return pd.Series(values, index=self.index, name=name, dtype=values.dtype)

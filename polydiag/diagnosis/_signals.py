@@ -1,0 +1,118 @@
+"""Finding a diagnoser's signals in a log, and the samples that are missing."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.errors import PolydiagError, listed, suggest
+
+LARGEST_SIGNAL = 1e30  # loggers write such values for "no reading", and filters would ring on them
+
+
+def as_table(log: Any, signals: Sequence[str]) -> Any:
+    """A DataFrame or a mapping as it is; a 2-D array is taken to hold `signals` in order."""
+    if hasattr(log, "keys") and not isinstance(log, pd.Series):
+        return log
+    if isinstance(log, np.ndarray) and log.dtype.names:
+        return {name: log[name] for name in log.dtype.names}
+    if isinstance(log, np.ndarray) and log.shape[1:] == (len(signals),):
+        return dict(zip(signals, log.T, strict=True))
+    raise PolydiagError(
+        f"A log must be a DataFrame, a mapping from names to arrays, or an array with "
+        f"{len(signals)} columns, not a {type(log).__name__} of shape {getattr(log, 'shape', ())}. "
+        "Read a file with polydiag.read_log."
+    )
+
+
+def folded(name: object) -> str:
+    return str(name).strip().casefold()
+
+
+def matching_columns(columns: Iterable[Any], signals: Sequence[str]) -> list[Any]:
+    """The column for each signal: by exact name, or else ignoring case and padding."""
+    present = list(columns)
+    exact: dict[str, list[Any]] = {}
+    loose: dict[str, list[Any]] = {}
+    for column in present:
+        exact.setdefault(str(column), []).append(column)
+        if str(column) not in signals:
+            loose.setdefault(folded(column), []).append(column)
+    matches = [exact.get(signal) or loose.get(folded(signal), []) for signal in signals]
+    absent = [signal for signal, found in zip(signals, matches, strict=True) if not found]
+    if absent:
+        spare = [str(column) for column in present if str(column) not in signals]
+        hint = suggest(absent[0], spare)
+        hint = hint if hint.startswith("Did") else f"Its columns are {listed(present)}."
+        raise PolydiagError(
+            f"The log is missing a column for {listed(absent)}. {hint} Rename or map the columns."
+        )
+    chosen = [found[0] for found in matches]
+    for signal, found in zip(signals, matches, strict=True):
+        if len(found) > 1 or chosen.count(found[0]) > 1:
+            raise PolydiagError(
+                f"The signal {signal!r} cannot be matched to one column: see {listed(found)}. "
+                "Give each signal one column with its exact name."
+            )
+    return chosen
+
+
+def signal_matrix(log: Any, signals: Sequence[str]) -> Floats:
+    """A row per sample and a column per signal. Missing values are NaN."""
+    table = as_table(log, signals)
+    columns = [_numbers(table[key], key) for key in matching_columns(table.keys(), signals)]
+    for signal, column in zip(signals, columns, strict=True):
+        if len(column) != len(columns[0]):
+            raise PolydiagError(
+                f"The log's columns differ in length: {signal!r} has {len(column)} samples and "
+                f"{signals[0]!r} has {len(columns[0])}."
+            )
+    return np.stack(columns).T
+
+
+def _numbers(column: Any, key: object) -> Floats:
+    array = np.asarray(column)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1 or array.dtype.kind in "cmM":
+        raise PolydiagError(f"The column {key!r} must hold one real number per sample.")
+    if array.dtype.kind in "biuf":
+        is_masked = isinstance(column, np.ma.MaskedArray)
+        return (
+            column.astype(float).filled(np.nan).ravel() if is_masked else np.asarray(array, float)
+        )
+    numbers = np.asarray(pd.to_numeric(array.astype(object), errors="coerce"), dtype=float)
+    for row in np.flatnonzero(np.isnan(numbers) & ~pd.isna(array))[:1]:
+        raise PolydiagError(
+            f"The column {key!r} holds {array[row]!r:.40} in row {row + 1}, which is not a number. "
+            "Mark a missing sample with NaN."
+        )
+    return numbers
+
+
+def missing_rows(values: Floats) -> Indices:
+    """The rows in which some value is not finite, or so large that it can only mark a dropout."""
+    if values.min(initial=0) > -LARGEST_SIGNAL and values.max(initial=0) < LARGEST_SIGNAL:
+        return np.zeros(0, dtype=np.intp)
+    return np.flatnonzero(~(np.abs(values) < LARGEST_SIGNAL).all(axis=1))
+
+
+@dataclass
+class SampleCounter:
+    """Counts the samples since the last missing one, across chunks."""
+
+    unbroken: int = 0
+
+    def has_seen(self, needed: int, count: int, missing: Indices) -> Flags:
+        """Whether each of the next `count` samples ends a run of `needed` with none missing."""
+        enough = np.ones(count, dtype=bool)
+        if len(missing):
+            latest = np.full(count, -1 - self.unbroken)
+            latest[missing] = missing
+            enough = np.arange(count) - np.maximum.accumulate(latest) >= needed
+        enough[: max(needed - 1 - self.unbroken, 0)] = False
+        self.unbroken = count - 1 - int(missing[-1]) if len(missing) else self.unbroken + count
+        return enough
