@@ -1,0 +1,65 @@
+"""Diagnosers saved as versioned JSON. Numbers are written in full, so nothing changes on the way."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from polydiag._support.atomic import PathLike, write_text
+from polydiag._support.errors import PolydiagError
+from polydiag.diagnosis._diagnoser import Diagnoser, require_diagnoser
+from polydiag.files._text import decode, reading
+
+FORMAT, VERSION = "polydiag diagnoser", 1
+MAX_BYTES = 256 * 2**20
+
+
+def save(diagnoser: Diagnoser, path: PathLike) -> Path:
+    """Write a diagnoser to a JSON file that every later release can read."""
+    require_diagnoser(diagnoser)
+    data = {"format": FORMAT, "version": VERSION, **diagnoser.to_dict()}
+    try:
+        lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in data.items()]
+    except (TypeError, ValueError) as error:
+        raise PolydiagError(f"This diagnoser cannot be saved: {error}.") from None
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    _require_size(len(text))
+    return write_text(path, text)
+
+
+def load_diagnoser(path: PathLike) -> Diagnoser:
+    """Read a diagnoser that `save` wrote. Nothing in the file is executed."""
+    with reading(path):
+        with open(path, "rb") as file:
+            _require_size(Path(path).stat().st_size)
+            content = file.read(MAX_BYTES + 1)
+        _require_size(len(content))
+        data = _parsed(decode(content, path))
+        try:
+            return Diagnoser.from_dict(data)
+        except KeyError as error:
+            cause = f"the entry {error} is missing"
+        except (TypeError, ValueError, AttributeError, IndexError, RecursionError) as error:
+            cause = str(error).rstrip(".")
+        raise PolydiagError(f"this diagnoser is damaged: {cause}. Save it again.")
+
+
+def _require_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise PolydiagError(f"a saved diagnoser may take {MAX_BYTES >> 20} MiB, and this is more.")
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    remedy = "Give a file that polydiag.save, `polydiag design` or `polydiag fit` wrote."
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise PolydiagError(f"this is not a saved diagnoser ({error}). {remedy}") from None
+    if not isinstance(data, dict) or data.pop("format", None) != FORMAT:
+        raise PolydiagError(f"this is JSON, but not a saved diagnoser. {remedy}")
+    version = data.pop("version", None)
+    if type(version) is not int or version != VERSION:
+        raise PolydiagError(
+            f"the format's version is {version!r:.20}, and this polydiag reads version {VERSION}. "
+            "Upgrade polydiag."
+        )
+    return data
