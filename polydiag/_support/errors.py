@@ -2,11 +2,14 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
 
 _PACKAGE = str(Path(__file__).parent.parent)
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
 class PolydiagError(ValueError):
@@ -17,8 +20,22 @@ class PolydiagWarning(UserWarning):
     """A result that stands, but on grounds that the user should look at."""
 
 
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather warnings in a list instead. Unlike `catch_warnings`, this is safe in threads."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
+    if (messages := _collector.get()) is not None:
+        messages.append(message)
+        return
     level, frame = 1, _getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back

@@ -31,7 +31,7 @@ _TAKEN_NAMES = ("math", "numpy", "typing")  # a file of such a name would hide w
 
 @dataclass(frozen=True, repr=False)
 class Export(Printable):
-    """The files written, and for float32 what was measured of the loss. Iterating gives the files."""
+    """The files written, which iterating also gives, and what float32 was measured to lose."""
 
     files: tuple[Path, ...]
     checks: dict[str, float]

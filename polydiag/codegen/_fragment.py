@@ -112,7 +112,7 @@ def _c_array(context: jinja2.runtime.Context, values: Any, indent: int = 0) -> s
 
 
 def _c_string(text: str) -> str:
-    """A literal in which all but plain characters are octal escapes, so it is safe in comments too."""
+    """A literal with octal escapes for all but plain characters; safe in comments too."""
     encoded = text.encode(errors="replace")
     plain = b" _-+.,:;()[]=#@&<>'!|"
     spelt = (chr(b) if bytes([b]).isalnum() or b in plain else f"\\{b:03o}" for b in encoded)

@@ -23,6 +23,8 @@ def time_column(log: Any, signals: Sequence[str] = ()) -> pd.Index | None:
     taken = {folded(signal) for signal in signals}
     spare = [key for key in log.keys() if folded(key) not in taken]  # noqa: SIM118
     named = [key for name in TIME_NAMES for key in spare if _bare(key) == name]
+    # A capital T is a temperature more often than a time.
+    named = [key for key in named if _bare(key) != "t" or str(key).strip()[0] == "t"]
     for key in [*named, *(key for key in spare if _is_temporal(log[key]))]:
         if np.ndim(log[key]) == 1:
             return pd.Index(log[key], name=key)
@@ -102,8 +104,8 @@ class Clock:
         self.last = float(times[-1])
         if len(gaps):
             warn(
-                f"The log has {len(gaps)} gap(s) in time; the first, of {steps[gaps[0]]:g} s, comes "
-                f"before row {first_row + 1 + skipped + gaps[0]}. The diagnoser restarts after each."
+                f"The log has {len(gaps)} gap(s) in time; the first, of {steps[gaps[0]]:g} s, is "
+                f"before row {first_row + 1 + skipped + gaps[0]}. Each restarts the diagnoser."
             )
         return gaps + skipped
 

@@ -125,7 +125,7 @@ class Diagnoser(Printable):
         return replace(self, decision=calibrated(decision, runs, checked_rate(false_alarm)))
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """A, B, C and D of linear generators, from `signals` (less operating point) to residuals."""
+        """A, B, C and D of linear filters, from `signals` less their offsets to residuals."""
         parts = []
         for generator in self.generators:
             if not hasattr(generator, "state_space"):

@@ -1,5 +1,6 @@
 """Finding a diagnoser's signals in a log, and the samples that are missing."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,7 +30,7 @@ def as_table(log: Any, signals: Sequence[str]) -> Any:
 
 
 def folded(name: object) -> str:
-    return str(name).strip().casefold()
+    return unicodedata.normalize("NFC", str(name)).strip().casefold()
 
 
 def matching_columns(columns: Iterable[Any], signals: Sequence[str]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Diagnosers saved as versioned JSON. Numbers are written in full, so nothing changes on the way."""
+"""Diagnosers saved as versioned JSON. Numbers are written in full, so they do not change."""
 
 import json
 from pathlib import Path

@@ -93,7 +93,7 @@ def design(
     """
     model = as_model(model)
     method = checked_method(method, model)
-    function = _imported(METHODS[method][0])
+    function = design_function(method)
     require_options(function, options, f"the method {method!r}")
     if faulty is not None and not isinstance(faulty, Mapping):
         raise PolydiagError("faulty must map fault names to logs, as in {'leak': log}.")
@@ -101,9 +101,19 @@ def design(
         require_known(faulty or {}, model.faults, "fault in faulty:")
     step = checked_step(model, dt)
     if step is None and normal is not None and not is_static(model):
-        step = _step_of(each_log(normal)[0], model)
+        step = log_step(each_log(normal)[0], model)
     request = DesignRequest(step, checked_rate(false_alarm), normal, faulty or {}, read_rule(rule))
     return function(model, request, **options)
+
+
+def method_name(given: Any) -> str:
+    name = str(given).lower().replace("-", "_")
+    require_known([name], METHODS, "method")
+    return name
+
+
+def design_function(method: str) -> Callable[..., Any]:
+    return _imported(METHODS[method][0])
 
 
 def checked_method(method: Any, model: Any) -> str:
@@ -111,8 +121,7 @@ def checked_method(method: Any, model: Any) -> str:
     kind = str(kind_of(model))
     if method is None:
         return DEFAULT_METHODS[kind]
-    name = str(method).lower().replace("-", "_")
-    require_known([name], METHODS, "method")
+    name = method_name(method)
     if kind not in METHODS[name][1]:
         fitting = listed(key for key, (_, kinds) in METHODS.items() if kind in kinds)
         raise PolydiagError(
@@ -122,7 +131,7 @@ def checked_method(method: Any, model: Any) -> str:
     return name
 
 
-def _step_of(log: Any, model: Any) -> float:
+def log_step(log: Any, model: Any) -> float:
     signals = (*model.outputs, *model.inputs)
     times = time_column(as_table(log, signals), signals)
     steps = np.zeros(0) if times is None else np.diff(seconds(times))

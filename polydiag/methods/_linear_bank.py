@@ -74,9 +74,9 @@ def measure_leakage(loop: Loop, signature: Any) -> float:
         raise PolydiagError("The residuals' decoupling cannot be checked: their gains overflow.")
     if each.max() > LEAKAGE_TARGET:
         warn(
-            f"Residual number {each.argmax() + 1} leaks what it should decouple at {each.max():.1e} "
-            f"of its fault response, above the target of {LEAKAGE_TARGET:g}. Large inputs or "
-            "disturbances may raise false alarms."
+            f"Residual number {each.argmax() + 1} leaks what it should decouple, at "
+            f"{each.max():.1e} of its fault response, above the target of {LEAKAGE_TARGET:g}. "
+            "Large inputs or disturbances may raise false alarms."
         )
     return float(each.max())
 
@@ -154,7 +154,7 @@ def _from_noise(
         return decision, correlation
     if silent.any():
         warn(
-            f"The model's noise does not reach the residual {decision.tests[silent.argmax()].name!r}, "
+            f"The model's noise does not reach {decision.tests[silent.argmax()].name!r}, "
             "so its threshold is at rounding level. Give every output some noise in R."
         )
     if request.rule is None and not bounded:

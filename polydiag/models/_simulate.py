@@ -13,7 +13,7 @@ from polydiag.models._kinds import as_model, step_for
 from polydiag.models._scenario import Fault, Scenario, columns_by_name, signal_values
 
 MAX_SAMPLES = 50_000_000
-_DEFAULT_SAMPLES = 1000
+DEFAULT_SAMPLES = 1000
 
 
 def simulate(
@@ -91,7 +91,7 @@ def simulate(
 
 def _sample_count(samples: Any, signals: Iterable[Any]) -> int:
     if samples is None:
-        return next((len(signal) for signal in signals if np.ndim(signal)), _DEFAULT_SAMPLES)
+        return next((len(signal) for signal in signals if np.ndim(signal)), DEFAULT_SAMPLES)
     if not isinstance(samples, Integral) or not 1 <= int(samples) <= MAX_SAMPLES:
         raise PolydiagError(
             f"samples must be a whole number from 1 to {MAX_SAMPLES:,}, not {samples!r:.40}."

@@ -1,0 +1,138 @@
+"""A seeded fault campaign: the same simulated logs through several diagnosers."""
+
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from polydiag._support.arrays import Floats, Indices
+from polydiag._support.errors import PolydiagError, collecting
+from polydiag._support.progress import progress
+from polydiag.diagnosis._diagnoser import Diagnoser
+from polydiag.diagnosis._result import Result
+from polydiag.evaluation._executors import executor_for
+from polydiag.evaluation._model_error import simulate_with_error
+from polydiag.models._scenario import Fault
+from polydiag.models._simulate import simulate
+
+# Multiples of the thresholds at which the ROC curve is sampled.
+LEVELS = np.concatenate([[-np.inf], np.geomspace(0.02, 1, 120), np.geomspace(1, 1e4, 121)[1:]])
+SUSTAINED = 3  # alarms in a row that count as a detection, since single ones come by chance
+_TRIALS_PER_TASK = 8
+_WORTH_PROCESSES = 8.0  # seconds of work; starting processes takes a few
+
+
+class Trial(NamedTuple):
+    """One log: with a fault, with an error in the model, or with neither."""
+
+    number: int
+    samples: int
+    fault: str | None = None
+    model_error: float = 0.0
+
+
+class Tally(NamedTuple):
+    """One diagnoser's counts over the judged part of one log."""
+
+    samples: int
+    alarms: int
+    named_first: Indices  # for each fault, then for "unknown"
+    delay: float
+    above_level: Indices
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """Each log opens with `lead` fault-free samples that are not judged, to cover start-up."""
+
+    model: Any
+    dt: float
+    seed: int
+    lead: int
+    fault_sizes: Mapping[str, float]
+
+    def log(self, trial: Trial) -> pd.DataFrame:
+        seed = np.random.SeedSequence(self.seed, spawn_key=(1, trial.number))
+        samples = self.lead + trial.samples
+        if trial.model_error:
+            return simulate_with_error(self.model, trial.model_error, samples, self.dt, seed)
+        faults = {}
+        if trial.fault is not None:
+            faults[trial.fault] = Fault(self.fault_sizes[trial.fault], start=self.lead)
+        return simulate(self.model, samples, dt=self.dt, faults=faults, seed=seed)
+
+
+Outcome = list[Tally] | str  # a tally per diagnoser, or why the log could not be simulated
+
+
+def run_campaign(
+    campaign: Campaign,
+    diagnosers: Sequence[Diagnoser],
+    trials: Sequence[Trial],
+    executor: Executor | str | None = None,
+    workers: int | None = None,
+) -> list[Outcome]:
+    """An outcome per trial. Each log has its own seed, so workers do not affect the numbers."""
+    started = time.perf_counter()
+    with executor_for(None, 1) as here:
+        outcomes = here.submit(_run_trials, campaign, diagnosers, trials[-1:]).result()
+    is_short = (time.perf_counter() - started) * len(trials) < _WORTH_PROCESSES
+    if executor is None and workers is None and is_short:
+        workers = 1
+    tasks = [
+        trials[:-1][at : at + _TRIALS_PER_TASK] for at in range(0, len(trials), _TRIALS_PER_TASK)
+    ]
+    with (
+        executor_for(executor, workers, tasks=len(tasks)) as pool,
+        progress("Fault campaign", len(tasks)) as advance,
+    ):
+        futures = []
+        for task in tasks:
+            futures.append(pool.submit(_run_trials, campaign, diagnosers, task))
+            futures[-1].add_done_callback(lambda _: advance())
+        return [outcome for future in futures for outcome in future.result()] + outcomes
+
+
+def _run_trials(
+    campaign: Campaign, diagnosers: Sequence[Diagnoser], trials: Sequence[Trial]
+) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    for trial in trials:
+        with collecting():
+            try:
+                log = campaign.log(trial)
+            except PolydiagError as error:
+                outcomes.append(str(error))
+                continue
+            outcomes.append([_tally(diagnoser.run(log), campaign) for diagnoser in diagnosers])
+    return outcomes
+
+
+def _tally(result: Result, campaign: Campaign) -> Tally:
+    """A sample that is not ready counts as one without an alarm."""
+    judged, faults = slice(campaign.lead, None), campaign.model.faults
+    alarm = result.alarm.to_numpy()[judged]
+    own = [*(faults.index(name) for name in result.diagnoser.faults), len(faults)]
+    named = np.array(own)[result._outcome.likeliest[judged][alarm]]
+    sustained = np.flatnonzero(np.convolve(alarm, np.ones(SUSTAINED), "valid") == SUSTAINED)
+    scores = np.sort(_scores(result)[judged])
+    return Tally(
+        len(alarm),
+        int(alarm.sum()),
+        np.bincount(named, minlength=len(faults) + 1),
+        float(sustained[0]) if len(sustained) else np.inf,
+        len(scores) - np.searchsorted(scores, LEVELS, "right"),
+    )
+
+
+def _scores(result: Result) -> Floats:
+    """How far the worst test is past its threshold, 1 being on it."""
+    statistics, thresholds = result.statistics.to_numpy(), result.diagnoser.thresholds.to_numpy()
+    ratios = np.where(
+        thresholds > 0, statistics / np.where(thresholds > 0, thresholds, 1), 1 + statistics
+    )
+    return np.where(result.ready, ratios.max(axis=1), 0)

@@ -1,0 +1,228 @@
+"""`compare`: every method that applies to a model, through one fault campaign."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polydiag._support.errors import PolydiagError, collecting, warn
+from polydiag._support.progress import progress
+from polydiag.diagnosis._calibration import checked_rate
+from polydiag.diagnosis._diagnoser import Diagnoser
+from polydiag.diagnosis._fields import float_array, whole_number
+from polydiag.diagnosis._rules import read_rule
+from polydiag.evaluation._campaign import SUSTAINED, Campaign, Trial, run_campaign
+from polydiag.evaluation._scoring import Score
+from polydiag.methods._choose import METHODS, design, design_function, method_name
+from polydiag.models._kinds import as_model, kind_of, step_for
+from polydiag.models._numbers import named_numbers
+from polydiag.models._simulate import simulate
+
+_ESTIMATES = ("false_alarms", "detection_rate", "delay", "isolation_accuracy")
+COLUMNS = [
+    "applies", "order", "design_seconds",
+    *(name + end for name in _ESTIMATES for end in ("", "_low", "_high")),
+    "missed", "false_alarms_with_model_error", "microseconds_per_sample", "reason",
+]  # fmt: skip
+_SETTLING = 50
+_HEALTHY_LENGTH = 5  # fault-free logs are this many times longer, since false alarms are rare
+_ASSUMED_NOISE = 0.01
+_CALIBRATION_SAMPLES, _TIMED_SAMPLES = 20_000, 20_000
+
+
+@dataclass
+class _Entry:
+    method: str
+    diagnoser: Diagnoser | None = None
+    seconds: float = math.nan
+    reason: str = ""
+
+
+def compare(
+    model: Any,
+    methods: Sequence[str] | None = None,
+    *,
+    dt: float | None = None,
+    false_alarm: float = 0.01,
+    rule: Any = None,
+    fault_sizes: Mapping[str, float] | None = None,
+    runs: int = 10,
+    samples: int = 300,
+    model_errors: Sequence[float] = (0.001, 0.01, 0.1),
+    seed: int = 0,
+    executor: Executor | str | None = None,
+    workers: int | None = None,
+) -> pd.DataFrame:
+    """Design with each method at one false-alarm rate, and run all on the same simulated logs.
+
+    Parameters
+    ----------
+    methods : list of str, optional
+        By default all. One that does not apply gets a row whose `reason` says why.
+    fault_sizes : mapping, optional
+        Sizes of the step faults, in place of the model's.
+    runs, samples : int
+        Logs per fault, and faulty samples in each.
+    model_errors : list of float
+        Relative errors in the plant at which false alarms are measured again.
+    executor, workers
+        Where the logs run: as for `run_logs`. The figures, timings apart, do not depend on it.
+
+    Returns
+    -------
+    DataFrame
+        A row per method; docs/comparing.md explains the columns. ``attrs["campaign"]`` holds the
+        ROC curves, confusion matrices and sensitivity, which `plot` draws.
+    """
+    model = as_model(model)
+    step, rate, rule = step_for(model, dt), checked_rate(false_alarm), read_rule(rule)
+    wanted = [methods] if isinstance(methods, str) else methods or METHODS
+    names = list(dict.fromkeys(map(method_name, wanted)))
+    errors = float_array(model_errors, (-1,), "model_errors").tolist()
+    if not all(0 < error < 1 for error in errors):
+        raise PolydiagError(f"model_errors are relative, so must lie between 0 and 1: {errors}.")
+    trials = plan_trials(model.faults, runs, samples, errors)
+    sizes = dict.fromkeys(model.faults, 1.0) | dict(model.fault_sizes)
+    sizes |= named_numbers(fault_sizes, model.faults, "fault_sizes")
+    seed = whole_number(seed, 0, 2**63, "seed")
+    model, notes = _with_noise(model, step, seed)
+
+    entries = []
+    with progress("Designing", len(names)) as advance:
+        for name in names:
+            entries.append(_designed(name, model, step, rate, rule, seed))
+            advance()
+    diagnosers = {entry.method: entry.diagnoser for entry in entries if entry.diagnoser}
+    scores = score(model, step, diagnosers, trials, sizes, seed, notes, executor, workers)
+    rows = [_row(entry, scores.get(entry.method), errors, model, step) for entry in entries]
+    table = pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=COLUMNS)
+    table.attrs["campaign"] = {
+        "model": model.name,
+        "faults": list(model.faults),
+        "false_alarm": rate,
+        "dt": step,
+        "notes": notes,
+        "model_errors": errors,
+        "sensitivity": {k: [s.false_alarms_with(e) for e in errors] for k, s in scores.items()},
+        "roc": {name: each.roc() for name, each in scores.items()},
+        "confusion": {name: each.confusion() for name, each in scores.items()},
+    }
+    return table
+
+
+def plan_trials(
+    faults: Sequence[str], runs: int, samples: int, errors: Sequence[float] = ()
+) -> list[Trial]:
+    runs = whole_number(runs, 2, 10_000, "runs")
+    samples = whole_number(samples, SUSTAINED, 1_000_000, "samples")
+    kinds: list[tuple[int, str | None, float]] = [(_HEALTHY_LENGTH * samples, None, 0.0)] * 2
+    kinds += [(samples, fault, 0.0) for fault in faults]
+    kinds += [(samples, None, error) for error in errors]
+    return [
+        Trial(number, *kind) for number, kind in enumerate(k for k in kinds for _ in range(runs))
+    ]
+
+
+def score(
+    model: Any,
+    dt: float,
+    diagnosers: Mapping[str, Diagnoser],
+    trials: Sequence[Trial],
+    sizes: Mapping[str, float],
+    seed: int,
+    notes: list[str],
+    executor: Executor | str | None = None,
+    workers: int | None = None,
+) -> dict[str, Score]:
+    """Run the trials. Logs that cannot be simulated are left out, which `notes` is told."""
+    if not diagnosers:
+        return {}
+    lead = max(diagnoser.startup for diagnoser in diagnosers.values()) + _SETTLING
+    campaign = Campaign(model, dt, seed, lead, sizes)
+    outcomes = run_campaign(campaign, list(diagnosers.values()), trials, executor, workers)
+    pairs = list(zip(trials, outcomes, strict=True))
+    if failed := [(trial, why) for trial, why in pairs if isinstance(why, str)]:
+        trial, why = failed[0]
+        setting = (
+            f"the fault {trial.fault!r}" if trial.fault else f"model error {trial.model_error:g}"
+        )
+        notes.append(f"{len(failed)} logs are left out, the first with {setting}: {why}")
+        warn(notes[-1])
+    done = [(trial, tallies) for trial, tallies in pairs if not isinstance(tallies, str)]
+    return {
+        name: Score(model.faults, [(trial, tallies[index]) for trial, tallies in done])
+        for index, name in enumerate(diagnosers)
+    }
+
+
+def _with_noise(model: Any, dt: float, seed: int) -> tuple[Any, list[str]]:
+    log = simulate(model, 500, dt=dt, seed=seed)  # also refuses a model that cannot be simulated
+    if (
+        model.noise.is_gaussian
+        or model.noise.bound is not None
+        or kind_of(model) == "UncertainModel"
+    ):
+        return model, []
+    spread = log[list(model.outputs)].std().to_numpy()
+    deviation = _ASSUMED_NOISE * np.where(spread > 0, spread, 1.0)
+    note = (
+        f"The model states no noise, so each output was given noise of {_ASSUMED_NOISE:.0%} of "
+        "its own spread. Add [noise] for figures that reflect your sensors."
+    )
+    warn(note)
+    return model.replace(noise={"R": [float(f"{value**2:.2g}") for value in deviation]}), [note]
+
+
+def _designed(method: str, model: Any, dt: float, rate: float, rule: Any, seed: int) -> _Entry:
+    normal = None
+    if kind_of(model) == "UncertainModel" and METHODS[method][1] == ["LinearModel"]:
+        # Such a method knows the nominal plant only, and meets the uncertainty in its thresholds.
+        normal, model = simulate(model, _CALIBRATION_SAMPLES, dt=dt, seed=seed), model.nominal()
+    design_function(method)  # so that importing it is not timed
+    started = time.perf_counter()
+    try:
+        with collecting() as remarks:
+            diagnoser = design(model, method, dt, rate, normal, rule=rule)
+            diagnoser.decision.required_thresholds()
+    except PolydiagError as error:
+        return _Entry(method, reason=str(error).partition(" Choose from '")[0])
+    return _Entry(
+        method, diagnoser, time.perf_counter() - started, " ".join(dict.fromkeys(remarks))
+    )
+
+
+def _row(
+    entry: _Entry, score: Score | None, errors: Sequence[float], model: Any, dt: float
+) -> dict[str, Any]:
+    row: dict[str, Any] = {"applies": score is not None, "reason": entry.reason}
+    if score is None or entry.diagnoser is None:
+        return row
+    for name, estimate in score.estimates().items():
+        row |= dict(zip([name, f"{name}_low", f"{name}_high"], estimate, strict=True))
+    if errors:
+        row["false_alarms_with_model_error"] = score.false_alarms_with(errors[len(errors) // 2])
+    return row | {
+        "order": entry.diagnoser.order,
+        "design_seconds": entry.seconds,
+        "missed": score.missed(),
+        "microseconds_per_sample": _cost(entry.diagnoser, model, dt),
+    }
+
+
+def _cost(diagnoser: Diagnoser, model: Any, dt: float) -> float:
+    """Microseconds per sample of `run` with its diagnosis, on a fault-free log."""
+    try:
+        log = simulate(model, _TIMED_SAMPLES, dt=dt)
+    except PolydiagError:  # a plant that cannot be stabilized lasts only so long
+        log = simulate(model, 500, dt=dt)
+    times = []
+    for _ in range(3):
+        started = time.perf_counter()
+        _ = diagnoser.run(log).diagnosis
+        times.append(time.perf_counter() - started)
+    return 1e6 * min(times) / len(log)

@@ -1,0 +1,46 @@
+"""Logs from a plant that differs from its model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polydiag.models._kinds import kind_of
+from polydiag.models._linear import LinearModel
+from polydiag.models._simulate import simulate
+
+
+def simulate_with_error(
+    model: Any, error: float, samples: int, dt: float, seed: np.random.SeedSequence
+) -> pd.DataFrame:
+    """A fault-free log, with every coefficient off by a factor uniform in 1 +/- `error`.
+
+    The coefficients are the entries of A, Bu and C, or an equation model's parameters. Equations
+    without parameters get the error in their sensors' gains.
+    """
+    rng = np.random.default_rng(seed.spawn(1)[0])
+
+    def disturbed(values: Any) -> Any:
+        return values * (1 + error * rng.uniform(-1, 1, np.shape(values)))
+
+    if kind_of(model) != "EquationModel":
+        linear = model if isinstance(model, LinearModel) else model.nominal()
+        return simulate(_disturbed_linear(linear, disturbed), samples, dt=dt, seed=seed)
+    if model.parameters:
+        values = {name: float(disturbed(float(value))) for name, value in model.parameters.items()}
+        return simulate(model.replace(parameters=values), samples, dt=dt, seed=seed)
+    log = simulate(model, samples, dt=dt, seed=seed)
+    log[list(model.outputs)] *= disturbed(np.ones(len(model.outputs)))
+    return log
+
+
+def _disturbed_linear(model: LinearModel, disturbed: Any) -> LinearModel:
+    # In discrete time it is the change per sample that is uncertain, not the state carried over.
+    carried = np.zeros_like(model.A) if model.dt is None else model.E * (model.A != 0)
+    kept = ("E", "Bd", "Bf", "Du", "Dd", "Df", "dt", "inputs", "outputs", "disturbances", "faults")
+    return LinearModel(
+        carried + disturbed(model.A - carried),
+        disturbed(model.Bu),
+        disturbed(model.C),
+        **{key: getattr(model, key) for key in (*kept, "noise", "operating_point")},
+    )
