@@ -1,0 +1,30 @@
+"""Checks on the options that the parity space and PCA share."""
+
+from numbers import Integral, Real
+from typing import Any
+
+from polydiag._support.errors import PolydiagError
+
+
+def whole_number(given: Any, key: str) -> int | None:
+    """A count of at least 1, or None where the choice is left to the method."""
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < 1:
+        raise PolydiagError(
+            f"{key} must be a whole number from 1 up, not {given!r:.40}. "
+            "Leave it out to have it chosen."
+        )
+    return int(given)
+
+
+def probability_of(given: Any, key: str) -> float:
+    if not isinstance(given, Real) or not 0 < float(given) < 1:
+        raise PolydiagError(f"{key} must be a probability between 0 and 1, not {given!r:.40}.")
+    return float(given)
+
+
+def switch(given: Any, key: str) -> bool:
+    if given not in (True, False):
+        raise PolydiagError(f"{key} must be True or False, not {given!r:.40}.")
+    return bool(given)
