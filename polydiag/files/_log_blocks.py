@@ -8,7 +8,7 @@ from typing import IO
 from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError
 from polydiag.files._log_options import option
-from polydiag.files._text import CODE_PAGE, marked_encoding, warn_of_code_page
+from polydiag.files._text import from_code_page, marked_encoding, warn_of_code_page
 
 BLOCK_BYTES = 2**21
 MAX_LINE_BYTES = 2**23
@@ -35,20 +35,12 @@ def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[
                 data.decode()
             except UnicodeDecodeError as error:
                 offset = data.count(b"\n", 0, error.start)
-                data = b"\n".join(map(_from_code_page, data.split(b"\n")))
+                data = from_code_page(data).encode()
                 if not warned:
                     warn_of_code_page(path, line + offset, data.split(b"\n")[offset].decode())
                 warned = True
         yield Block(data, line)
         line += data.count(b"\n")
-
-
-def _from_code_page(line: bytes) -> bytes:
-    """Line by line, since a second program may have added to a UTF-8 file."""
-    try:
-        return line.decode().encode()
-    except UnicodeDecodeError:
-        return line.decode(CODE_PAGE, "replace").encode()
 
 
 def _transcoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:

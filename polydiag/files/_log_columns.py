@@ -1,5 +1,6 @@
 """Text cells to typed columns. A column keeps its kind from one block of a log to the next."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -19,6 +20,7 @@ from polydiag.files._spreadsheet import unguarded
 MAX_COLUMNS = 10_000
 VALUES = ("number", "stamp", "date", "clock")
 _SAMPLE = 200
+_DRESSED_NUMBER = re.compile(r"[(<>~]?[-+]?\d+[.,]\d+ ?[^\s\d]{0,5}")  # 12.5 V, (0.3)
 _TO_PYTHON = str.maketrans("dD,", "ee.")
 
 
@@ -78,16 +80,22 @@ class Column:
         self._timestamps = Timestamps(options.day_first, self._missing)
         as_text = name.casefold() in {text.casefold() for text in options.text}
         self.kind: str | None = "text" if as_text else None
+        self._doubt: str | None = None
 
     @property
     def doubt(self) -> str | None:
-        return self._timestamps.doubt
+        return self._doubt or self._timestamps.doubt
 
     def learn(self, cells: Sequence[str]) -> None:
         """Settle the kind and the decimal mark, as far as these cells show them."""
         if self.kind is None or (self.kind == "number" and not self._mark_known):
             filled = [cell for cell in cells if cell.strip().lower() not in self._missing]
             self.kind = self.kind or column_kind(filled[:_SAMPLE], self._missing)
+            if self.kind == "text" and _DRESSED_NUMBER.fullmatch(filled[0].strip()):
+                self._doubt = (
+                    f"the column {self.name!r} was read as text, since its values are like "
+                    f"{filled[0]!r}. If it is a signal, save it as plain numbers."
+                )
             marked = [cell for cell in filled if "," in cell or "." in cell]
             marks = decimal_marks(marked[:_SAMPLE])
             if len(marks) == 1 and not self._mark_known:

@@ -58,10 +58,11 @@ def find_header(rows: Sequence[Row], options: LogOptions) -> Header | None:
     first = next((row for row in below if _is_sample(row, valued, missing)), body[0])
     header = Header(first.line, max(filled_width(row.cells) for row in body))
     above = [row for row in rows if row.line < first.line]
+    samples = [row for row in rows if row.line >= first.line]
     if options.header_line:
         _take_line(header, rows, options.header_line)
     elif options.header_line is None:
-        _choose_names(header, above, max(len(row.cells) for row in body), missing)
+        _choose_names(header, above, max(len(row.cells) for row in samples), missing)
     _look_between(header, above, missing)
     header.data_line = options.data_line or header.data_line
     return header

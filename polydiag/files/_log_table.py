@@ -16,6 +16,7 @@ from polydiag.files._spreadsheet import unguarded
 
 HEAD_ROWS = 1_000
 _SAMPLED_CELLS = 3_000
+_SUMMARY_WORDS = ("total", "totals", "sum", "mean", "average")
 
 
 class Table:
@@ -148,6 +149,10 @@ class Table:
                 values[column.name] = self._read_column(column, cells[k], lines)
         columns = self.columns.values()
         doubts = [*self._doubts, *(column.doubt for column in columns if column.doubt)]
+        if str(cells[0][-1]).strip(": ").lower() in _SUMMARY_WORDS and cells[0][-1] != cells[0][0]:
+            doubts.append(
+                f"{self.place} {lines[-1]} was read as a sample. If it sums up, remove it."
+            )
         kinds = {column.name: column.kind for column in columns}
         return Piece(pd.DataFrame(values), lines, self.place, self._units, kinds, doubts)
 

@@ -147,7 +147,7 @@ def _choose_dialect(sample: Block, separator: str | None, options: LogOptions) -
 
 def _is_one_column(sample: Block, dialect: Dialect) -> bool:
     rows = list(dialect.rows(sample))
-    return b";" not in sample.data and all(len(row.cells) == 1 for row in rows[1:])
+    return b";" not in sample.data and all(len(row.cells) == 1 for row in rows[1:] or rows)
 
 
 def _plausibility(sample: Block, dialect: Dialect, options: LogOptions) -> float:
@@ -167,6 +167,8 @@ def _plausibility(sample: Block, dialect: Dialect, options: LogOptions) -> float
     share = values / max(1, values + kinds.count("text"))
     if header is None:
         return share
+    if header.width == 1 and header.names and set(header.names[0]) & set("\t;,|"):
+        return share / 4  # the whole header, unsplit
     named = len(options.names) == header.width if options.names else header.names is not None
     return share * (1.4 if named else 1.0)
 

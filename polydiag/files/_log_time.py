@@ -81,7 +81,7 @@ class Timeline:
             return
         if first.frame[self._source].dtype.kind == "f" and not self._is_clock:
             self._unit = self._find_unit(first, self._source)
-        unnamed = first.frame[self._source].dtype.kind != "M" and not is_time_name(self._source)
+        unnamed = time_column(first.frame[[self._source]]) is None
         if options.time or unnamed or _unit_in_name(self._source):
             self.name = "time"
         if options.time is False:
@@ -106,6 +106,11 @@ class Timeline:
                 f"the column {name!r} holds numbers such as {start}, which may be spreadsheet "
                 f"dates or seconds. Give {option('time_unit', 'spreadsheet')} or "
                 f"{option('time_unit', 's')}."
+            )
+        if 30_000 < start < 60_000 and _is_in_days(typical_step(first.frame[name].to_numpy())):
+            self.doubts.append(
+                f"the column {name!r} was read as seconds, but {start} looks like a spreadsheet "
+                f"date. If so, give {option('time_unit', 'spreadsheet')}."
             )
         if start > 1e11:
             unit = "ms" if start < 1e14 else "us" if start < 1e17 else "ns"
@@ -148,6 +153,15 @@ class Timeline:
         return times + days * _DAY
 
 
+def _is_in_days(step: float | None) -> bool:
+    """Whether a step is a round number of seconds only when it is taken as days."""
+
+    def is_round(value: float) -> bool:
+        return abs(float(f"{value:.2g}") / value - 1) < 1e-4
+
+    return step is not None and is_round(step * _DAY) and not is_round(step)
+
+
 def _date_and_clock(piece: Piece) -> tuple[str, str] | None:
     days = [name for name, kind in piece.kinds.items() if kind == "date"]
     clocks = [name for name, kind in piece.kinds.items() if kind == "clock"]
@@ -165,18 +179,22 @@ def _choose(piece: Piece, options: LogOptions) -> str | None:
             )
         return name
     usable = [name for name in frame if frame[name].dtype.kind in "fM"]
-    usable = [name for name in usable if not _is_temperature(name, frame[name])]
+    usable = [name for name in usable if not _is_temperature(name, frame)]
     found = time_column(frame[usable])
-    others = [name for name in usable if _unit_in_name(name) or piece.kinds.get(name) == "clock"]
+    others = [name for name in usable if is_time_name(name) or piece.kinds.get(name) == "clock"]
+    others = [name for name in others if piece.kinds.get(name) != "date"]
     if others and (found is None or piece.kinds.get(found.name) == "date"):
         return others[0]
     return None if found is None else found.name
 
 
-def _is_temperature(name: str, values: pd.Series) -> bool:
-    """A column named T, or T_s, is time only if it keeps to an even pace."""
+def _is_temperature(name: str, frame: pd.DataFrame) -> bool:
+    """A column named T, or T_s, is time only if it stands first and keeps to an even pace."""
+    values = frame[name]
     if name[:1] != "T" or name[1:2].isalpha() or values.dtype.kind != "f":
         return False
+    if name != frame.columns[0]:
+        return True
     steps = np.diff(values.to_numpy()[:_STEPS_JUDGED])
     step = np.median(steps) if len(steps) else 0.0
     return not (step > 0 and np.mean(np.abs(steps - step) < 0.1 * step) > 0.8)

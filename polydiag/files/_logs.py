@@ -152,9 +152,10 @@ def _frames(
                 count += len(frame)
                 frame.attrs = {"units": reader.units} if reader.units else {}
                 yield frame
-        finally:
-            for remark in reader.remarks():
-                warn(f"{path}: {remark}")
+        except GeneratorExit:  # the caller stopped early, perhaps over what is reported here
+            reader.warn(path)
+            raise
+        reader.warn(path)
         if not count:
             raise PolydiagError("there are no samples in it. Export the log again.")
         advance(1.0 - done)
@@ -219,7 +220,11 @@ class _Reader:
         kinds = {new.get(name, name): kind for name, kind in piece.kinds.items()}
         return replace(piece, frame=frame, units=units, kinds=kinds)
 
-    def remarks(self) -> Iterator[str]:
+    def warn(self, path: PathLike) -> None:
+        for remark in self._remarks():
+            warn(f"{path}: {remark}")
+
+    def _remarks(self) -> Iterator[str]:
         yield from self._doubts
         findings = self._check.findings(self._place)
         if findings and self._resampler is None:

@@ -38,8 +38,8 @@ def array_keywords(path: PathLike, overrides: Mapping[str, Any]) -> dict[str, An
         )
     if "C" not in keywords:
         raise PolydiagError(
-            "there is no output matrix C in it. Give one with load_model(path, C=...) or, if the "
-            f"outputs are at the inputs as in a circuit, C={_TRANSPOSED_INPUTS!r}."
+            "there is no output matrix C in it. Give one as an option; if the outputs are at the "
+            "inputs, as in a circuit, C='B.T' (--set C=B.T) takes the transpose of B."
         )
     if isinstance(keywords["C"], str) and keywords["C"] == _TRANSPOSED_INPUTS:
         if not hasattr(keywords.get("Bu"), "T"):

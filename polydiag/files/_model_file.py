@@ -34,7 +34,7 @@ _WHOLE_TABLES = (
 _TEXTBOOK_LETTERS = {"B": "Bu", "D": "Du", "G": "Gu"}
 
 
-def load_model(path: PathLike, *, encoding: str | None = None, **overrides: Any) -> Any:
+def load_model(path: PathLike, /, *, encoding: str | None = None, **overrides: Any) -> Any:
     """Read a model from a TOML file, or its matrices from a .mat or .npz file.
 
     Parameters
@@ -45,20 +45,23 @@ def load_model(path: PathLike, *, encoding: str | None = None, **overrides: Any)
         Needed only for a file in a code page other than Windows-1252.
     **overrides
         Keywords of the model's constructor, such as `dt`, `outputs` or `faults="all"`, that
-        replace or add to what the file holds. For a .mat or .npz file whose outputs are at its
-        inputs, `C="B.T"` takes the transpose of B.
+        replace or add to what the file holds. A key such as ``"noise.R"`` sets one entry of a
+        table. For a .mat or .npz file, ``C="B.T"`` takes C to be the transpose of B.
 
     Returns
     -------
     LinearModel, UncertainModel or EquationModel
     """
+    whole = {key: value for key, value in overrides.items() if "." not in key}
     with reading(path):
         if Path(path).suffix.lower() in (".mat", ".npz"):
             from polydiag.files._model_arrays import array_keywords
 
-            keywords = array_keywords(path, overrides)
+            keywords = array_keywords(path, whole)
         else:
-            keywords = _keywords(read_toml(path, encoding)) | overrides
+            keywords = _keywords(read_toml(path, encoding)) | whole
+        for key in [key for key in overrides if key not in whole]:
+            keywords |= _with_entry(keywords, key, overrides[key])
         return _build({"name": Path(path).stem} | keywords)
 
 
@@ -87,6 +90,19 @@ def _keywords(document: dict[str, Any]) -> dict[str, Any]:
             _check_not_swallowed(key, value)
             keywords[key] = value
     return keywords
+
+
+def _with_entry(keywords: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
+    table, _, key = dotted.partition(".")
+    require_known([table], [*_SPREAD_TABLES, *_WHOLE_TABLES], "table")
+    if table in _SPREAD_TABLES:
+        return _entries(table, {key: value})
+    entries = keywords.get(table) or {}
+    if not isinstance(entries, dict):
+        raise PolydiagError(f"Give either {table} or {dotted}, not both.")
+    if table == "parameters":  # a misspelt one would be added, and change nothing
+        require_known([key], entries or [key], "parameter")
+    return {table: entries | {key: value}}
 
 
 def _check_format(version: Any) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError, suggest, warn
 
-CODE_PAGE = "cp1252"
+_CODE_PAGE = {0xDC00 + k: bytes([k]).decode("cp1252", "replace") for k in range(128, 256)}
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,6 +68,11 @@ def known_encoding(name: str) -> str:
         ) from None
 
 
+def from_code_page(data: bytes) -> str:
+    """Take what is not UTF-8 as Windows-1252, since two programs may have written one file."""
+    return data.decode("utf-8", "surrogateescape").translate(_CODE_PAGE)
+
+
 def warn_of_code_page(path: PathLike, line: int, text: str) -> None:
     """Code pages cannot be told apart, so show the user what the assumed one makes of a line."""
     warn(
@@ -87,6 +92,6 @@ def decode(data: bytes, path: PathLike, encoding: str | None = None) -> str:
             raise PolydiagError(
                 f"line {line} is not {stated or 'UTF-8'} text. Save the file as UTF-8."
             ) from None
-        text = data.decode(CODE_PAGE, "replace")
+        text = from_code_page(data)
         warn_of_code_page(path, line, text.split("\n")[line - 1])
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
