@@ -9,6 +9,8 @@ R, R A, R A^2, ..., and the first dependency in each chain is a row of the Popov
 """
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +18,9 @@ from polydiag._support.errors import PolydiagError
 from polydiag._support.progress import progress
 from polydiag.algebra._fields import RATIONALS, Constant, Field, Row, others, to_flint
 from polydiag.algebra._reduction import reduce_rows
-from polydiag.algebra._rows import degree_of, leading_matrix, transposed
+from polydiag.algebra._rows import degree_of, divided, leading_matrix, transposed
 
-MAX_ANSWER_BITS = 2e9
+_MOST_WORK = 3e10  # in the units of `_require_feasible`; a few minutes
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,9 @@ def echelon_null_rows(rows: list[Row], columns: int, field: Field) -> list[Row]:
     division = _divide(reduced, len(rows), field)
     if field is RATIONALS:
         _require_feasible(division)
-    X = _first_dependencies(division.R, division.A, field)
+    X = np.array(_first_dependencies(division.R, division.A, field))
+    scales = [_denominator(X[:, i]) if field is RATIONALS else field.one for i in range(X.shape[1])]
+    X = X * np.array(scales, dtype=object)[:, None]  # whole numbers spare a long gcd per product
     basis = np.full((len(division.dividend), len(rows), len(X)), field.zero, dtype=object)
     remainder = field.zeros(*division.R.shape)
     step = np.block([[division.A, division.B], [division.R, division.Q]])
@@ -50,7 +54,12 @@ def echelon_null_rows(rows: list[Row], columns: int, field: Field) -> list[Row]:
         remainder, quotient = np.hsplit(both, [len(division.A)])
         basis[:, division.dividend, power] = X[power]
         basis[:, division.divisor, power] = -quotient
-    return sorted(([*map(field.poly, row)] for row in basis.tolist()), key=degree_of)
+    polynomials = ([*map(field.poly, row)] for row in basis.tolist())
+    return sorted(map(partial(divided, field=field), polynomials, scales), key=degree_of)
+
+
+def _denominator(matrix: Constant) -> Any:
+    return to_flint(matrix).numer_denom()[1]
 
 
 def _divide(columns: list[Row], height: int, field: Field) -> _Division:
@@ -78,7 +87,7 @@ def _require_feasible(division: _Division) -> None:
     whole, scale = to_flint(division.A).numer_denom()
     bits = max([scale.bit_length(), *(x.bit_length() for x in whole.entries())])
     coefficient = bits * order * order / (2 * chains)
-    if coefficient * order * order > MAX_ANSWER_BITS * 10:
+    if coefficient * chains * order * order > _MOST_WORK:
         raise PolydiagError(
             f"An exact null basis of order up to {order}, with coefficients of about "
             f"{0.3 * coefficient:,.0f} digits, would take too long. Round the data to fewer "

@@ -64,9 +64,7 @@ def weierstrass(E: Any, A: Any) -> Weierstrass:
     split_pencil : The same in floating point, for rounded or large pencils.
     """
     field, (exact_E, exact_A) = read_constants(E=E, A=A)
-    require_square(exact_E.shape, exact_A.shape)
-    if field is RATIONALS:
-        _require_feasible(exact_E, exact_A)
+    require_exact_pencil(exact_E, exact_A, field)
     if _looks_rounded(E) or _looks_rounded(A):
         warn(
             "The pencil holds rounded numbers, and exact arithmetic may take a constraint for a "
@@ -106,7 +104,10 @@ def _limit(F: Constant, G: Constant, basis: Constant, field: Field) -> tuple[Con
         basis, steps = following, steps + 1
 
 
-def _require_feasible(E: Constant, A: Constant) -> None:
+def require_exact_pencil(E: Constant, A: Constant, field: Field) -> None:
+    require_square(E.shape, A.shape)
+    if field is not RATIONALS:
+        return
     whole, _ = to_flint(np.hstack([E, A])).numer_denom()
     bits = sum(x.bit_length() for x in whole.entries())
     if bits * len(E) ** 2 > _MOST_WORK:

@@ -6,7 +6,7 @@ cannot be told from a fast finite one. The coupling that is left is removed by a
 equation, whose series ends after as many terms as the index.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -19,12 +19,23 @@ from polydiag._support.errors import PolydiagError, warn
 _EPSILON = 2.0**-52
 _CLEAR_GAP = 100.0
 _MOST_GROWTH = 1e5
+_PLAIN_SPREAD = 1e3
 _BALANCING_SWEEPS = 30
 NOT_REGULAR = (
     "The pencil is not regular: det(sE - A) is zero for every s, so the equations do not "
     "determine the state. Look for a repeated or missing equation. Parity relations can still "
     "be found from the pencil's null space."
 )
+
+
+class _Split(NamedTuple):
+    Q: Floats
+    P: Floats
+    A1: Floats
+    N: Floats
+    steps: int
+    gap: float  # the narrowest between a singular value kept and one taken for zero
+    spread: float  # the norm of E over the least singular value kept
 
 
 def split_pencil(E: Any, A: Any, *, rounding: float = 0.0) -> tuple[Floats, Floats, Floats, Floats]:
@@ -44,12 +55,29 @@ def split_pencil(E: Any, A: Any, *, rounding: float = 0.0) -> tuple[Floats, Floa
     require_square(E.shape, A.shape)
     if not E.size:
         return E, E, E, E
-    left, right = _balance(E, A)
-    E, A = left[:, None] * E * right, left[:, None] * A * right
     precision = max(rounding, _EPSILON)
-    Q, P, A1, N = _decouple(*_deflate(E, A, precision))
-    _verify(E, A, (Q, P, A1, N), precision)
-    return Q * left, right[:, None] * P, A1, N
+    left, right = _balance(E, A)
+    _require_regular(left[:, None] * E * right, left[:, None] * A * right, precision)
+    splits = []
+    for scaling in ((left, right), _equilibrate(E, A)):
+        split = _split_scaled(E, A, *scaling, precision)
+        if split and _error(E, A, split, left, right) <= np.sqrt(precision):
+            splits.append(split)
+            if split.spread < _PLAIN_SPREAD:
+                break
+    if not splits:
+        raise PolydiagError(
+            "The pencil cannot be split accurately: it is close to one that is not regular or is "
+            "of higher index. Rescale the states and equations, or give exact data."
+        )
+    # Rounding can only add slow modes or lengthen a chain, so the plainest split is the true one.
+    best = min(splits, key=lambda split: (len(split.A1), split.steps))
+    if best.gap < _CLEAR_GAP:
+        warn(
+            "The split of the pencil rests on a close rank decision: a very fast mode cannot be "
+            "told from an algebraic constraint. Rescale the states, or give exact data."
+        )
+    return best.Q, best.P, best.A1, best.N
 
 
 def require_square(of_E: tuple[int, ...], of_A: tuple[int, ...]) -> None:
@@ -88,6 +116,22 @@ def _balance(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     return np.exp2(np.round(np.log2(left) / 2)), np.exp2(np.round(np.log2(right) / 2))
 
 
+def _equilibrate(E: Floats, A: Floats) -> tuple[Floats, Floats]:
+    """A milder scaling, which does not inflate rounding errors that stand in place of zeros."""
+    weight = np.maximum(*(np.abs(M) / (np.abs(M).max() or 1.0) for M in (E, A)))
+    left = np.exp2(-np.round(np.log2(weight.max(axis=1))))
+    return left, np.exp2(-np.round(np.log2((left[:, None] * weight).max(axis=0))))
+
+
+def _require_regular(E: Floats, A: Floats, precision: float) -> None:
+    E, A = (M / (np.linalg.norm(M) or 1.0) for M in (E, A))
+    for s in (0.7318, -1.309e-3, 1.173e3, 0.917e-6):
+        values = scipy.linalg.svdvals(s * E - A)
+        if values[-1] > 10 * precision * values[0]:
+            return
+    raise PolydiagError(NOT_REGULAR)
+
+
 def _singular_directions(E: Floats) -> tuple[Floats, Floats]:
     """Singular values and right vectors, block by block.
 
@@ -106,48 +150,43 @@ def _singular_directions(E: Floats) -> tuple[Floats, Floats]:
     return values[order], vectors[order]
 
 
-def _rank(values: Floats, noise: float, growth: float) -> int:
+def _rank(values: Floats, noise: float, growth: float) -> tuple[int, float]:
     """Values under `noise` are zero; up to `growth` times it they may be, and the gap decides."""
     surely, possibly = int(np.sum(values > noise * growth)), int(np.sum(values > noise))
     edges = np.concatenate([[noise / _EPSILON], np.maximum(values, noise / 10), [noise / 10]])
     gaps = edges[surely : possibly + 1] / edges[surely + 1 : possibly + 2]
-    rank = surely + int(np.argmax(gaps))
-    if rank and gaps.max() < _CLEAR_GAP:
-        warn(
-            "The split of the pencil rests on a close rank decision: a very fast mode cannot be "
-            "told from an algebraic constraint. Rescale the states, or give exact data."
-        )
-    return rank
+    return surely + int(np.argmax(gaps)), gaps.max()
 
 
-def _deflate(
-    E: Floats, A: Floats, precision: float
-) -> tuple[Floats, Floats, Floats, Floats, int, int]:
-    """Orthogonal U, V and U E V, U A V with the infinite part first; its size and its index."""
+def _split_scaled(
+    E: Floats, A: Floats, left: Floats, right: Floats, precision: float
+) -> _Split | None:
+    """Move null vectors of E to the front until the rest of E is invertible."""
     size = len(E)
-    E, A, U, V = E.copy(), A.copy(), np.eye(size), np.eye(size)
-    of_E, of_A = np.linalg.norm(E, 2), np.linalg.norm(A, 2)
-    noise, growth, done, index = max(size, 10) * precision, 1.0, 0, 0
+    E, A, U, V = left[:, None] * E * right, left[:, None] * A * right, np.diag(left), np.diag(right)
+    of_E, of_A = np.linalg.norm(E, 2) or 1.0, np.linalg.norm(A, 2)
+    noise, growth = max(size, 10) * precision, 1.0
+    done, steps, narrowest, spread = 0, 0, np.inf, 1.0
     while done < size:
         values, turn = _singular_directions(E[done:, done:])
-        rank = _rank(values, noise * of_E, growth) if of_E else 0
-        end = size - rank
+        rank, gap = _rank(values, noise * of_E, growth)
+        narrowest, end = min(narrowest, gap), size - rank
+        spread = max(spread, of_E / values[rank - 1]) if rank else spread
         if end == done:
             break
         for M in (E, A, V):
             M[:, done:] = M[:, done:] @ turn[::-1].T
         turn, triangle = scipy.linalg.qr(A[done:, done:end])
         least = scipy.linalg.svdvals(triangle)[-1]
-        spread = of_E / values[rank - 1] if rank else 1.0
-        if least <= noise * of_A * min(growth * spread, _CLEAR_GAP):
-            raise PolydiagError(NOT_REGULAR)
+        if least <= noise * of_A:
+            return None
         for M in (E, A, U):
             M[done:] = turn.T @ M[done:]
         E[done:, done:end] = 0.0
         A[done:, done:end] = triangle
         growth = min(growth * (1 + spread * of_A / least), _MOST_GROWTH)
-        done, index = end, index + 1
-    return U, V, E, A, done, index
+        done, steps = end, steps + 1
+    return _Split(*_decouple(U, V, E, A, done, steps), steps, narrowest, spread)
 
 
 def _decouple(
@@ -167,19 +206,17 @@ def _decouple(
     return Q, np.hstack([V[:, slow] + V[:, fast] @ R, V[:, fast]]), A1, N
 
 
-def _verify(E: Floats, A: Floats, parts: tuple[Floats, ...], precision: float) -> None:
-    """Solve (sE - A) x = b through the split, at a slow and a fast s, and see what is left."""
-    Q, P, A1, N = parts
+def _error(E: Floats, A: Floats, split: _Split, left: Floats, right: Floats) -> float:
+    """The backward error, balanced, of solving (sE - A) x = b through the split."""
+    E, A = left[:, None] * E * right, left[:, None] * A * right
     of_E, of_A = np.linalg.norm(E), np.linalg.norm(A)
     b = np.random.default_rng(0).standard_normal(len(E))
+    slow, fast = np.split(split.Q @ (b / left), [len(split.A1)])
     errors = []
     for s in np.array([1e-3, 1.0]) * (0.6 + 0.8j) * (of_A / of_E if of_E and of_A else 1.0):
-        split = scipy.linalg.block_diag(s * np.eye(len(A1)) - A1, s * N - np.eye(len(N)))
-        x = P @ np.linalg.solve(split, Q @ b)
+        x1 = np.linalg.solve(s * np.eye(len(slow)) - split.A1, slow)
+        x2 = np.linalg.solve(s * split.N - np.eye(len(fast)), fast)
+        x = split.P @ np.concatenate([x1, x2]) / right
         miss = np.linalg.norm((s * E - A) @ x - b)
         errors.append(miss / ((abs(s) * of_E + of_A) * np.linalg.norm(x)))
-    if not np.max(errors) <= np.sqrt(precision) * _CLEAR_GAP:
-        raise PolydiagError(
-            f"The split of the pencil is off by {np.max(errors):.1e}: the pencil is close to one "
-            "that is not regular or is of higher index. Rescale the states, or give exact data."
-        )
+    return float(np.max(errors))

@@ -14,7 +14,7 @@ from polydiag.algebra._fields import Constant, Field
 from polydiag.algebra._forms import popov_form
 from polydiag.algebra._fractions import MatrixFraction, from_basis
 from polydiag.algebra._null_basis import left_null_basis
-from polydiag.algebra._pencil import decompose
+from polydiag.algebra._pencil import decompose, require_exact_pencil
 from polydiag.algebra._polymatrix import PolyMatrix, Variable, from_constants
 from polydiag.algebra._reading import free_variable, read_constants
 
@@ -90,6 +90,7 @@ def _fraction(
 ) -> MatrixFraction:
     direct = [D]
     if (field.identity(len(A)) != E).any():
+        require_exact_pencil(E, A, field)
         Q, P, A, N, index = decompose(E, A, field)
         B, fast_B = np.vsplit(field.product(Q, B), [len(A)])
         C, fast_C = np.hsplit(field.product(C, P), [len(A)])
