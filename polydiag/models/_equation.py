@@ -154,6 +154,8 @@ class EquationModel(Printable):
             label: tuple(sorted({name for name, _ in record.uses}, key=place.__getitem__))
             for label, record in records.items()
         }
+        hidden = {name: index for index, name in enumerate(self.unknowns + self.disturbances)}
+        self._rows = [[hidden[x] for x in row if x in hidden] for row in self.structure.values()]
         self.equations = {label: r.sides for label, r in records.items() if r.sides}
         self.derivatives = {label: r.derivative for label, r in records.items() if r.derivative}
         moving = {name for record in records.values() for name, order in record.uses if order}
