@@ -11,10 +11,12 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, listed, warn
+from polydiag.algebra._polymatrix import PolyMatrix
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._window_filter import WindowFilter
 from polydiag.methods._linear_bank import bank_diagnoser, known_signals
 from polydiag.methods._request import DesignRequest
+from polydiag.methods.linear._equations import Writer
 from polydiag.methods.linear._verdicts import verdicts_of
 from polydiag.methods.singular._combination import best_combination
 from polydiag.methods.singular._equations import occurring
@@ -22,6 +24,8 @@ from polydiag.methods.singular._horizon import check_horizon
 from polydiag.methods.singular._occurrence import Candidates, Wanted, candidates, read_occurrence
 from polydiag.methods.singular._pencil import require_numbers
 from polydiag.models._linear import LinearModel
+
+_USELESS_LEAKAGE = 1e-3
 
 
 def design_singular(
@@ -46,7 +50,7 @@ def design_singular(
     check_horizon(horizon)
     if request.dt is None:
         raise PolydiagError(
-            f"{model.name!r} is continuous, and parity equations over a horizon need samples. Give dt."
+            f"{model.name!r} is continuous, and a horizon is made of samples. Give dt."
         )
     sampled = model.sample(request.dt)
     rows = _isolating_rows(sampled) if occurrence is None else read_occurrence(sampled, occurrence)
@@ -63,10 +67,27 @@ def design_singular(
     signals, offset = known_signals(sampled)
     generator = WindowFilter(signals, tuple(row.name for row in rows), weights, offset)
     note = f"The equations look {length} samples ahead, so the residuals are delayed by as many."
-    return bank_diagnoser(
-        model, request, [generator], signature, "singular_parity",
-        notes=[note] if length else [], details={"horizon": length},
-    )  # fmt: skip
+    diagnoser = bank_diagnoser(
+        model,
+        request,
+        [generator],
+        signature,
+        "singular_parity",
+        notes=[note] if length else [],
+        details={"horizon": length, "relations": _written(generator)},
+    )
+    if diagnoser.checks["leakage"] > _USELESS_LEAKAGE:
+        raise PolydiagError(
+            f"Equations of degree {least} lose their decoupling when rounded into a window filter "
+            f"(leakage {diagnoser.checks['leakage']:.1e}). Use the default method of design."
+        )
+    return diagnoser
+
+
+def _written(generator: WindowFilter) -> list[str]:
+    writer = Writer(discrete=True, latex=False)
+    rows = (PolyMatrix.from_coefficients(weights[:, None], "z") for weights in generator.weights)
+    return [writer.equation(row, generator.signals, None, ()) for row in rows]
 
 
 def _isolating_rows(model: LinearModel) -> list[Wanted]:
@@ -86,7 +107,8 @@ def _isolating_rows(model: LinearModel) -> list[Wanted]:
             continue
         # Sampling tells apart faults that are alike in continuous time, and that costs equations.
         warn(
-            f"After sampling, no equation that sees {listed(present)} is blind to all of {listed(absent)}."
+            f"After sampling, no equation that sees {listed(present)} is blind to all of "
+            f"{listed(absent)}, so the residuals may isolate less than the continuous model allows."
         )
         if not rows:
             rows.append(Wanted("p1", [], present))

@@ -48,7 +48,8 @@ def _read_row(model: LinearModel, label: str, row: Any) -> Wanted:
     for name, value in stated.items():
         if np.ndim(value) or value not in (0, 1):
             raise PolydiagError(
-                f"occurrence, row {label!r}: {name!r} is {value!r:.60}. Give 0, 1, or None for either."
+                f"occurrence, row {label!r}: {name!r} is {value!r:.60}. "
+                "Give 0, 1, or None for either."
             )
     absent, present = ([name for name in stated if stated[name] == flag] for flag in (0, 1))
     return Wanted(label, absent, present)

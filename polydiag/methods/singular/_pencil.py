@@ -45,7 +45,7 @@ def pencil_parity(model: LinearModel, *, decouple: Iterable[str] = ()) -> Parity
     if not basis.has_coefficients:
         raise PolydiagError(
             f"The parity equations of {model.name!r} are of degree {max(basis.degrees)}, too high "
-            "for rounded coefficients to decouple. Use design(model), whose filters do without them."
+            "for rounded coefficients to decouple. Use the default method of design."
         )
     keep = np.diag([int(name not in absent) for name in signals])  # floating point leaves traces
     return ParityEquations(
@@ -60,8 +60,8 @@ def require_numbers(model: LinearModel, task: str) -> None:
     require_linear(model, task)
     if model.symbols:
         raise PolydiagError(
-            f"{task} needs numbers, but {listed(map(str, model.symbols))} are symbolic. Give values "
-            "with model.substitute, or use parity_basis, which keeps symbols."
+            f"{task} needs numbers, but {listed(map(str, model.symbols))} are symbolic. Give "
+            "values with model.substitute, or use parity_basis, which keeps symbols."
         )
 
 
