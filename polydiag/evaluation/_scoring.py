@@ -56,7 +56,7 @@ class Score:
         ]
 
     def confusion(self) -> list[list[float]]:
-        """For each true fault, the share of samples naming each fault first, unknown, and nothing."""
+        """For each true fault, the shares of samples naming each fault, unknown, and nothing."""
         rows = []
         for group in self._faulty:
             named = sum((tally.named_first for tally in group), np.zeros(len(self._faults) + 1))
