@@ -1,0 +1,32 @@
+"""The methods compared with each other, by `polydiag.compare` at its default settings."""
+
+from common import print_table
+
+import polydiag
+from polydiag.report._comparison_text import comparison_cells
+
+
+def example(name, **overrides):
+    return polydiag.load_model(polydiag.example_path(name), **overrides)
+
+
+def main():
+    leaks = {"faults": ["leak1", "leak2"], "Bf": [[-1, 0], [0, -1]]}
+    sizes = {"leak1": 0.05, "leak2": 0.05}
+    tanks = example("water_tanks")
+    cases = [
+        ("f16, unit faults", example("f16"), {}),
+        ("f16_gust, unit faults", example("f16_gust"), {}),
+        ("water_tanks, faults of 0.1", tanks, {"dt": 0.1, "fault_sizes": dict.fromkeys(tanks.faults, 0.1)}),
+        ("uncertain_tanks, leaks of 0.05 a sample", example("uncertain_tanks", **leaks), {"fault_sizes": sizes}),
+    ]  # fmt: skip
+    for title, model, options in cases:
+        print_table(title, *comparison_cells(polydiag.compare(model, **options)))
+    print(
+        "\nAll at 1% false alarms. Rates are per sample, delays in samples, and brackets hold 95% "
+        "intervals; [comparing.md](comparing.md) defines the columns."
+    )
+
+
+if __name__ == "__main__":
+    main()

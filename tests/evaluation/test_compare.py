@@ -1,0 +1,83 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import hand_made
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binomtest, norm
+
+import polydiag
+from polydiag import PolydiagWarning
+from polydiag.evaluation._intervals import median, proportion
+
+TIMINGS = ["design_seconds", "microseconds_per_sample"]
+
+
+@pytest.fixture(scope="module")
+def table():
+    return polydiag.compare(hand_made.plant(fault_sizes={"f_y1": 2, "f_y2": 3}), runs=6)
+
+
+def test_every_method_has_figures_or_a_reason(table):
+    assert {"minimal_basis", "parity_space", "pca"} <= set(table.index[table["applies"]])
+    assert "EquationModel" in table.loc["sequential", "reason"]
+    for _, row in table[table["applies"]].iterrows():
+        assert 0.005 < row.false_alarms < 0.02
+        assert row.detection_rate_low <= row.detection_rate <= row.detection_rate_high
+        assert row.detection_rate > 0.9
+
+
+def test_curves_and_matrices_are_consistent(table):
+    campaign = table.attrs["campaign"]
+    for method, curve in campaign["roc"].items():
+        row, confusion = table.loc[method], np.array(campaign["confusion"][method])
+        points = list(zip(curve["false_alarms"], curve["detection_rate"], strict=True))
+        assert (row.false_alarms, row.detection_rate) in points
+        np.testing.assert_allclose(confusion.sum(axis=1), 1)
+        assert np.trace(confusion) / confusion[:, :-1].sum() == pytest.approx(
+            row.isolation_accuracy
+        )
+        assert campaign["sensitivity"][method][-1] > 3 * row.false_alarms
+
+
+@pytest.mark.parametrize("kind", ["summary", "rates", "roc", "sensitivity", "confusion"])
+def test_pictures(table, kind, tmp_path):
+    figure = polydiag.plot(table, tmp_path / "picture.png", kind=kind)
+    assert all(axes.has_data() for axes in figure.axes)
+
+
+def test_detection_matches_theory():
+    model = polydiag.LinearModel(Df=[[2]], noise={"R": [1]})
+    row = polydiag.compare(model, ["minimal_basis"], runs=30).iloc[0]
+    assert row.detection_rate_low < norm.sf(norm.isf(0.005) - 2) < row.detection_rate_high
+
+
+def test_the_figures_do_not_depend_on_the_workers():
+    def figures(**where):
+        table = polydiag.compare(hand_made.plant(), ["minimal_basis"], runs=3, **where)
+        return table.drop(columns=TIMINGS)
+
+    alone = figures(workers=1)
+    pd.testing.assert_frame_equal(alone, figures(workers=2))
+    with ThreadPoolExecutor(3) as threads:
+        pd.testing.assert_frame_equal(alone, figures(executor=threads))
+
+
+def test_assumed_noise_is_declared():
+    with pytest.warns(PolydiagWarning, match="states no noise"):
+        table = polydiag.compare(hand_made.plant(noise=None), ["minimal_basis"], runs=2)
+    assert table["applies"].all()
+
+
+def test_intervals_cover_correlated_counts():
+    rng = np.random.default_rng(0)
+    bursts = [[(20 * rng.binomial(50, 0.1), 1000) for _ in range(10)] for _ in range(300)]
+    covered = [low < 0.1 < high for _, low, high in (proportion([logs]) for logs in bursts)]
+    assert 0.9 < np.mean(covered) < 0.99
+
+
+def test_intervals_for_independent_samples():
+    wilson = binomtest(300, 1000).proportion_ci(method="wilson")
+    estimate = proportion([[(1, 1)] * 300 + [(0, 1)] * 700])
+    assert estimate[1:] == pytest.approx(wilson, abs=1e-3)
+    assert median(range(1, 101)) == (50.5, 40, 61)

@@ -1,0 +1,78 @@
+"""The examples, and the code in the manual, run as printed."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import polydiag
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC = ["polydiag", "polydiag.algebra", "polydiag.structure"] + [
+    f"polydiag.methods.{name}"
+    for name in ("linear", "singular", "sequential", "stochastic", "uncertain")
+]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    chosen = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_examples_assert_their_results(script):
+    assert "assert" in script.read_text("utf-8")
+    runpy.run_path(str(script), run_name="__main__")
+
+
+@pages_with("python")
+def test_python_in_the_manual(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    runpy.run_path(str(tmp_path / "page.py"), run_name="__main__")
+
+
+@pages_with("bash")
+def test_commands_in_the_manual(page):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    script = "\n".join(blocks(page, "bash"))
+    ran = subprocess.run(
+        ["bash", "-e", "-c", script],
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert ran.returncode == 0, ran.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_the_api_page_lists_every_public_name(package):
+    module, text = import_module(package), (ROOT / "docs/api.md").read_text("utf-8")
+    assert all(getattr(module, name) is not None for name in module.__all__)
+    assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_type_checkers_see_the_lazy_names():
+    source = Path(polydiag.__file__).read_text("utf-8")
+    assert [name for name in polydiag.__all__ if f"{name} as {name}" not in source] == []
