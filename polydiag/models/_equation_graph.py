@@ -57,11 +57,22 @@ def overdetermined(rows: Rows, solver: dict[int, int], spare: Iterable[int]) -> 
 
 def underdetermined(rows: Rows, solver: dict[int, int]) -> set[int]:
     """The unknowns of the equations in `solver` that those equations do not determine."""
+    users = users_of(rows, solver)
+    return dependents(users, [unknown for unknown in users if unknown not in solver])
+
+
+def users_of(rows: Rows, solver: dict[int, int]) -> dict[int, list[int]]:
+    """For each unknown, those whose equation holds it."""
     users: dict[int, list[int]] = {}
     for solved, equation in solver.items():
         for unknown in rows[equation]:
             users.setdefault(unknown, []).append(solved)
-    queue = [unknown for unknown in users if unknown not in solver]
+    return users
+
+
+def dependents(users: dict[int, list[int]], unknowns: Iterable[int]) -> set[int]:
+    """`unknowns`, and all that are computed from them."""
+    queue = list(unknowns)
     reached = set(queue)
     for unknown in queue:
         fresh = [solved for solved in users[unknown] if solved not in reached]

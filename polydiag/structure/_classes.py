@@ -14,7 +14,7 @@ from polydiag.models._equation_graph import Rows, maximum_matching, overdetermin
 
 
 class Part(NamedTuple):
-    """By slot, the bits of its `unknowns` and of the equations or classes that are its `members`."""
+    """By slot: the bits of its `unknowns`, and of the equations or classes in it (`members`)."""
 
     unknowns: list[int]
     members: list[int]

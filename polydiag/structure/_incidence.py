@@ -3,7 +3,7 @@
 Equations are numbered in the model's order, and unknowns likewise with the disturbances last.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -91,5 +91,13 @@ def named(names: Iterable[str], numbers: Iterable[int]) -> tuple[str, ...]:
 
 def require_count(value: Any, name: str) -> None:
     """Refuse an option that is neither None nor a whole number from 0 up."""
-    if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0):
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0
+    ):
         raise PolydiagError(f"{name} must be a whole number from 0 up, or None; not {value!r:.40}.")
+
+
+def brief(names: Sequence[str], most: int = 6) -> str:
+    """Names for a table cell."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest if names else "none"

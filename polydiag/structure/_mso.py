@@ -1,4 +1,4 @@
-"""Minimal structurally overdetermined (MSO) sets: the smallest sets of equations that make a test."""
+"""Minimal structurally overdetermined (MSO) sets: the least sets of equations that make a test."""
 
 from collections.abc import Iterator
 from math import comb
@@ -59,7 +59,7 @@ def mso_sets(
                 f"which is past the limit of {MAX_BYTES >> 20} MB. Give a limit, stream them with "
                 "iter_mso_sets, or use mtes_sets or select_tests, which need no such list."
             )
-    return search.sets(_sorted(np.frombuffer(store, WORD).reshape(-1, search.width)))
+    return search.stored(store)
 
 
 def iter_mso_sets(
@@ -118,6 +118,19 @@ class Search:
                 found, handled = [], 0
         yield packed(found, self.width), handled * PATH_EFFORT
 
+    def within(self, most_sets: int, most_effort: int) -> tuple[EquationSets, bool]:
+        """The sets found before either limit is passed, and whether they are all."""
+        store, spent = bytearray(), 0
+        for block, effort in self.blocks():
+            store += block.astype(WORD, copy=False).tobytes()
+            spent += effort
+            if spent > most_effort or len(store) > most_sets * 8 * self.width:
+                return self.stored(store), False
+        return self.stored(store), True
+
+    def stored(self, store: bytearray) -> EquationSets:
+        return self.sets(_sorted(np.frombuffer(store, WORD).reshape(-1, self.width)))
+
     def shown(self, limit: int | None, show: bool | None) -> Iterator[Words]:
         """The blocks up to `limit` sets, with a progress bar."""
         left = limit
@@ -131,7 +144,9 @@ class Search:
 
 
 def _is_small(classes: int, redundancy: int) -> bool:
-    return redundancy <= 2 or (redundancy < 8 and comb(classes - 1, redundancy - 2) <= _FEW_BRANCHES)
+    return redundancy <= 2 or (
+        redundancy < 8 and comb(classes - 1, redundancy - 2) <= _FEW_BRANCHES
+    )
 
 
 def _sorted(rows: Words) -> Words:

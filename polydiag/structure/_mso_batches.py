@@ -239,7 +239,7 @@ def _run_starts(values: np.ndarray) -> np.ndarray:
 
 
 def _equal_entries(branch: Indices, entries: Words) -> tuple[Indices, Indices]:
-    """Positions whose entry repeats within their branch, grouped, and the first position of each."""
+    """Where an entry first stands in its branch, and where it repeats; a pair for each repeat."""
     keys = (branch.astype(np.int64) << 31 | entries.view(np.int64)) << _INDEX_BITS
     keys |= np.arange(len(keys))
     keys.sort()
@@ -250,7 +250,9 @@ def _equal_entries(branch: Indices, entries: Words) -> tuple[Indices, Indices]:
     return keys.take(firsts) & low, keys.take(repeats + 1) & low
 
 
-def _reaching_free(leaders: Indices, followers: Indices, free: np.ndarray) -> tuple[Indices, Indices]:
+def _reaching_free(
+    leaders: Indices, followers: Indices, free: np.ndarray
+) -> tuple[Indices, Indices]:
     """Only the groups that hold a free class."""
     reaching = np.zeros(len(free), bool)
     reaching[leaders[free.take(followers)]] = True

@@ -1,6 +1,6 @@
 """`EquationSets`: very many sets of equations, stored as bits and read as tuples of names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress
 from operator import index
@@ -8,9 +8,21 @@ from typing import Any, overload
 
 import numpy as np
 
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.text import Printable, printable
-from polydiag.structure._classes import bits
-from polydiag.structure._words import Unions, Words, flags, octets, packed, unpacked
+from polydiag.models._equation import EquationModel
+from polydiag.structure._classes import bits, mask_of
+from polydiag.structure._incidence import names_given
+from polydiag.structure._words import (
+    Unions,
+    Words,
+    flags,
+    octets,
+    ones,
+    packed,
+    unpacked,
+    width_for,
+)
 
 Names = tuple[str, ...]
 _FEW = 100
@@ -52,7 +64,9 @@ class EquationSets(Printable, Sequence[Names]):
             yield from self.spell_rows(block)
 
     def __contains__(self, names: object) -> bool:
-        if not isinstance(names, tuple | list | set | frozenset) or not set(names) <= {*self.equations}:
+        if not isinstance(names, tuple | list | set | frozenset) or not set(names) <= {
+            *self.equations
+        }:
             return False
         wanted = sum(1 << bit for bit, name in enumerate(self.equations[::-1]) if name in names)
         held = [bit for bit, members in enumerate(self._classes) if members & wanted]
@@ -73,6 +87,12 @@ class EquationSets(Printable, Sequence[Names]):
     def incidence(self) -> np.ndarray:
         """A Boolean array with a row per set and a column for each of `equations`."""
         return flags(self._to_equations(self._rows), len(self.equations))[:, ::-1].view(bool)
+
+    def sizes(self) -> np.ndarray:
+        """The number of equations in each set."""
+        return np.concatenate(
+            [np.zeros(0, int), *(ones(self._to_equations(b)) for b in self._blocks())]
+        )
 
     def touching(self, groups: Sequence[set[int]]) -> np.ndarray:
         """Whether each set holds any equation of each group; equations go by position."""
@@ -103,6 +123,33 @@ class EquationSets(Printable, Sequence[Names]):
         members = sum(map(self._classes.__getitem__, bits(mask)))
         chosen = format(members, f"0{len(self.equations)}b").encode().translate(_AS_FLAGS)
         return tuple(compress(self.equations, chosen))
+
+
+def sets_of(model: EquationModel, sets: Iterable[Iterable[int]]) -> EquationSets:
+    """From sets of equation numbers, in the order given."""
+    count = len(model.structure)
+    masks = [mask_of(count - 1 - equation for equation in equations) for equations in sets]
+    classes = [1 << bit for bit in range(count)]
+    return EquationSets(tuple(model.structure), classes, packed(masks, width_for(count)))
+
+
+def read_sets(model: EquationModel, given: Any) -> EquationSets:
+    """From the user's sets of equation names."""
+    if isinstance(given, EquationSets) and given.equations == tuple(model.structure):
+        return given
+    place = {name: number for number, name in enumerate(model.structure)}
+    numbered = []
+    for names in listed_sets(given, "sets"):
+        require_known([name for name in names if name not in place], place, "equation")
+        numbered.append([place[name] for name in names])
+    return sets_of(model, numbered)
+
+
+def listed_sets(given: Any, key: str) -> Iterator[list[str]]:
+    for names in given if isinstance(given, Iterable) else [""]:
+        if isinstance(names, str):
+            raise PolydiagError(f"{key} must be a list of lists of names, such as [['e1', 'e2']].")
+        yield names_given(names, key)
 
 
 def _joined(spelt: np.ndarray, names: Names) -> np.ndarray:

@@ -1,0 +1,122 @@
+"""An order of computation for an exactly determined set of equations, and its causality."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from polydiag._support.errors import PolydiagError, listed
+from polydiag._support.text import Printable, table
+from polydiag.models._equation_graph import maximum_matching, underdetermined
+from polydiag.structure._causality import Unfolded, unfold
+from polydiag.structure._decomposition import square_blocks
+from polydiag.structure._incidence import chosen_equations, named, positions, structure_of
+
+_KINDS = ("algebraic", "integral", "derivative", "mixed")
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step: "solve" `equations` for `unknowns`, or "integrate" or "differentiate" to one."""
+
+    action: str
+    unknowns: tuple[str, ...]
+    equations: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Matching(Printable):
+    """`steps` in order, and their `causality`: algebraic, integral, derivative or mixed.
+
+    Steps may use a state before the step that integrates it, since its past gives its value.
+    """
+
+    steps: tuple[Step, ...]
+    causality: str
+    residual: str | None = None
+
+    def __str__(self) -> str:
+        rows = [(s.action, ", ".join(s.unknowns), ", ".join(s.equations)) for s in self.steps]
+        rows += [("check", "", self.residual)] if self.residual else []
+        return f"Matching in {self.causality} causality\n{table(['step', 'for', 'with'], rows)}"
+
+
+def matching(model: Any, equations: Any = None, *, residual: str | None = None) -> Matching:
+    """Match equations to unknowns and order them, integrating wherever there is a choice.
+
+    Parameters
+    ----------
+    equations : names, optional
+        An exactly determined set, by default the whole model; or an MSO set, with `residual`.
+    residual : name, optional
+        The equation of the MSO set that is checked instead of solved. If it alone holds a
+        derivative, it may be solved for that and checked after integrating.
+    """
+    model = structure_of(model)
+    unfolded, names = unfold(model), tuple(model.structure)
+    chosen = chosen_equations(model, equations)
+    linked = _needed(unfolded, chosen)
+    checked: list[int | None] = [None]
+    if residual is not None:
+        (place,) = positions([residual], names, "equation")
+        if place not in chosen:
+            raise PolydiagError(f"The residual {residual!r} is not among the equations. Add it.")
+        elsewhere = {x for equation in chosen if equation != place for x in unfolded.rows[equation]}
+        own = set(unfolded.rows[place]) - elsewhere
+        checked = [place, *(e for e in linked[len(chosen) :] if unfolded.links[e][1] in own)]
+    options = [_ordered(unfolded, linked, left_out, names, residual) for left_out in checked]
+    return min(options, key=lambda option: _KINDS.index(option.causality))
+
+
+def _needed(unfolded: Unfolded, chosen: list[int]) -> list[int]:
+    """`chosen` with its links, less those down to a variable that nothing uses."""
+    used: set[int | None] = {None, *(x for equation in chosen for x in unfolded.rows[equation])}
+    links = []
+    for link in sorted(unfolded.with_links(chosen)[len(chosen) :]):
+        if unfolded.links[link][0] in used:
+            used.add(unfolded.links[link][1])
+            links.append(link)
+    return chosen + links
+
+
+def _ordered(
+    unfolded: Unfolded, linked: list[int], left_out: int | None, names: Any, residual: str | None
+) -> Matching:
+    rows, links = unfolded.rows, unfolded.links
+    solver, spare = maximum_matching(rows, [e for e in linked if e != left_out])
+    free = underdetermined(rows, solver) | {x for e in linked for x in rows[e] if x not in solver}
+    if spare or free:
+        found = (
+            f"{len(spare)} to spare"
+            if spare
+            else f"too few to give {listed(named(unfolded.names, free))}"
+        )
+        raise PolydiagError(
+            f"A matching needs as many equations as unknowns, but there are {found}. Name an "
+            "exactly determined set, or an MSO set and its residual."
+        )
+    steps, late = [], []
+    pending = square_blocks(rows, solver)[::-1]
+    while pending:
+        block = pending.pop()
+        held = [solver[x] for x in block]
+        link = next((e for e in held if e in links and links[e][0] in block), None)
+        if link is None:
+            action = "differentiate" if held[0] in links and len(held) == 1 else "solve"
+            equations = named(names, [e for e in held if e not in links])
+            steps.append(Step(action, named(unfolded.names, block), equations))
+            continue
+        rest = set(block) - {links[link][0]}
+        step = Step("integrate", named(unfolded.names, set(block) - rest))
+        (late if rest else steps).append(step)
+        inner = {e: [x for x in rows[e] if x in rest] for e in held if e != link}
+        numbers = list(inner)
+        opened = {
+            x: numbers[e]
+            for x, e in maximum_matching(list(inner.values()), range(len(inner)))[0].items()
+        }
+        solver |= opened
+        pending += square_blocks(rows, opened)[::-1]
+    actions = {step.action for step in steps + late} | (
+        {"integrate"} if left_out in links else set()
+    )
+    kind = _KINDS[("integrate" in actions) + 2 * ("differentiate" in actions)]
+    return Matching((*steps, *late), kind, residual)
