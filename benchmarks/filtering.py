@@ -43,7 +43,7 @@ def main():
     header += ["ratio", "ratio with diagnosis"]
     print_table("Per sample (target: ratio 30)", header, [measure(*case) for case in cases])
     print(
-        f"\n`diagnoser.run` on a DataFrame of {SAMPLES:,} samples, time checks included and with no "
+        f"\n`diagnoser.run` on a DataFrame of {SAMPLES:,} samples, with its time checks and no "
         "compiler, against `dlsim` on the same filters; the residuals are checked to agree."
     )
 

@@ -11,15 +11,16 @@ def example(name, **overrides):
 
 
 def main():
-    leaks = {"faults": ["leak1", "leak2"], "Bf": [[-1, 0], [0, -1]]}
-    sizes = {"leak1": 0.05, "leak2": 0.05}
     tanks = example("water_tanks")
+    tanks = tanks.replace(fault_sizes=dict.fromkeys(tanks.faults, 0.1))
+    leaks = {"faults": ["leak1", "leak2"], "fault_sizes": {"leak1": 0.05, "leak2": 0.05}}
+    leaking = example("uncertain_tanks", Bf=[[-1, 0], [0, -1]], **leaks)
     cases = [
         ("f16, unit faults", example("f16"), {}),
         ("f16_gust, unit faults", example("f16_gust"), {}),
-        ("water_tanks, faults of 0.1", tanks, {"dt": 0.1, "fault_sizes": dict.fromkeys(tanks.faults, 0.1)}),
-        ("uncertain_tanks, leaks of 0.05 a sample", example("uncertain_tanks", **leaks), {"fault_sizes": sizes}),
-    ]  # fmt: skip
+        ("water_tanks, faults of 0.1, dt = 0.1", tanks, {"dt": 0.1}),
+        ("uncertain_tanks, leaks of 0.05 a sample", leaking, {}),
+    ]
     for title, model, options in cases:
         print_table(title, *comparison_cells(polydiag.compare(model, **options)))
     print(

@@ -98,10 +98,11 @@ def report(
     with collecting() as remarks:
         healthy, by_fault = arg.read_logs(normal, faulty, log_options)
         recorded = None if log is None else read_log(log, **log_options)
+    saved = None if diagnoser is None else load_diagnoser(diagnoser)
     asked = {"method": method, "normal": healthy, "faulty": by_fault, "rule": rule}
     asked = {key: value for key, value in asked.items() if value is not None}
     write_report(
-        loaded, recorded, path=output, diagnoser=diagnoser and load_diagnoser(diagnoser), dt=dt,
+        loaded, recorded, path=output, diagnoser=saved, dt=dt,
         false_alarm=false_alarm, comparison=with_comparison, remarks=remarks,
         **asked | arg.method_options(options, [*_REPORT_FLAGS, "remarks"]),
     )  # fmt: skip

@@ -18,6 +18,10 @@ _POINTS = np.exp(1j * np.pi * (np.arange(256) + 0.5) / 256)
 
 def single_precision_loss(diagnoser: Diagnoser) -> tuple[dict[str, float], list[str]]:
     """Measurements by name, and the same in sentences."""
+    if all(generator.kind == "set_test" for generator in diagnoser.generators):
+        return {}, [
+            "In float32 the margins are widened to cover rounding, at a little sensitivity."
+        ]
     if not all(isinstance(g, LinearFilter | WindowFilter) for g in diagnoser.generators):
         note = "In float32: the loss of decoupling is measured for linear filters only."
         warn(f"{note} Compare this code with `run` on a fault-free log before relying on it.")

@@ -21,7 +21,8 @@ def bank_response(
             delays = points[:, None] ** np.arange(-generator.startup, 1)
             own = np.tensordot(delays, generator.weights, axes=(1, 1))
         else:
-            own = frequency_response(*generator.state_space(), points)
+            A, B, C, D = generator.state_space()
+            own = frequency_response(A, B, C, D, points)
         part = np.zeros((*own.shape[:2], len(signals)), dtype=complex)
         part[:, :, [signals.index(name) for name in generator.signals]] = own
         parts.append(part)

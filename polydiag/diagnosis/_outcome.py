@@ -43,14 +43,14 @@ class Outcome:
 
     @cached_property
     def alarm(self) -> Flags:
-        return self.verdict.fired.any(axis=1)
+        return np.logical_or.reduce(self.verdict.fired, axis=1)
 
     @cached_property
     def _explanations(self) -> Indices:
         """Fault numbers for the alarmed rows only."""
         rows = np.flatnonzero(self.alarm)
         parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
-        arrays = self.residuals, self.residual_ready, self.verdict.fired
+        arrays: tuple[np.ndarray, ...] = self.residuals, self.residual_ready, self.verdict.fired
         return np.vstack([self.decision.explanations(*(a[part] for a in arrays)) for part in parts])
 
     @cached_property
@@ -81,7 +81,7 @@ class Outcome:
         gains = self.decision.order_of_faults.size_gains
         if gains is not None:
             rows = np.flatnonzero(self.likeliest >= 0)
-            rows = rows[gains.any(axis=1)[self.likeliest[rows]]]
+            rows = rows[np.logical_or.reduce(gains != 0, axis=1)[self.likeliest[rows]]]
             z = self.decision.normalized(self.residuals[rows], self.residual_ready[rows])
             result[rows] = np.einsum("ij,ij->i", z, gains[self.likeliest[rows]])
         return result

@@ -97,7 +97,7 @@ class Ranking:
         kept = consistent & np.isfinite(costs)
         costs[~kept] = 0
         ties = TIE_IN_COST * (1 + np.abs(costs)) + TIE_IN_ENERGY * energy[:, None]
-        costs = np.where(kept, costs + ties * np.arange(costs.shape[1]), np.inf)
+        costs = np.where(kept, costs + ties * np.arange(consistent.shape[1]), np.inf)
         order = np.argsort(costs, axis=1, kind="stable")
         return np.where(np.take_along_axis(kept, order, axis=1), order, -1)
 

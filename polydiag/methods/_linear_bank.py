@@ -179,8 +179,7 @@ def simulated_noise(
     samples = int(np.clip(4000 / request.false_alarm, 200_000, 3_000_000)) + len(paths)
     rng = np.random.default_rng(0)
     draws = np.hstack([noise.measurement(samples, outputs, rng), noise.process(samples, rng)])
-    residuals = sum(
-        oaconvolve(draws[:, [cause]], paths[:, :, cause], mode="full", axes=0)
-        for cause in range(draws.shape[1])
-    )[len(paths) : samples]
+    residuals = np.zeros((samples - len(paths), paths.shape[1]))
+    for cause, draw in enumerate(draws.T):
+        residuals += oaconvolve(draw[:, None], paths[:, :, cause], axes=0)[len(paths) : samples]
     return residuals, np.ones(residuals.shape, dtype=bool)

@@ -109,7 +109,7 @@ class _Parser:
         return result
 
     def connected(self, word: str) -> Any:
-        parts = []
+        parts: list[Any] = []
         while not parts or self.accept(word):
             parts.append(self.connected("and") if word == "or" else self.comparison())
         if len(parts) == 1:

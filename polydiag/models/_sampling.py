@@ -38,7 +38,8 @@ def explicit_form(model: "LinearModel") -> ExplicitForm:
         return ExplicitForm(model.A, B, model.C, [D], np.eye(model.states))
     Q, P, A1, N = _split(model)
     slow, C, reached = len(A1), model.C @ P, Q @ B
-    terms, fast = [], reached[slow:]
+    terms: list[Floats] = []
+    fast = reached[slow:]
     size = np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(reached, axis=0))
     while len(terms) < len(N) and fast.any():
         term = -C[:, slow:] @ fast

@@ -115,7 +115,7 @@ def _trial(model: Any, diagnoser: Diagnoser) -> dict[str, Any] | None:
 
 
 def _log_section(result: Result) -> dict[str, Any]:
-    section = {"samples": len(result), "ready": int(result.ready.sum())}
+    section: dict[str, Any] = {"samples": len(result), "ready": int(result.ready.sum())}
     section["picture"] = _picture(plot(result))
     if result.diagnoser.decision.thresholds is None:
         return section

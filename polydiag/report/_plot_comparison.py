@@ -89,8 +89,10 @@ def confusion_figure(matrices: dict[str, Any], faults: list[str]) -> Figure:
         name_cells(axes, faults, [*faults, UNKNOWN, "no alarm"])
         for (row, column), share in np.ndenumerate(matrix):
             if share >= 0.005 and len(faults) <= 20:
-                style = {"color": "white" if share > 0.5 else "black", "size": 7}
-                axes.text(column, row, f"{100 * share:.0f}", ha="center", va="center", **style)
+                color = "white" if share > 0.5 else "black"
+                axes.text(
+                    column, row, f"{100 * share:.0f}", ha="center", va="center", color=color, size=7
+                )
         axes.set_title(label(method), size=10)
         axes.set(xlabel="named first (% of samples)", ylabel="true fault")
     return figure

@@ -56,7 +56,9 @@ def _time_axis(result: Result) -> tuple[Floats, str]:
             return time, "time (s)"
         return time - time[0], f"seconds after {label(result.time[0])}"
     step = result.diagnoser.dt
-    return np.arange(len(result)) * (step or 1.0), "time (s)" if step else "sample"
+    return np.arange(len(result), dtype=np.float64) * (
+        step or 1.0
+    ), "time (s)" if step else "sample"
 
 
 def _curve(result: Result, name: str, decided: bool) -> tuple[Floats, Flags, list[float]]:
@@ -84,7 +86,7 @@ def _draw_test(axes: Axes, time: Floats, values: Floats, ready: Flags, limits: l
     reach = np.ptp(limits) / 2 if len(limits) == 2 else abs(sum(limits))
     if reach and np.fmax.reduce(np.abs(values - np.mean(limits)), initial=0) > 30 * reach:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(np.abs(limits).max())))
-        axes.yaxis.get_major_locator().set_params(numticks=4)
+        axes.locator_params(axis="y", numticks=4)
     waiting = ~np.logical_and.reduceat(ready, starts)
     spanning = axes.get_xaxis_transform()
     axes.fill_between(

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 from types import SimpleNamespace
 
 import hand_made
@@ -29,7 +30,7 @@ def holed():
 @given(st.sampled_from(list(DIAGNOSERS)), st.lists(st.integers(0, 400), max_size=6))
 def test_chunks_give_the_numbers_of_one_run(rule, cuts):
     log, monitor, edges = holed(), DIAGNOSERS[rule].stream(), [0, *sorted(cuts), 400]
-    parts = [monitor.run(log[start:stop]) for start, stop in zip(edges, edges[1:], strict=False)]
+    parts = [monitor.run(log[start:stop]) for start, stop in pairwise(edges)]
     joined = {key: pd.concat([getattr(part, key) for part in parts]) for key in FIELDS}
     assert_same(DIAGNOSERS[rule].run(log), SimpleNamespace(**joined), 1e-12)
 
@@ -64,7 +65,7 @@ def test_a_missing_sample_clears_ready_for_a_while_only():
 
 
 def test_a_gap_in_time_is_a_missing_sample():
-    with pytest.warns(PolydiagWarning, match="gap.*before row 101"):
+    with pytest.warns(PolydiagWarning, match=r"gap.*before row 101"):
         result = PLAIN.run(LOG.drop(index=[100, 101]))
     marked = LOG.copy()
     marked.loc[[100, 101], "u1"] = np.nan
@@ -98,7 +99,7 @@ def test_jitter_and_timestamps_are_accepted():
 def test_columns_are_matched_by_name():
     renamed = {" Y2": LOG.y2.tolist(), "T": LOG.y1, "u1": LOG.u1, "y1": LOG.y1.to_numpy()}
     assert_same(PLAIN.run(LOG), PLAIN.run(renamed))
-    with pytest.raises(PolydiagError, match="missing a column for 'y2'. Did you mean 'y_2'"):
+    with pytest.raises(PolydiagError, match=r"missing a column for 'y2'. Did you mean 'y_2'"):
         PLAIN.run(LOG.rename(columns={"y2": "y_2"}))
     with pytest.raises(PolydiagError, match="'u1' holds 'off' in row 4"):
         PLAIN.run(LOG.assign(u1=LOG.u1.astype(object).where(LOG.index != 3, "off")))
@@ -107,7 +108,7 @@ def test_columns_are_matched_by_name():
 def test_without_noise_there_are_residuals_but_no_alarms():
     result = hand_made.diagnoser(hand_made.plant(noise=None)).run(LOG)
     pd.testing.assert_frame_equal(result.residuals, PLAIN.run(LOG).residuals)
-    with pytest.raises(PolydiagError, match="noise.*normal"):
+    with pytest.raises(PolydiagError, match=r"noise.*normal"):
         _ = result.alarm
 
 
