@@ -140,7 +140,7 @@ class Parameters(Field):
             sympy.Mul(int(c), *(x ** int(k) for x, k in zip(self._probe, powers, strict=True)))
             for powers, c in polynomial.terms()
         ]
-        if abs(sum(terms).expand()) < max(abs(t.expand()) for t in terms) * 1e-45:
+        if abs(sympy.Add(*terms).expand()) < max(abs(t.expand()) for t in terms) * 1e-45:
             opaque = ", ".join(str(g) for g in self.generators if not g.is_Symbol)
             raise PolydiagError(
                 f"The answer depends on an identity among {opaque}, which are treated as "

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import flint
 import numpy as np
@@ -20,7 +20,7 @@ from polydiag.algebra._reading import (
     read_fractions,
 )
 
-Variable = sympy.Symbol | str | None
+Variable: TypeAlias = sympy.Symbol | str | None
 
 
 class PolyMatrix:

@@ -188,6 +188,8 @@ def read_fractions(
 
 def _by_powers(polynomial: Any, field: Any) -> Any:
     """A multivariate polynomial as a polynomial in its first generator."""
+    if polynomial.degrees()[0] > MAX_EXPONENT:
+        raise PolydiagError(f"An entry's degree is above {MAX_EXPONENT:,}. Use a lower one.")
     groups: list[dict[Any, Any]] = [{} for _ in range(polynomial.degrees()[0] + 1)]
     for powers, coefficient in polynomial.terms():
         groups[powers[0]][powers[1:]] = coefficient

@@ -46,7 +46,7 @@ def test_rank_is_not_fooled_by_the_point_that_it_tries():
 def test_round_trips(M):
     assert PolyMatrix(M.to_sympy(), M.variable) == M
     assert PolyMatrix.from_coefficients(M.coefficients(), M.variable) == M
-    assert pickle.loads(pickle.dumps(M)) == M  # noqa: S301
+    assert pickle.loads(pickle.dumps(M)) == M
     assert hash(M.T.T) == hash(M)
     assert (M @ M.T).shape == (M.shape[0],) * 2
 

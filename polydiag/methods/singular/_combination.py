@@ -41,7 +41,7 @@ def _whitening(model: LinearModel, impulses: Responses) -> Floats:
     R = noise.R if noise.R is not None or noise.bound is None else np.diag(noise.bound**2 / 3)
     sources = [(impulses.signals[:, :, :outputs], R), (impulses.process_noise, noise.Q)]
     paths = [h @ square_root(S) for h, S in sources if S is not None and S.any()]
-    shaped = np.hstack(np.concatenate(paths or [sources[0][0]], axis=2))
+    shaped = np.hstack([moment for path in paths or [sources[0][0]] for moment in path])
     U, values, _ = np.linalg.svd(shaped, full_matrices=False)
     return (U / np.hypot(values, _NOISE_FLOOR * values[0] or 1.0)).T
 

@@ -128,6 +128,6 @@ def _residual(
         for i, degree in enumerate(degrees[: usable.shape[0]])
         for shift in range(horizon - degree + 1)
     ]
-    signature = occurring(usable[:, known:]).any(axis=0)
+    signature = occurring(usable[:, known:]).max(axis=0)
     seen = [fault for fault, flag in zip(model.faults, signature, strict=True) if flag]
     return best_combination(model, np.array(shifts), [*wanted.present, *seen]), signature
