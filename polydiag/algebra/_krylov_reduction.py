@@ -89,6 +89,7 @@ def tightened(system: Constrained) -> Constrained:
             return Constrained(A, B, C, D)
         # These states are zero for ever, which turns their equations into constraints.
         zero = dependent.transpose() * C
+        zero = split(zero)[0] * zero  # a redundant equation would come back every round
         N, _, free = kernel(zero)
         rows = selection(D, D.nrows(), independent).transpose()
         kept = selection(A, A.nrows(), free).transpose()

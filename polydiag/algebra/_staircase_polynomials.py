@@ -84,7 +84,7 @@ def _pivots(leading: Floats, rounding: float) -> list[int]:
 
 
 def evaluate_rows(rows: Floats, point: complex) -> np.ndarray:
-    """Rows indexed by row, power and signal, at a point, each up to a factor that avoids overflow."""
+    """Rows indexed by row, power and signal, at a point; each is scaled against overflow."""
     powers = np.arange(rows.shape[1])
     tops = np.array([np.flatnonzero(row.any(axis=1))[-1] for row in rows])[:, None]
     exponents = np.minimum(powers - tops, 0) if abs(point) > 1 else powers + 0 * tops
@@ -100,8 +100,9 @@ def leakage(
 ) -> float:
     """The largest value that rows of norm 1 take on solutions of norm 1, over frequency.
 
-    The rows act on `signals`. The solutions are the null space of those and the `unknown`
-    columns of `sampled`, whose rank is `rank`. Frequencies lost in rounding are left out.
+    The rows act on `signals`; any further entries count only toward their norm. The solutions
+    are the null space of those and the `unknown` columns of `sampled`, whose rank is `rank`.
+    Frequencies lost in rounding are left out.
     """
     worst = 0.0
     values = sampled.columns.values[..., [*signals, *unknown]]
@@ -111,7 +112,9 @@ def leakage(
         if rank and noise > 1e5 * sampled.system.rounding * sizes[rank - 1]:
             continue
         rows = rows_at(point)
-        missed = np.linalg.norm(rows @ Vt[rank:, : len(signals)].conj().T, axis=1)
+        missed = np.linalg.norm(
+            rows[:, : len(signals)] @ Vt[rank:, : len(signals)].conj().T, axis=1
+        )
         with np.errstate(all="ignore"):
             share = missed / np.linalg.norm(rows, axis=1)
         worst = max(worst, float(np.nan_to_num(share, nan=1.0).max(initial=0.0)))

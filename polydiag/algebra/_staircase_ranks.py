@@ -5,7 +5,6 @@ solve takes a single step, and a rank that shows at any frequency is real, so th
 hold on stiff systems where those of a staircase do not.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,10 +13,11 @@ import scipy.linalg
 
 from polydiag._support.arrays import Floats
 from polydiag._support.progress import progress
-from polydiag.algebra._staircase_copies import EPSILON, NONZERO, Judge, margins
+from polydiag.algebra._staircase_copies import EPSILON, NONZERO, margins
 from polydiag.algebra._staircase_scaling import Copies
 
 _DIRECTION = np.exp(1.4j)  # near the frequency axis, but clear of undamped modes
+_MOST_DISAGREEMENT = 1e-2
 _SMALL_SYSTEM = 100  # states; larger systems get fewer frequencies
 
 
@@ -48,7 +48,8 @@ class Columns:
     def without(self, column: int) -> "Columns":
         """Eliminate a non-zero column, at those frequencies where it stands out of the noise."""
         margin = self._entry_margins[:, :, column]
-        usable = margin.max(axis=1) > NONZERO
+        best = margin.max(axis=1)
+        usable = best > max(NONZERO, min(1e4, best.max() / 100))
         values, floor, margin = self.values[:, usable], self.floor[usable], margin[usable]
         trusted = margin >= np.maximum(NONZERO, 1e-2 * margin.max(axis=1, keepdims=True))
         pivots = np.argmax(np.abs(values[0, :, :, column]) * trusted, axis=1)
@@ -81,7 +82,7 @@ def response(system: Copies) -> Response:
     rows, solved = np.arange(equations), np.arange(states)
     if system.E is not None:
         rows, solved = _regular_part(system.E, system.A, system.rounding)
-    free, spare = np.setdiff1d(range(states), solved), np.setdiff1d(range(equations), rows)
+    free, spare = np.setdiff1d(np.arange(states), solved), np.setdiff1d(np.arange(equations), rows)
     shape = copies, len(points), system.C.shape[1] + len(spare), system.B.shape[2] + len(free)
     values = np.zeros(shape, dtype=complex)
     with progress("Sampling the frequency response", len(points)) as advance:
@@ -100,11 +101,18 @@ def response(system: Copies) -> Response:
     return Response(system, points[sound], free, Columns(values, floor))
 
 
-def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    try:
-        return np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:  # a point so low that it was rounded away
+def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve in each copy, or give NaN where the copies disagree on the determinant.
+
+    So near a pole that rounding has moved, all copies can agree on a value that is only noise.
+    """
+    if not right.size:
+        return right
+    solved = [scipy.linalg.lapack.zgesv(*pair) for pair in zip(matrices, right, strict=True)]
+    sizes = np.array([np.log(np.abs(np.diag(factors))).sum() for factors, *_ in solved])
+    if not np.ptp(sizes) < _MOST_DISAGREEMENT:
         return np.full(right.shape, np.nan)
+    return np.array([solution for _, _, solution, _ in solved])
 
 
 def _points(system: Copies) -> np.ndarray:
@@ -128,34 +136,3 @@ def _regular_part(E: Floats, A: Floats, rounding: float) -> tuple[np.ndarray, np
     columns = scipy.linalg.qr(pencil[0], mode="r", pivoting=True)[1][:rank]
     rows = scipy.linalg.qr(pencil[0][:, columns].T, mode="r", pivoting=True)[1][:rank]
     return np.sort(rows), np.sort(columns)
-
-
-def margins_at_rest(sampled: Response, unknown: Sequence[int]) -> tuple[Floats, bool]:
-    """For each signal, the evidence that a constant value of it violates some relation.
-
-    `unknown` lists independent columns of `sampled`. A zero of their pencil at the origin
-    would add left null vectors that belong to no relation, so it is divided out first. Also
-    returns whether the data were precise enough for a small margin to mean zero.
-    """
-    system = sampled.system
-    copies, equations, states = system.A.shape
-    signals = system.B.shape[2]
-    E = np.broadcast_to(np.eye(states), system.A.shape) if system.E is None else system.E
-    whole = np.block([[system.A, system.B], [system.C, system.D]])
-    chosen = [*np.setdiff1d(range(states), sampled.free)] + [
-        states + j if j < signals else sampled.free[j - signals] for j in unknown
-    ]
-    slope = np.zeros_like(whole)
-    slope[:, :equations, :states] = -E
-    constant, slope, judge = whole[:, :, chosen], slope[:, :, chosen], Judge(system.rounding)
-    for _ in range(states + 1):
-        U, _, Vt, rank = judge.svd(constant, "a zero at rest")
-        if rank == len(chosen):
-            break
-        constant, slope = constant @ Vt.mT, slope @ Vt.mT
-        constant[:, :, rank:], slope[:, :, rank:] = slope[:, :, rank:], 0.0
-    blind = U[:, :, len(chosen) :]
-    unexplained = blind @ (blind.mT @ whole[:, :, states:])
-    spread = np.linalg.norm(unexplained - unexplained[0], axis=1).max(axis=0)
-    margin = np.linalg.norm(unexplained[0], axis=0) / (spread + EPSILON)
-    return margin, not judge.close_calls and spread.max(initial=0.0) < judge.largest_zero * 100

@@ -68,7 +68,8 @@ class Writer:
                     if name is not None
                     else self.expression(row.variable**power) * bool(power)
                 )
-                weight = "" if value == 1 and factor else self._weight(value)
+                weight = self._weight(value)
+                weight = "" if weight == "1" and factor else weight
                 yield negative, (r"\," if self.latex else " ").join(filter(None, [weight, factor]))
 
     def _signal(self, name: str, power: int) -> str:

@@ -104,7 +104,7 @@ class ExactPlant:
         return [any(row[fault](self._rest) != 0 for row in rows) for fault in faults]
 
     def relations(self, unknown: Sequence[int], zero_state: bool) -> list[list[Any]]:
-        """Rows on the known signals that give zero, followed, unless `zero_state`, by the faults."""
+        """Rows that give zero on the known signals and, unless `zero_state`, the faults."""
         known = self.signals.known
         if zero_state:
             return null_rows(controllable_part(tightened(_reduced(self._rational, unknown, known))))

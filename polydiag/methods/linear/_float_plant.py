@@ -11,7 +11,8 @@ from polydiag.algebra import _staircase as staircase
 from polydiag.algebra._staircase_copies import NONZERO, Judge, is_close
 from polydiag.algebra._staircase_observable import observable_part
 from polydiag.algebra._staircase_polynomials import degrees_of, leakage
-from polydiag.algebra._staircase_ranks import Columns, margins_at_rest, response
+from polydiag.algebra._staircase_ranks import Columns, response
+from polydiag.algebra._staircase_rest import margins_at_rest
 from polydiag.algebra._staircase_scaling import Copies, balanced_copies
 from polydiag.methods.linear._signals import number_signals
 from polydiag.models._linear import LinearModel
@@ -94,9 +95,9 @@ class FloatPlant:
 
     def lasting(self, unknown: Sequence[int], doubts: list[int]) -> list[bool]:
         """For each fault, whether some relation responds to a constant value of it."""
-        margin, precise = margins_at_rest(self.response, self._independent(unknown)[0])
+        margin, unsure = margins_at_rest(self.response, self._independent(unknown)[0])
         for fault in self.signals.faults:
-            if is_close(margin[fault]) or not (precise or margin[fault] > NONZERO):
+            if is_close(margin[fault]) or unsure[fault]:
                 doubts.append(fault)
         return [bool(margin[fault] > NONZERO) for fault in self.signals.faults]
 
@@ -147,12 +148,14 @@ class FloatPlant:
         """How far rows in the balanced units of `found` are from vanishing on the model."""
         signals = self.signals.known + found.others
         factors = self.system.units[signals] / found.system.units[: len(signals)]
+        factors[np.isin(signals, unknown)] = 0.0
         hidden = [*self._free, *(j for j in unknown if j not in signals)]
         rank = len(self._independent([*unknown, *signals])[0])
 
         def rescaled(point: complex) -> np.ndarray:
-            rows = rows_at(point * self.system.rate / found.system.rate) * factors
-            return np.where(np.isin(signals, unknown), 0.0, rows)
+            rows = rows_at(point * self.system.rate / found.system.rate)
+            rows[:, : len(signals)] *= factors
+            return rows
 
         return leakage(rescaled, self.response, signals, hidden, rank)
 

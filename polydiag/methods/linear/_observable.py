@@ -72,9 +72,11 @@ def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) ->
     orders = np.concatenate([np.zeros(known), np.arange(B.shape[1] - known) // max(others, 1)])
 
     def rows_at(point: complex) -> np.ndarray:
-        rows = (np.linalg.solve(point * np.eye(len(A)) - A.T, C.T).T @ B + D) * point**orders
+        on_states = np.linalg.solve(point * np.eye(len(A)) - A.T, C.T).T
+        rows = (on_states @ B + D) * point**orders
         folded = rows[:, known:].reshape(len(rows), int(orders.max(initial=0)) + 1, others)
-        return np.hstack([rows[:, :known], folded.sum(axis=1)])
+        # Near a pole the rows are a small difference of terms as large as `on_states`.
+        return np.hstack([rows[:, :known], folded.sum(axis=1), on_states])
 
     leakage = plant.leakage(rows_at, found, unknown)
     if leakage > plant.tolerable:
