@@ -14,9 +14,11 @@ from polydiag._support.text import Printable, printable
 from polydiag.algebra._multivariate_terms import Terms
 
 Polynomial = Any  # flint.fmpq_mpoly
-MAX_TERMS = 200_000
-_MAX_WORK = 6e7
-_MAX_FLOATS = 30_000_000
+MAX_TERMS = 300_000  # in all the entries of a matrix together
+_MAX_ORDER = 255
+_MAX_WORK = 4e7
+_COST_OF_KEEPING = 8  # adding up, storing and cancelling a term, in products
+_MAX_FLOATS = 20_000_000
 _MOST_TERMS_SHOWN = 8
 
 
@@ -35,16 +37,13 @@ class Work:
             return left * right
         bits = left.coefficient(0).height_bits() + right.coefficient(0).height_bits()
         self.spent += (10 + len(left) * len(right)) * (1 + bits / 200)
-        if self.spent > self.allowed or len(left) * len(right) > 40 * MAX_TERMS:
+        if self.spent > self.allowed or len(left) * len(right) > 10 * MAX_TERMS:
             raise TooLargeError(
                 f"multiplying polynomials of {len(left):,} and {len(right):,} power products "
                 "would pass the limit on work"
             )
         result = left * right
-        if len(result) > MAX_TERMS:
-            raise TooLargeError(
-                f"a polynomial has {len(result):,} power products, and the limit is {MAX_TERMS:,}"
-            )
+        self.spent += _COST_OF_KEEPING * len(result)
         return result
 
 
@@ -125,27 +124,40 @@ class MultivariateMatrix(Printable):
         return max([0, *(int(entry.total_degree()) for entry in self._flat())])
 
     @property
+    def size(self) -> int:
+        """The number of terms in all the entries together."""
+        return sum(map(len, self._flat()))
+
+    @property
     def is_zero(self) -> bool:
         return all(entry.is_zero() for entry in self._flat())
 
     @cached_property
     def terms(self) -> Terms:
         """The power products and their coefficient matrices, rounded to floats."""
-        longest = max(map(len, self._flat()), default=0)
-        _require_room(longest, self.shape, len(self.variables))
-        index = {(0,) * len(self.variables): 0}
+        flat, count = self._flat(), len(self.variables)
+        if self.size > MAX_TERMS or self.order > _MAX_ORDER:
+            raise TooLargeError(
+                f"a matrix has {self.size:,} terms of order up to {self.order}, and the limits are "
+                f"{MAX_TERMS:,} and {_MAX_ORDER}"
+            )
+        index = {bytes(count): 0}
         places = [
-            [index.setdefault(tuple(map(int, powers)), len(index)) for powers in entry.monoms()]
-            for entry in self._flat()
+            [index.setdefault(key, len(index)) for key in map(bytes, entry.monoms())]
+            for entry in flat
         ]
-        _require_room(len(index), self.shape, len(self.variables))
-        values = np.zeros((len(index), len(places)))
+        if len(index) * (len(flat) + count) > _MAX_FLOATS:
+            raise TooLargeError(
+                f"a {self.shape[0]} by {self.shape[1]} matrix has {len(index):,} power products of "
+                f"{count} variables, which is past the limit on memory"
+            )
+        values = np.zeros((len(index), len(flat)))
         try:
-            for position, (entry, place) in enumerate(zip(self._flat(), places, strict=True)):
+            for position, (entry, place) in enumerate(zip(flat, places, strict=True)):
                 values[place, position] = [int(c.p) / int(c.q) for c in entry.coeffs()]
         except OverflowError:
             raise PolydiagError("A coefficient is too large for floating point. Rescale.") from None
-        powers = np.array(list(index), dtype=np.intp).reshape(len(index), len(self.variables))
+        powers = np.frombuffer(b"".join(index), np.uint8).reshape(len(index), count).astype(np.intp)
         return Terms(powers, values.reshape(len(index), *self.shape))
 
     def coefficient(self, powers: Mapping[str, int] | None = None) -> Floats:
@@ -270,14 +282,6 @@ def diagonal(rows: int, columns: int, value: int, variables: Sequence[str]) -> M
 
 def _moved(entry: Polynomial, mapping: Mapping[int, int], context: Any) -> Polynomial:
     return entry.compose(*(context.gen(new) for new in mapping.values()), ctx=context)
-
-
-def _require_room(terms: int, shape: tuple[int, int], variables: int) -> None:
-    if terms > MAX_TERMS or terms * (shape[0] * shape[1] + variables) > _MAX_FLOATS:
-        raise TooLargeError(
-            f"a {shape[0]} by {shape[1]} matrix has at least {terms:,} power products of "
-            f"{variables} variables, which is past the limit on memory"
-        )
 
 
 def _unpickled(rows: Any, variables: Sequence[str], columns: int) -> MultivariateMatrix:

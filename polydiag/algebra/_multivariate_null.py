@@ -102,7 +102,7 @@ def _by_cramer(rows: list[Row], width: int, work: Work) -> list[Row]:
     """Eliminate with the steadiest pivots, since they end up as the solutions' leading entries."""
     while True:
         pivots = [
-            (_may_vanish(entry), len(entry), number, column)
+            (_unsteadiness(entry), len(entry), number, column)
             for number, row in enumerate(rows)
             for column, entry in enumerate(row[:width])
             if not entry.is_zero()
@@ -113,6 +113,7 @@ def _by_cramer(rows: list[Row], width: int, work: Work) -> list[Row]:
         rows, width = _eliminated(rows, number, column, work), width - 1
 
 
-def _may_vanish(entry: Polynomial) -> bool:
-    """False where the constant term outweighs the others, so that there is no zero in the box."""
-    return bool(sum(map(abs, entry.coeffs())) >= 2 * abs(constant_term(entry)))
+def _unsteadiness(entry: Polynomial) -> int:
+    """In eighths, how far the entry can stray from its constant term. Under 8, it has no zero."""
+    centre = abs(constant_term(entry))
+    return min(int(8 * (sum(map(abs, entry.coeffs())) / centre - 1)), 10**6) if centre else 10**7

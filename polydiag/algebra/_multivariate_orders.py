@@ -14,7 +14,7 @@ import flint
 from polydiag.algebra._multivariate import MultivariateMatrix, Polynomial, TooLargeError, ring
 
 _BITS = 16  # a power product is one integer, with a field for each variable and one for the order
-_MAX_STEPS = 400_000
+_MAX_STEPS = 200_000
 
 Unknown = tuple[int, int]  # a packed power product, and a row of the matrix
 Equation = dict[Unknown, flint.fmpq]
@@ -26,7 +26,7 @@ class OrderSearch:
     def __init__(self, matrix: MultivariateMatrix, steps: float = _MAX_STEPS) -> None:
         self.matrix, self.steps = matrix, steps
         self.count = len(matrix.variables)
-        self._spend(sum(len(entry) for row in matrix.entries for entry in row) * 10)
+        self._spend(10 * matrix.size)
         # Subtracting power products clears a guard bit exactly where one does not divide the other.
         self.guards = sum(1 << (_BITS * field + _BITS - 1) for field in range(self.count))
         self.by_row: list[list[tuple[int, int]]] = [[] for _ in matrix.entries]
@@ -42,7 +42,7 @@ class OrderSearch:
                     self.by_column[column].append((packed, row, value))
 
     def solutions(self, order: int) -> list[list[Polynomial]]:
-        """Null vectors of at most this order, whose constant terms are a basis of those possible."""
+        """Null vectors of at most this order, with every constant term that is possible."""
         solved = list(self._eliminate(self._equations(order)))
         bound = {unknown for unknown, _ in solved}
         return [

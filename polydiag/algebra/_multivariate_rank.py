@@ -19,7 +19,7 @@ from polydiag.algebra._multivariate_terms import Terms
 _PROOF = 1 - 1e-6
 _VANISHED = 1e-11
 _STARTS, _NEWTON_STEPS = 12, 45
-_SPLITTING_WORK = 150_000
+_SPLITTING_WORK = 4_000_000
 
 
 class RankVerdict(NamedTuple):
@@ -48,7 +48,9 @@ def rank_in_box(matrix: MultivariateMatrix, rank: int) -> RankVerdict:
 
 def spread(terms: Terms) -> float:
     """How far a wide matrix strays from its centre, in units where under 1 proves full rank."""
-    values = terms.chebyshev().values
+    values, squares = terms.values.copy(), ~(terms.powers % 2).any(axis=1) & (terms.orders > 0)
+    values[squares] /= 2  # these lie in [0, 1]
+    values[0] += values[squares].sum(axis=0)
     weighted, columns = _steady_columns(values)
     centre = weighted[0]
     least = np.inf
@@ -125,7 +127,7 @@ def _minor_is_nonzero(wide: MultivariateMatrix) -> bool:
     except TooLargeError:
         return False
     minor = rows[0][0]
-    if minor.is_zero() or len(minor) > 20_000:
+    if minor.is_zero() or len(minor) > 60_000:
         return False
     monic = (factor / factor.leading_coefficient() for factor, _ in minor.factor()[1])
     return all(_proved_in_halves(MultivariateMatrix([[x]], wide.variables).terms) for x in monic)
@@ -135,7 +137,7 @@ def _proved_in_halves(terms: Terms) -> bool:
     pending, spent = [terms], 0
     while pending:
         piece = pending.pop()
-        spent += 500 + len(piece.values)
+        spent += 10_000 + piece.values.size + piece.powers.size
         if spent > _SPLITTING_WORK:
             return False
         if spread(piece) >= _PROOF:

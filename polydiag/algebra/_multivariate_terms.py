@@ -12,7 +12,7 @@ from polydiag._support.arrays import Floats, Indices
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """`powers` is (terms, variables) and `values` (terms, rows, columns). Term 0 is the constant."""
+    """`powers` is (terms, variables), `values` (terms, rows, columns). Term 0 is the constant."""
 
     powers: Indices
     values: Floats

@@ -21,7 +21,7 @@ MOST_PIECES = 16
 _STEADY_ENOUGH = 0.7
 _EXTRA_GENERATORS = 24  # of higher order, beyond which each is enclosed in its box
 _MOST_SIDES = 400  # and beyond which each signal's share in it is bounded apart
-_MOST_COEFFICIENTS = 4_000_000
+_MOST_COEFFICIENTS = 2_000_000
 _MERGING = 1e-13
 _NOISE_SLACK = 1 + 1e-6
 

@@ -151,8 +151,9 @@ def _relations(
         raise NoRelationError(_why_none(model, decoupled, horizon))
     shortest = gained.index(wanted) + 1
     # A window that is one longer can get round a point where the shortest loses rank.
-    lengths = range(shortest, min(shortest + 1, len(counts)) + 1)
-    regular = _regularity(system, lengths, observed, work)
+    longest = min(shortest + 1, len(counts))
+    system.unknown_part(shortest, work)  # what is too large is refused before any search
+    regular = _regularity(system, observed[:longest], work)
     if regular.kept is False and require_regular:
         raise IrregularError(
             f"{model.name!r} is not regularly observable: its observability matrix loses rank "
@@ -160,12 +161,13 @@ def _relations(
             "to use whatever relations keep their rank."
         )
     search = _Search(system, work)
-    for length in range(1, lengths[-1] + 1):
+    for length in range(1, longest + 1):
         search.extend(length, counts[length - 1], gained[length - 1])
     if not search.rows:
         raise NoRelationError(
             f"Every projection found for {model.name!r} loses rank inside the box, "
-            f"{_where(search.loss)}, where its test would be blind. Narrow the bounds or add a sensor."
+            f"{_where(search.loss)}, where its test would be blind. Narrow the bounds, or add "
+            "a sensor."
         )
     projection = search.projection(horizon)
     blocks, known = system.known_part(projection, work), len(model.inputs)
@@ -199,13 +201,21 @@ def _counts(system: System, horizon: int | None) -> tuple[list[int], list[int]]:
     return observed, counts[1:]
 
 
-def _regularity(system: System, lengths: range, ranks: list[int], work: Work) -> RankVerdict:
-    for length in lengths:
-        matrix = system.unknown_part(length, work).take(columns=range(system.model.states))
-        verdict = rank_in_box(matrix.transpose(), ranks[length - 1])
+def _regularity(system: System, ranks: list[int], work: Work) -> RankVerdict:
+    """Once O_h has its final rank everywhere, so has that of every longer horizon."""
+    verdicts: list[RankVerdict] = []
+    for length in range(ranks.index(ranks[-1]) + 1, len(ranks) + 1):
+        try:
+            matrix = system.unknown_part(length, work).take(columns=range(system.model.states))
+            verdict = rank_in_box(matrix.transpose(), ranks[-1])
+        except TooLargeError:
+            if not verdicts:
+                raise
+            break
+        verdicts.append(verdict)
         if verdict.kept is not False:
             break
-    return verdict
+    return verdicts[-1]
 
 
 def _where(verdict: RankVerdict) -> str:

@@ -9,10 +9,18 @@ import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra import _krylov_fields as fields
-from polydiag.algebra._multivariate import MultivariateMatrix, Work, beside, diagonal, stacked
+from polydiag.algebra._multivariate import (
+    MultivariateMatrix,
+    TooLargeError,
+    Work,
+    beside,
+    diagonal,
+    stacked,
+)
 from polydiag.models._uncertain import UncertainModel
 
 _ROUNDING_NOISE = 1e-14
+_MOST_TERMS = 30_000  # the minors of such a matrix are far larger still
 
 
 class Step(NamedTuple):
@@ -54,7 +62,7 @@ class System:
         return [*self.model.constant, *(name + stamp for name in self.model.varying)]
 
     def variables(self, horizon: int, lag: int = 0) -> list[str]:
-        """The variables of a window that ends `lag` samples ago: the constant, then oldest first."""
+        """The variables of a window that ends `lag` samples ago: constant, then oldest first."""
         ages = range(lag + horizon - 1, lag - 1, -1)
         return list(dict.fromkeys(name for age in ages for name in self.names(age)))
 
@@ -72,6 +80,11 @@ class System:
         for number, step in enumerate(self.steps(horizon), 1):
             later = diagonal(step.C.shape[0], unknown * (horizon - number), 0, variables)
             blocks.append(beside(step.C.times(state, work), step.H, later))
+            if blocks[-1].size > _MOST_TERMS:
+                raise TooLargeError(
+                    f"over {number} of {horizon} samples its observability matrix has more than "
+                    f"the limit of {_MOST_TERMS:,} terms"
+                )
             if number < horizon:
                 state = beside(step.A.times(state, work), step.G)
         return stacked(*blocks)
