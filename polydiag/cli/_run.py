@@ -107,9 +107,8 @@ def _describe(summary: dict[str, Any]) -> str:
         parts = [f"{head}. No alarms can be given: design with noise or a fault-free log."]
     else:
         share = summary["alarms"] / max(summary["ready"], 1)
-        parts = [
-            f"{head}, {summary['alarms']:,} alarms ({share:.2%}) in {summary['episodes']:,} episodes"
-        ]
+        found = f"{summary['alarms']:,} alarms ({share:.2%}) in {summary['episodes']:,} episodes"
+        parts = [f"{head}, {found}"]
     if summary["alarms"]:
         named = list(summary["faults"].items())[:_FAULTS_SHOWN]
         episodes = [

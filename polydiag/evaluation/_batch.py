@@ -117,6 +117,8 @@ def run_batch(
     logs = _log_files(paths)
     results = [None] * len(logs) if output is None else _results(logs, output, output_format)
     settings = records.settings_digest(diagnoser, options)
+    # The Python code of an external function may have changed, and no digest would show it.
+    resume = resume and not any(getattr(g, "functions", ()) for g in diagnoser.generators)
     jobs = [
         _Job(
             diagnoser, options, os.path.abspath(log), result and result.absolute(), settings, resume

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from polydiag._support.atomic import PathLike
-from polydiag._support.errors import PolydiagError, collecting
+from polydiag._support.errors import PolydiagError, collecting, listed
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._monitor import Monitor
 from polydiag.diagnosis._result import Result
@@ -62,10 +62,10 @@ def _run(monitor: Monitor, chunk: pd.DataFrame, path: PathLike, said: list[str])
     signals = monitor.diagnoser.signals
     numbered = list(chunk.columns) == [generated_name(k) for k in range(chunk.shape[1])]
     if numbered and not set(signals) <= set(chunk.columns):
-        example = ["time", *signals] if chunk.shape[1] > len(signals) else list(signals)
         raise PolydiagError(
             f"{path}: it has no header, so the order of its {chunk.shape[1]} columns is unknown. "
-            f"Name them in their order, for instance {option('names', example)}."
+            f"List them in the file's order with {option('names')}. The diagnoser reads "
+            f"{listed(sorted(signals))}, and a column of times is 'time'."
         )
     try:
         with collecting() as remarks:

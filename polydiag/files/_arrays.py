@@ -90,6 +90,8 @@ def _check_mat(stream: IO[bytes]) -> None:
 
 
 def _plain(value: Any) -> Any:
+    if hasattr(value, "check_format"):  # scipy would follow a damaged index out of its array
+        value.check_format(full_check=True)
     if not isinstance(value, np.ndarray):
         return value
     if type(value) is not np.ndarray:  # a table, timeseries, ss or other object

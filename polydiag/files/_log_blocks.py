@@ -3,7 +3,10 @@
 import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import IO
+
+import numpy as np
 
 from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError
@@ -19,6 +22,10 @@ _QUOTED_LINES = 50  # how many lines a quoted cell may span at the end of a bloc
 class Block:
     data: bytes
     first_line: int
+
+    @cached_property
+    def lines(self) -> int:
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
 
 
 def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[Block]:
@@ -39,8 +46,8 @@ def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[
                 if not warned:
                     warn_of_code_page(path, line + offset, data.split(b"\n")[offset].decode())
                 warned = True
-        yield Block(data, line)
-        line += data.count(b"\n")
+        yield (block := Block(data, line))
+        line += block.lines
 
 
 def _transcoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:

@@ -72,7 +72,10 @@ def column_kind(cells: Sequence[str], missing: frozenset[str]) -> str | None:
 class Column:
     """Reads one column. `mark` is the decimal mark assumed until the column shows its own."""
 
-    def __init__(self, name: str, options: LogOptions, mark: str = ".") -> None:
+    def __init__(
+        self, name: str, options: LogOptions, mark: str = ".", *, csv: bool = False
+    ) -> None:
+        self._unguard = unguarded if csv else str
         self.name, self.mark = name, options.decimal or mark
         self._stated = self._mark_known = options.decimal is not None
         self._missing = missing_words(options)
@@ -141,7 +144,7 @@ class Column:
 
     def _one(self, cell: str) -> Any:
         if self.kind == "text":
-            return unguarded(cell.strip()) or np.nan
+            return self._unguard(cell.strip()) or np.nan
         if cell.strip().lower() in self._missing:
             return np.nan
         if self.kind == "clock":

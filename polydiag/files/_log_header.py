@@ -151,7 +151,7 @@ def _look_between(header: Header, above: Sequence[Row], missing: frozenset[str])
         if row.line > header.line and _looks_like_data(cells, header, missing):
             header.data_line = row.line
             return
-        if header.names and abs(row.line - header.line) <= 2 and 2 * units >= len(cells):
+        if header.names and abs(row.line - header.line) <= 2 and 2 * units >= sum(map(bool, cells)):
             header.units = [cell.strip("[]()") for cell in cells]
 
 

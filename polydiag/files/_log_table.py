@@ -15,7 +15,7 @@ from polydiag.files._log_options import LogOptions, option
 from polydiag.files._spreadsheet import unguarded
 
 HEAD_ROWS = 1_000
-_SAMPLED_CELLS = 3_000
+_SAMPLED_CELLS = 1_000
 _SUMMARY_WORDS = ("total", "totals", "sum", "mean", "average")
 
 
@@ -35,9 +35,13 @@ class Table:
         names = self._names(header, samples, options)
         check_names([name for name in names if name], f"Rename them with {option('names')}.")
         self.width = len(names)
-        samples = samples[: max(10, _SAMPLED_CELLS // self.width)]
+        samples = samples[: max(20, _SAMPLED_CELLS // self.width)]
         mark = _usual_mark(samples, separator)
-        self.columns = {k: Column(name, options, mark) for k, name in enumerate(names) if name}
+        self.columns = {
+            k: Column(name, options, mark, csv=bool(separator))
+            for k, name in enumerate(names)
+            if name
+        }
         for k, column in self.columns.items():
             column.learn([cells[k] for cells in samples if k < len(cells)])
         self._units = {
@@ -64,7 +68,7 @@ class Table:
                 f"the column names were taken from {self.place} {header.line}. If they are on "
                 f"{self.place} {header.rival}, give {option('header_line', header.rival)}."
             )
-        names = [unguarded(name) for name in header.names]
+        names = [unguarded(name) if self._separator else name for name in header.names]
         for k, name in enumerate(names):
             if not name and any(k < len(cells) and cells[k].strip() for cells in samples):
                 names[k] = generated_name(k)

@@ -1,9 +1,4 @@
-"""Delimited text logs: find the separator, then read block by block.
-
-pyarrow, where it is installed, reads a block in which every line is a clean sample. Any other
-block goes through the csv module, which knows each row's line. Both round numbers correctly, so
-the values do not depend on which of them ran.
-"""
+"""Delimited text logs: find the separator, then read block by block."""
 
 import csv
 import io
@@ -12,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise
-from typing import Any
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.files._log_blocks import Block
 from polydiag.files._log_columns import VALUES, Piece, cell_kind, missing_words
+from polydiag.files._log_fast import read_clean_block
 from polydiag.files._log_header import Row, Words, filled_width, find_header
 from polydiag.files._log_options import LogOptions, option
 from polydiag.files._log_table import HEAD_ROWS, Table
@@ -95,9 +90,8 @@ def text_pieces(blocks: Iterator[Block], options: LogOptions) -> Iterator[Piece]
     table = Table(_head_rows(sample, dialect, options), options, separator=dialect.separator)
     for block, following in pairwise(chain([first], blocks, [None])):
         assert block is not None
-        piece = _read_with_arrow(block, dialect, table) or table.read(
-            list(dialect.rows(block)), last=following is None
-        )
+        piece = None if dialect.stamps else read_clean_block(block, dialect.separator, table)
+        piece = piece or table.read(list(dialect.rows(block)), last=following is None)
         if piece is not None:
             yield piece
 
@@ -203,47 +197,3 @@ def transposed_pieces(rows: list[Row], options: LogOptions, separator: str) -> I
     table = Table(turned[:HEAD_ROWS], options, separator=separator, place="position")
     if piece := table.read(turned, last=False):
         yield piece
-
-
-def _read_with_arrow(block: Block, dialect: Dialect, table: Table) -> Piece | None:
-    first_line = max(block.first_line, table.data_line)
-    skipped = first_line - block.first_line
-    parts = block.data.split(b"\n", skipped) if skipped else [block.data]
-    data = parts[-1]
-    numbers = [k for k, column in table.columns.items() if column.kind == "number"]
-    marks = {table.columns[k].mark for k in numbers}
-    if len(marks) != 1 or dialect.separator in {" ", *marks} or len(parts) <= skipped:
-        return None
-    if b'"' in data and b' "' in data:
-        return None
-    parsed = _parse(data, dialect.separator, marks.pop(), numbers, table.width)
-    if parsed is None or parsed.num_rows != data.count(b"\n"):
-        return None
-    cells: dict[int, Any] = {
-        k: column.to_numpy() if k in numbers else column.to_numpy().tolist()
-        for k, column in enumerate(parsed.columns)
-    }
-    blank = np.logical_and.reduce([np.isnan(cells[k]) for k in numbers])
-    if blank.any() or any(cell.strip() for k in cells if k >= table.width for cell in cells[k]):
-        return None
-    return table.piece(cells, np.arange(first_line, first_line + parsed.num_rows))
-
-
-def _parse(data: bytes, separator: str, mark: str, numbers: list[int], width: int) -> Any:
-    try:
-        import pyarrow as pa
-        from pyarrow import csv as arrow_csv
-    except ImportError:
-        return None
-    line = data[: data.find(b"\n")]
-    slots = width if b'"' in line else max(width, line.count(separator.encode()) + 1)
-    types = {str(k): pa.string() for k in range(slots)} | {str(k): pa.float64() for k in numbers}
-    try:
-        return arrow_csv.read_csv(
-            pa.BufferReader(data),
-            arrow_csv.ReadOptions(column_names=list(types), use_threads=False),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data),
-            arrow_csv.ConvertOptions(column_types=types, null_values=[""], decimal_point=mark),
-        )
-    except pa.ArrowInvalid:
-        return None

@@ -149,9 +149,9 @@ def test_tennessee_eastman_agrees_with_numpy():
 
 def test_skab_and_the_engine_agree_with_pandas():
     path = shared_path("data/engine_residuals.csv")
-    expected = pd.read_csv(path, float_precision="round_trip")
+    expected = pd.read_csv(path, engine="python")
     pd.testing.assert_frame_equal(read_log(path), expected, check_exact=True)
     path = shared_path("data/skab/0.csv")
-    expected = pd.read_csv(path, sep=";", parse_dates=[0], float_precision="round_trip")
+    expected = pd.read_csv(path, sep=";", parse_dates=[0], engine="python")
     with pytest.warns(PolydiagWarning, match="gap"):
         pd.testing.assert_frame_equal(read_log(path), expected, check_dtype=False, check_exact=True)

@@ -28,11 +28,11 @@ def comma(cell):
     return cell.replace(".", ",")
 
 
-@pytest.fixture(params=["pyarrow", "no pyarrow"])
+@pytest.fixture(params=["quickly", "row by row"])
 def read(request, tmp_path, monkeypatch):
     warnings.simplefilter("error")
-    if request.param == "no pyarrow":
-        monkeypatch.setattr("polydiag.files._log_text._parse", lambda *_: None)
+    if request.param == "row by row":
+        monkeypatch.setattr("polydiag.files._log_fast._parse", lambda *_: None)
 
     def read(content, **options):
         path = tmp_path / "log.csv"

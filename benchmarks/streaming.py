@@ -1,0 +1,100 @@
+"""`polydiag run` on ten million rows and on a tenth of that, and `read_log` against pandas.
+
+Usage: python benchmarks/streaming.py [ROWS]. Needs about 3 GB of temporary disk space.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import best_seconds, print_table
+
+import polydiag
+from polydiag.files._log_writer import log_writer
+
+PIECE = 100_000
+# The command is started by a small process, since a child's peak memory counts its parent's.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
+
+
+def make_log(model, path, rows):
+    """One simulated stretch repeated: reading and filtering cost the same for any values."""
+    piece = polydiag.simulate(model, min(PIECE, rows), seed=0)
+    with log_writer(path) as write:
+        for start in range(0, rows, len(piece)):
+            write(piece.assign(time=np.arange(start, start + len(piece)) / 10)[: rows - start])
+    return path
+
+
+def measure_run(diagnoser, log, rows, *arguments):
+    command = [sys.executable, "-m", "polydiag", "run", diagnoser, log, "--json", *arguments]
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, check=True
+    )
+    seconds = time.perf_counter() - start
+    assert json.loads(done.stdout)["samples"] == rows
+    megabytes = int(done.stderr.split()[-1]) / (2**20 if sys.platform == "darwin" else 2**10)
+    return seconds, rows / seconds, megabytes
+
+
+def streaming(folder, model, rows):
+    polydiag.save(polydiag.design(model), folder / "f16.json")
+    table = []
+    for count in (rows // 10, rows):
+        log = make_log(model, folder / "log.csv", count)
+        size = log.stat().st_size / 2**20
+        for label, arguments in [("summary", []), ("CSV", ["-o", folder / "out.csv"])]:
+            figures = measure_run(folder / "f16.json", log, count, *arguments)
+            table.append([f"{count:,}", size, label, *figures])
+    header = ["rows", "log (MB)", "output", "seconds", "rows a second", "peak memory (MB)"]
+    print_table("polydiag run on the F-16", header, table)
+    print("\nWall-clock time and peak resident memory of the whole command, start-up included.")
+
+
+def reading(folder, model, rows):
+    plain = make_log(model, folder / "plain.csv", rows)
+    log = polydiag.read_log(plain)
+    stamps = pd.date_range("2024-01-01", periods=rows, freq="100ms")
+    spellings = {
+        "commas": (log, {}, {}),
+        "semicolons, decimal commas": (log, {"sep": ";", "decimal": ","}, {}),
+        "ISO timestamps": (log.assign(time=stamps), {}, {"parse_dates": ["time"]}),
+        "spaces": (log, {"sep": " "}, {"sep": r"\s+"}),
+    }
+    table = []
+    for label, (frame, dialect, extra) in spellings.items():
+        frame.to_csv(plain, index=False, **dialect)
+        ours, read = best_seconds(lambda: polydiag.read_log(plain))
+        theirs, peer = best_seconds(lambda keywords=dialect | extra: pd.read_csv(plain, **keywords))
+        inexact = [
+            int((found.iloc[:, 1:] != log.iloc[:, 1:]).sum().sum()) for found in (read, peer)
+        ]
+        table.append([label, ours, theirs, theirs / ours, *inexact])
+    header = ["spelling", "read_log (s)", "read_csv (s)", "speed-up"]
+    header += ["inexact values, read_log", "inexact values, read_csv"]
+    print_table(f"Reading {rows:,} rows of 7 columns", header, table)
+    print(
+        f"\nBest of 3. pandas {pd.__version__} is told the spelling, and read_log finds it. "
+        "A value is inexact if it differs from the double that was written."
+    )
+
+
+if __name__ == "__main__":
+    if os.name != "posix":
+        sys.exit("Skipped: peak memory is measured in a way that needs Linux or macOS.")
+    total = int(sys.argv[1]) if sys.argv[1:] else 10_000_000
+    f16 = polydiag.load_model(polydiag.example_path("f16"))
+    with tempfile.TemporaryDirectory() as scratch:
+        streaming(Path(scratch), f16, total)
+        reading(Path(scratch), f16, total // 40)
