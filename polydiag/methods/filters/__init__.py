@@ -1,0 +1,1 @@
+"""Banks of linear filters: minimal basis, observer and Chow-Willsky designs. Private."""

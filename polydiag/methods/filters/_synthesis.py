@@ -1,0 +1,116 @@
+"""One filter for one target, by the best route whose result is measured to decouple."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from polydiag._support.errors import PolydiagError, listed
+from polydiag.diagnosis._linear_filter import LinearFilter
+from polydiag.methods._linear_bank import LEAKAGE_TARGET
+from polydiag.methods.filters._assembly import goal_for, leakage_of, linear_filter
+from polydiag.methods.filters._innovations import Observers
+from polydiag.methods.filters._least_order import Preferences, TooFewPoles, least_order_filter
+from polydiag.methods.filters._merit import Goal
+from polydiag.methods.filters._noise import TuningNoise
+from polydiag.methods.filters._plan import Target
+from polydiag.methods.filters._relations import Relations
+from polydiag.methods.filters._sources import MOST_PRECISE_STATES, OutOfBits, Sources
+
+Route = Callable[[Sequence[str], bool], Relations]
+_GOOD_ENOUGH = LEAKAGE_TARGET / 10
+
+
+class Made(NamedTuple):
+    filter: LinearFilter
+    note: str = ""
+
+
+class Synthesis:
+    """`zero_state` allows relations that assume the uncontrollable modes at rest."""
+
+    def __init__(
+        self, sources: Sources, wishes: Preferences, noise: TuningNoise, zero_state: bool = False
+    ) -> None:
+        self.sources, self.wishes, self.noise, self.zero_state = sources, wishes, noise, zero_state
+
+    def filter_for(self, target: Target, name: str, route: Route | None = None) -> Made:
+        goal = goal_for(self.sources.model, target, self.noise)
+        if route is not None or self.sources.arithmetic == "exact":
+            made = self._polynomial(route or self.sources.exact_relations, target, goal, name)
+            if made is None:
+                raise PolydiagError(
+                    f"Once sampled, no relation of {self.sources.model.name!r} is free of the "
+                    "disturbances. Design without dt, or model fewer of them."
+                )
+            return made
+        return self._least_leaking(self._from_rounded(target, goal, name), target)
+
+    def _least_leaking(self, candidates: Iterable[Made | None], target: Target) -> Made:
+        found = []
+        for made in filter(None, candidates):
+            found.append((leakage_of(self.sources, made.filter, target), made))
+            if found[-1][0] <= _GOOD_ENOUGH:
+                break
+        if not found:
+            raise PolydiagError(
+                f"No stable filter {_task(target)} was found in floating point. Rescale or reduce "
+                f"{self.sources.model.name!r}, or give its data exactly."
+            )
+        passing = [made for leak, made in found if leak <= LEAKAGE_TARGET]
+        return passing[0] if passing else min(found, key=lambda pair: pair[0])[1]
+
+    def _from_rounded(self, target: Target, goal: Goal, name: str) -> Iterator[Made | None]:
+        sources, form = self.sources, self.sources.form(target.blind)
+        if not form.degrees:
+            return
+        chosen = self.wishes.poles is not None or self.zero_state
+        if len(form.A) <= MOST_PRECISE_STATES or chosen:
+            with suppress(OutOfBits):
+                yield self._polynomial(sources.rounded_relations, target, goal, name)
+        if sources.model.states <= MOST_PRECISE_STATES and not sources.model.is_descriptor:
+            # The staircase's own rounding may be what leaks. The data as they stand have none.
+            with suppress(OutOfBits):
+                yield self._polynomial(sources.exact_relations, target, goal, name, len(form.C))
+        if chosen:
+            return
+        note = ""
+        if len(form.A) > form.degrees[-1]:
+            note = f"{name} has the order of its whole basis, {len(form.A)}, not of one row."
+        for system in Observers(form, goal, discrete=self.wishes.discrete).candidates():
+            try:
+                yield Made(linear_filter(sources, [name], system), note)
+            except PolydiagError:  # rounding has left it unstable
+                continue
+
+    def _polynomial(
+        self, route: Route, target: Target, goal: Goal, name: str, count: int | None = None
+    ) -> Made | None:
+        """None where there are no relations, or not `count` of them."""
+
+        def work() -> Made | None:
+            relations = route(target.blind, self.zero_state)
+            if not relations.rows or count not in (None, len(relations.rows)):
+                return None
+            choice = least_order_filter(relations, goal, self.wishes)
+            made = linear_filter(self.sources, [name], choice.system)
+            if choice.passed_over is None:
+                return Made(made)
+            order, loss = choice.passed_over
+            return Made(
+                made,
+                f"{name} has order {made.order}: order {order} would see its faults {loss:.3g} "
+                "times more faintly, which is more than tolerated_loss.",
+            )
+
+        try:
+            return self.sources.precisely(work)
+        except TooFewPoles as error:
+            raise PolydiagError(
+                f"The filter {name} {_task(target)} needs {error.args[0]} poles. Give at least "
+                "that many, or one number for them all."
+            ) from None
+
+
+def _task(target: Target) -> str:
+    sees = f"that sees {listed(sorted(target.seen))}" if target.seen else "for detection"
+    return f"{sees} and is blind to {listed(target.blind)}" if target.blind else sees
