@@ -84,7 +84,8 @@ def require_square(of_E: tuple[int, ...], of_A: tuple[int, ...]) -> None:
     if of_E != of_A or of_E[0] != of_E[1]:
         raise PolydiagError(
             f"E has shape {of_E} and A has {of_A}, but a regular pencil is square and both are "
-            "of one size. For a non-square pencil use its null space."
+            "of one size. Give as many equations as states. Parity relations can still be found "
+            "from the pencil's null space."
         )
 
 

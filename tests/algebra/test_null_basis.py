@@ -117,3 +117,10 @@ def test_substitution_is_right_wherever_no_condition_vanishes(seed):
             truth = algebra.left_null_basis(M.substitute(point)) @ P.substitute(K=point[K])
             ours, theirs = map(algebra.popov_form, (found.matrix.substitute(point), truth))
             assert ours.form == theirs.form[: theirs.rank]
+
+
+def test_runaway_expressions_are_refused(monkeypatch):
+    monkeypatch.setattr("polydiag.algebra._parametric.MAX_TERM_PAIRS", 100)
+    A = sympy.Matrix(4, 4, sympy.symbols("a:16"))
+    with pytest.raises(PolydiagError, match="Give numbers to more"):
+        algebra.observability_indices(A, [[1, 0, 0, 0]])

@@ -10,7 +10,7 @@ import sympy
 from hypothesis import given
 from random_polynomials import EDGES, dense, in_sympy, matrices, s, seeds, true_rank
 
-from polydiag import PolydiagError
+from polydiag import PolydiagError, algebra
 from polydiag.algebra import PolyMatrix
 
 k, m, z = sympy.symbols("k m z")
@@ -121,3 +121,7 @@ def test_printing():
 def test_refusals(make, message):
     with pytest.raises(PolydiagError, match=message):
         make()
+
+
+def test_every_public_name_loads():
+    assert [getattr(algebra, name).__name__ for name in algebra.__all__] == algebra.__all__

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from descriptor_plants import descriptor_plant
 from exported import assert_exports_agree
+from shared_data import case
 
 import polydiag
 from polydiag import Fault, LinearModel, PolydiagError
@@ -99,3 +100,9 @@ def test_a_non_square_model_designs_and_runs():
 def test_refusals(model, options, message):
     with pytest.raises(PolydiagError, match=message):
         polydiag.design(model, "singular_parity", **options)
+
+
+@pytest.mark.filterwarnings("ignore::polydiag.PolydiagWarning")
+def test_a_window_that_cannot_decouple_is_refused():
+    with pytest.raises(PolydiagError, match="default method"):
+        polydiag.design(case("b767"), "singular_parity", dt=0.1)
