@@ -1,13 +1,21 @@
 """A program as C99 and as Python. Both do the same operations in the same order."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 from polydiag.models._program._program import Program
 from polydiag.models._program._terms import PLACES, Statement
 
 _SIGNS = {"add": " + ", "multiply": " * "}
+
+
+class Dialect(NamedTuple):
+    """C's floating-point type, the suffix of its libm functions, and how a literal is spelt."""
+
+    real: str = "double"
+    suffix: str = ""
+    number: Callable[[float], str] = lambda value: repr(float(value))
 
 
 class _Printer:
@@ -21,7 +29,7 @@ class _Printer:
 
     def term(self, term: Any) -> str:
         if not isinstance(term, tuple):
-            return f"({float(term)!r})" if term < 0 else repr(abs(float(term)))
+            return f"({self.number(term)})" if term < 0 else self.number(abs(term))
         operation, *rest = term
         if operation in PLACES:
             return self.place(operation, int(rest[0]))
@@ -36,6 +44,9 @@ class _Printer:
         if operation == "call":
             return self.call(int(rest[0]), ", ".join(map(self.term, rest[1:])))
         return self.special(operation, rest)
+
+    def number(self, value: float) -> str:
+        return repr(float(value))
 
     def chain(self, operation: str, operands: Sequence[Any]) -> str:
         text = self.term(operands[0])
@@ -84,6 +95,13 @@ class CPrinter(_Printer):
 
     _GUARDED = ("divide", "power", "log", "atanh", "min", "max", "sign", "square", "sqrt")
 
+    def __init__(self, program: Program, prefix: str, dialect: Dialect) -> None:
+        super().__init__(program, prefix)
+        self.dialect = dialect
+
+    def number(self, value: float) -> str:
+        return self.dialect.number(value)
+
     def place(self, kind: str, index: int) -> str:
         array = {"input": "in", "memory": "m", "output": "out"}.get(kind)
         return f"{array}[{index}]" if array else f"v{index}"
@@ -99,17 +117,20 @@ class CPrinter(_Printer):
 
     def special(self, operation: str, operands: Sequence[Any]) -> str:
         if operation == "nan":
-            return "(double)NAN"
+            return "NAN"
+        if operation == "precision":
+            return self.number(2.0**-26 if self.dialect.real == "double" else 2.0**-11)
         if operation == "where":
             first, again = self.twice(operands[0])
             then, otherwise = map(self.term, operands[1:])
-            return f"({first} > 0 ? {then} : {again} <= 0 ? {otherwise} : (double)NAN)"
+            return f"({first} > 0 ? {then} : {again} <= 0 ? {otherwise} : NAN)"
         texts = [self.term(operand) for operand in operands]
         if operation == "finite":
-            return f"(isfinite({texts[0]}) ? 1.0 : 0.0)"
+            return f"(isfinite({texts[0]}) ? {self.number(1)} : {self.number(0)})"
         if operation in self._GUARDED:
             return self.helper(operation, texts)
-        return f"{'fabs' if operation == 'abs' else operation}({', '.join(texts)})"
+        name = "fabs" if operation == "abs" else operation
+        return f"{name}{self.dialect.suffix}({', '.join(texts)})"
 
     def lines(self, statements: Sequence[Statement], indent: str) -> Iterator[str]:
         for kind, first, *rest in statements:
@@ -151,6 +172,8 @@ class PythonPrinter(_Printer):
     def special(self, operation: str, operands: Sequence[Any]) -> str:
         if operation == "nan":
             return "nan"
+        if operation == "precision":
+            return self.number(2.0**-26)
         if operation in ("where", "sqrt", "square", "divide"):
             first, again = self.twice(operands[operation == "divide"])
             if operation == "where":

@@ -3,7 +3,6 @@
 Both give the same numbers, so the change can come in the middle of a log.
 """
 
-import bisect
 import copy
 import ctypes
 import math
@@ -40,7 +39,7 @@ class _Code:
 
 @lru_cache(maxsize=64)
 def _shared_code(source: str) -> _Code:
-    namespace: dict[str, Any] = {"math": math, "bisect": bisect}
+    namespace: dict[str, Any] = {"math": math}
     # The source is printed from numbered slots and fixed operations: see _terms.
     exec(compile(source, "<polydiag program>", "exec"), namespace)  # noqa: S102
     return _Code(source, namespace["p_run"])

@@ -3,18 +3,26 @@
 from functools import cache
 from typing import Any
 
-from polydiag.models._program._printing import CPrinter, PythonPrinter
+from polydiag.models._program._printing import CPrinter, Dialect, PythonPrinter
 from polydiag.models._program._program import Program
 
-PYTHON_IMPORTS = ("bisect", "math")
+_DOUBLE = Dialect()
 
 
-def c_step(program: Program, prefix: str) -> str:
+def c_step(program: Program, prefix: str, dialect: Dialect = _DOUBLE) -> str:
     """`<prefix>_compute(memory, data, in, out)` and its helpers, all static. Needs math.h."""
-    printer = CPrinter(program, prefix)
+    printer = CPrinter(program, prefix, dialect)
     body = "\n".join(printer.lines(program.body, "    "))
     variables = _names("v", program.locals) + _names("t", printer.scratch + 1)[1:]
-    return _render("step.c.j2", p=prefix, helpers=printer.helpers, variables=variables, body=body)
+    return _render(
+        "step.c.j2",
+        p=prefix,
+        real=dialect.real,
+        f=dialect.suffix,
+        helpers=printer.helpers,
+        variables=variables,
+        body=body,
+    )
 
 
 def c_loop(program: Program, prefix: str) -> str:
@@ -24,7 +32,7 @@ def c_loop(program: Program, prefix: str) -> str:
 
 
 def python_run(program: Program, prefix: str) -> str:
-    """`<prefix>_run(memory, data, functions, rows)` and its helpers. Needs `PYTHON_IMPORTS`."""
+    """`<prefix>_run(memory, data, functions, rows)` and its helpers. Needs `math`."""
     printer = PythonPrinter(program, prefix)
     body = "\n".join(printer.lines(program.body, "        "))
     return _render(

@@ -15,7 +15,7 @@ FUNCTIONS = (
 )  # fmt: skip
 # `where` is its second operand if the first is positive, else its third; `finite` is 1 or 0.
 ARITY = dict.fromkeys((*FUNCTIONS, "negate", "finite", "square"), 1) | {
-    "divide": 2, "power": 2, "atan2": 2, "min": 2, "max": 2, "where": 3, "nan": 0,
+    "divide": 2, "power": 2, "atan2": 2, "min": 2, "max": 2, "where": 3, "nan": 0, "precision": 0,
 }  # fmt: skip
 CHAINS = ("add", "multiply")
 MAX_DEPTH = 45  # Python's parser allows 200 nested brackets, and a level takes up to four
@@ -59,6 +59,7 @@ class Term(tuple[Any, ...]):
 
 Value = Term | float
 NAN = Term(("nan",))
+PRECISION = Term(("precision",))  # the square root of the rounding unit, as 2**-26 in float64
 
 
 def apply(operation: str, *operands: Value) -> Term:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from polydiag.models._program._program import Builder
 from polydiag.models._program._terms import (
     NAN,
+    PRECISION,
     Statement,
     Term,
     Value,
@@ -24,9 +25,9 @@ from polydiag.models._program._terms import (
 )
 
 _ITERATIONS = 80
-_TOLERANCE = 1e-9  # on the last step, after which the error is far smaller
-_DIFFERENCE = 1e-7
-_HUGE = 1e300
+_TOLERANCE = 0.07 * PRECISION  # on the last step, after which the error is far smaller
+_DIFFERENCE = 7 * PRECISION
+_HUGE = 1e38
 
 
 def newton(

@@ -1,0 +1,22 @@
+"""Sequential residual generators, chosen and weighted by Kullback-Leibler divergence.
+
+`polydiag.design` does all of this for an `EquationModel`. The names here are its parts.
+"""
+
+from polydiag.methods.sequential._candidates import Candidate, Dropped
+from polydiag.methods.sequential._divergence import divergence
+from polydiag.methods.sequential._search import Candidates, candidates
+from polydiag.methods.sequential._selection import Selection, select_residuals
+from polydiag.methods.sequential._weights import Weighting, optimal_weights
+
+__all__ = [
+    "Candidate",
+    "Candidates",
+    "Dropped",
+    "Selection",
+    "Weighting",
+    "candidates",
+    "divergence",
+    "optimal_weights",
+    "select_residuals",
+]

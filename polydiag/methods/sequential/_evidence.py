@@ -1,0 +1,92 @@
+"""The moments that the choice rests on, from trials on the bench and from recorded faults."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.methods.sequential._bench import Bench
+from polydiag.methods.sequential._choice import Evidence, Moments
+from polydiag.methods.sequential._divergence import Gaussian, finite_mean
+from polydiag.methods.sequential._trials import Trial
+from polydiag.models._equation import EquationModel
+
+# Caution: a share of each residual's own variance, and a multiple of that of its block means.
+_RIDGE_IF_STATIC, _RIDGE_IF_DYNAMIC = 1e-4, 0.05
+_BLOCKS, _WANDERING = 8, 1.0
+_AVERAGED, _DOUBT = 16, 2.5
+_FEWEST_FAULTY = 20
+
+
+def halves(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    return rows, rows[: len(rows) // 2], rows[len(rows) // 2 :]
+
+
+def gather_evidence(
+    trials: Sequence[Trial], bench: Bench, recorded: Mapping[str, Floats], *, exact: bool
+) -> Evidence:
+    """With `exact`, the bench's noise has just the model's covariance, and nothing wanders."""
+    model = trials[0].candidate._source.model
+    residuals = np.column_stack([trial.residual for trial in trials])
+    normal = [Gaussian.of(part) for part in halves(residuals)]
+    faulty: list[dict[int, Gaussian]] = [{}, {}, {}]
+    present = bench.fault_present if model.is_dynamic else bench.age > 0
+    for index, fault in enumerate(model.faults):
+        if fault in recorded:
+            moments = [*map(Gaussian.of, halves(_recorded(trials, recorded[fault], fault)))]
+        else:
+            shifts = [trial.shifts.get(fault, np.zeros(len(present)))[present] for trial in trials]
+            effect = Gaussian.of(np.column_stack(shifts))
+            moments = [part + effect for part in normal]
+        for part, gaussian in zip(faulty, moments, strict=True):
+            part[index] = gaussian
+    caution = ridge(model) * np.diag(np.diag(normal[0].covariance))
+    if not exact:
+        memories = np.array([trial.time_constant for trial in trials])
+        caution += uncertainty(residuals, memories, bench.source_samples)
+    sets = [trial.candidate.equations for trial in trials]
+    signature = [[fault in trial.candidate.faults for fault in model.faults] for trial in trials]
+    return Evidence(
+        *map(Moments, normal, faulty),
+        signature=np.array(signature, dtype=bool),
+        caution=caution,
+        groups=np.array([sets.index(equations) for equations in sets]),
+        reliable=np.array([trial.reliable for trial in trials]),
+    )
+
+
+def ridge(model: EquationModel) -> float:
+    return _RIDGE_IF_DYNAMIC if model.is_dynamic else _RIDGE_IF_STATIC
+
+
+def uncertainty(residuals: Floats, memories: Floats, samples: int | None = None) -> Floats:
+    """A covariance by which the true one may exceed that seen in a log of so many samples.
+
+    The spread of noise with time constant t is known to about sqrt(t / samples) of itself.
+    """
+    count = max(len(residuals) // _AVERAGED, 1)
+    slow = _block_covariance(residuals, count)
+    factors = np.sqrt((1 + _DOUBT * np.sqrt(memories / (samples or len(residuals)))) ** 2 - 1)
+    return slow * np.outer(factors, factors) + wandering(residuals)
+
+
+def _block_covariance(residuals: Floats, count: int) -> Floats:
+    blocks = residuals[: len(residuals) // count * count].reshape(count, -1, residuals.shape[1])
+    return Gaussian.of(finite_mean(blocks, 1)).covariance
+
+
+def wandering(residuals: Floats) -> Floats:
+    """A multiple of the covariance of long blocks' means, the part that a log tells least about."""
+    return _WANDERING * _block_covariance(residuals, min(_BLOCKS, len(residuals)))
+
+
+def _recorded(trials: Sequence[Trial], signals: Floats, fault: str) -> Floats:
+    rows = np.column_stack([trial.on(signals) for trial in trials])
+    rows = rows[np.isfinite(rows).mean(axis=1) > 0.5]
+    if len(rows) < _FEWEST_FAULTY:
+        raise PolydiagError(
+            f"The log for {fault!r} leaves {len(rows)} usable samples after start-up and gaps, and "
+            f"{_FEWEST_FAULTY} are needed. Give a longer log, or leave it out."
+        )
+    return rows

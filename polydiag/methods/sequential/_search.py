@@ -1,0 +1,193 @@
+"""Finding candidates: all of them in a small model, and enough of them in a large one."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, overload
+
+from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.progress import progress
+from polydiag._support.text import Printable, table
+from polydiag.methods.sequential._candidates import (
+    CAUSALITIES,
+    RESIDUAL,
+    Candidate,
+    Dropped,
+    Equations,
+    make_candidate,
+)
+from polydiag.methods.sequential._options import count_option, positive_option
+from polydiag.models._equation import EquationModel
+from polydiag.models._solving._system import DEFAULT_TIME_LIMIT
+from polydiag.structure import iter_mso_sets, sample_mso_sets
+
+DEFAULT_SETS = 40
+# In a lazy search: sets wanted for each requirement, sets tried for it, and choices in each set.
+_SETS_WANTED, _SETS_TRIED, _SETS_SCANNED = 2, 40, 5000
+_EQUATIONS_TRIED, _CANDIDATES_KEPT = 8, 2
+_ROWS_SHOWN = 25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Candidates(Printable, Sequence[Candidate]):
+    """The usable generators, as a sequence. `dropped` says why each other choice is not.
+
+    `complete` is False where there were too many MSO sets to try them all.
+    """
+
+    kept: tuple[Candidate, ...]
+    dropped: tuple[Dropped, ...]
+    complete: bool
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+    @overload
+    def __getitem__(self, index: int) -> Candidate: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Candidate]: ...
+    def __getitem__(self, index: Any) -> Any:
+        return self.kept[index]
+
+    def __str__(self) -> str:
+        sets = len({item.equations for item in (*self.kept, *self.dropped)})
+        lines = [
+            f"{len(self.kept)} generator(s) from {'all' if self.complete else 'a search of'} "
+            f"{sets} MSO set(s); {len(self.dropped)} dropped"
+        ]
+        rows = [(c.name, c.causality, " ".join(c.faults)) for c in self.kept[:_ROWS_SHOWN]]
+        lines += [table(["residual | others", "causality", "reacts to"], rows)] if rows else []
+        lines += [f"and {len(self) - _ROWS_SHOWN} more"] if len(self) > _ROWS_SHOWN else []
+        if reasons := Counter(item.reason for item in self.dropped).most_common(_ROWS_SHOWN):
+            lines.append(table(["dropped", "because"], [pair[::-1] for pair in reasons]))
+        return "\n".join(lines)
+
+
+def candidates(
+    model: EquationModel,
+    *,
+    sets: Iterable[Sequence[str]] | None = None,
+    causality: str = "mixed",
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    max_sets: int = DEFAULT_SETS,
+) -> Candidates:
+    """A computation sequence for each MSO set and each choice of residual equation in it.
+
+    Parameters
+    ----------
+    sets : lists of equation names, optional
+        The MSO sets to use, instead of the model's own.
+    causality : {"mixed", "integral", "derivative"}
+        What a sequence may do. "mixed" allows everything.
+    time_limit : float
+        Roughly the seconds that sympy may spend on one equation or loop. It is counted in
+        operations, so a slow machine gives the same answer.
+    max_sets : int
+        With more MSO sets than this, small ones are tried only until each fault can be detected
+        and isolated in two ways.
+
+    References
+    ----------
+    Eriksson and Sundström, "Sequential residual generator selection for fault detection", III.
+    """
+    if not isinstance(model, EquationModel):
+        raise PolydiagError(
+            f"Sequential generators need an EquationModel, not a {type(model).__name__}. "
+            "EquationModel.from_linear converts a linear model."
+        )
+    require_known([causality], CAUSALITIES, "causality")
+    most = count_option(max_sets, "max_sets")
+    source = Equations(model, positive_option(time_limit, "time_limit"))
+    if sets is None:
+        chosen = list(islice(iter_mso_sets(model), most + 1))
+        if len(chosen) > most:
+            return _collected(_lazily(source, causality), complete=False)
+    else:
+        chosen = [_checked_set(model, equations) for equations in sets]
+    found = []
+    with progress("Solving equations", len(chosen)) as advance:
+        for equations in sorted(chosen, key=len):
+            order = source.sensors_first(equations)
+            found += [make_candidate(source, equations, name, causality) for name in order]
+            advance()
+    return _collected(found, complete=True)
+
+
+def _checked_set(model: EquationModel, equations: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(equations, str) or not isinstance(equations, Iterable):
+        raise PolydiagError("sets must be a list of sets, each a list of equation names.")
+    require_known(equations, model.structure, "equation in sets:")
+    ordered = tuple(name for name in model.structure if name in equations)
+    others = [name for name in model.structure if name not in equations]
+    if list(islice(iter_mso_sets(model, without=others), 2)) != [ordered]:
+        raise PolydiagError(f"{list(equations)} is not an MSO set. polydiag.mso_sets lists them.")
+    return ordered
+
+
+def _collected(found: Sequence[Candidate | Dropped], complete: bool) -> Candidates:
+    kept = tuple(item for item in found if isinstance(item, Candidate))
+    return Candidates(kept, tuple(item for item in found if isinstance(item, Dropped)), complete)
+
+
+def _lazily(source: Equations, causality: str) -> list[Candidate | Dropped]:
+    model = source.model
+    unwritten = [name for name in model.structure if name not in model.equations]
+    found: list[Candidate | Dropped] = []
+    worth: dict[tuple[str, ...], tuple[tuple[str, ...], float]] = {}
+
+    def served(fault: str, ignored: str | None) -> bool:
+        shares = (w for faults, w in worth.values() if fault in faults and ignored not in faults)
+        return sum(shares) >= _SETS_WANTED
+
+    with progress("Searching MSO sets", len(model.faults) * (len(model.faults) + 1)) as advance:
+        for ignored in (None, *model.faults):
+            streams = _Streams(model, unwritten + ([ignored] if ignored else []))
+            for fault in model.faults:
+                advance()
+                if fault == ignored or served(fault, ignored):
+                    continue
+                fresh = (s for s in streams.through(fault, source) if s not in worth)
+                for equations in islice(fresh, _SETS_TRIED):
+                    kept, dropped = _best_few(source, equations, causality)
+                    found += [*kept, *dropped]
+                    # A generator that differentiates twice is often too noisy to count on.
+                    share = (1.0 if kept[0]._stage[RESIDUAL] < 2 else 0.25) if kept else 0.0
+                    worth[equations] = source.faults_of(equations), share
+                    if served(fault, ignored):
+                        break
+    return found
+
+
+class _Streams:
+    """MSO sets that avoid some equations: first small ones found directly, then enumerated."""
+
+    def __init__(self, model: EquationModel, without: list[str]) -> None:
+        self.model, self.without = model, without
+        self.scanned: list[tuple[str, ...]] | None = None
+
+    def through(self, fault: str, source: Equations) -> Iterator[tuple[str, ...]]:
+        direct = sample_mso_sets(self.model, containing=fault, without=self.without)
+        small = sorted(islice(direct, _SETS_TRIED // 2), key=len)
+        if small:
+            yield from small
+            yield from (s for s in self._scan() if fault in source.faults_of(s))
+
+    def _scan(self) -> list[tuple[str, ...]]:
+        if self.scanned is None:
+            sets = iter_mso_sets(self.model, without=self.without)
+            self.scanned = sorted(islice(sets, _SETS_SCANNED), key=len)
+        return self.scanned
+
+
+def _best_few(
+    source: Equations, equations: tuple[str, ...], causality: str
+) -> tuple[list[Candidate], list[Dropped]]:
+    kept, dropped = [], []
+    for name in source.sensors_first(equations)[:_EQUATIONS_TRIED]:
+        item = make_candidate(source, equations, name, causality)
+        if isinstance(item, Dropped):
+            dropped.append(item)
+        else:
+            kept.append(item)
+    return sorted(kept, key=lambda item: item._stage[RESIDUAL])[:_CANDIDATES_KEPT], dropped

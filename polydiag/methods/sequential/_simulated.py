@@ -1,0 +1,63 @@
+"""Fault-free signals from the model itself, for a design that is given no log."""
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.methods.sequential._candidates import Equations
+from polydiag.methods.sequential._divergence import whitening
+from polydiag.models._equation import EquationModel
+from polydiag.models._noise import square_root
+from polydiag.models._simulate import simulate
+
+_FOR_CHOOSING = 5000
+_ALARMS_SEEN, _FOR_THRESHOLDS = 400, (20_000, 1_000_000)
+_ASSUMED_NOISE = 0.01  # of each output's own size
+
+
+def has_noise(model: EquationModel) -> bool:
+    noise = model.noise
+    return noise.is_gaussian or (noise.bound is not None and bool(noise.bound.any()))
+
+
+def signals_for_choosing(source: Equations, dt: float) -> Floats:
+    """A model without noise is lent some, as generators cannot be compared without it."""
+    model, rng = source.model, np.random.default_rng(0)
+    if not has_noise(model):
+        try:
+            rows = _signals(model, _FOR_CHOOSING, dt, noise=False)
+        except PolydiagError:
+            typical = [source.system.guess(model.variables[x], 1.0) for x in source.signals]
+            rows = np.tile(typical, (_FOR_CHOOSING, 1))
+        outputs = rows[:, len(model.inputs) :]
+        size = np.sqrt(np.mean(outputs**2, axis=0))
+        outputs += _ASSUMED_NOISE * np.where(size > 0, size, 1) * rng.standard_normal(outputs.shape)
+        return rows
+    if model.is_dynamic or model.noise.R is None:
+        return _signals(model, _FOR_CHOOSING, dt)
+    # Noise with exactly the stated moments in each half makes a linear model's weights exact.
+    rows = _signals(model, _FOR_CHOOSING, dt, noise=False)
+    for half in np.array_split(rows[:, len(model.inputs) :], 2):
+        draws = rng.standard_normal(half.shape)
+        draws -= draws.mean(axis=0)
+        half += draws @ whitening(draws.T @ draws / len(draws)) @ square_root(model.noise.R).T
+    return rows
+
+
+def signals_for_thresholds(model: EquationModel, dt: float, false_alarm: float) -> Floats:
+    return _signals(model, int(np.clip(_ALARMS_SEEN / false_alarm, *_FOR_THRESHOLDS)), dt, seed=2)
+
+
+def _signals(
+    model: EquationModel, samples: int, dt: float, *, noise: bool = True, seed: int = 1
+) -> Floats:
+    try:
+        log = simulate(
+            model, samples, dt=dt, noise=noise, seed=np.random.SeedSequence(7, spawn_key=(seed,))
+        )
+    except PolydiagError as error:
+        raise PolydiagError(
+            f"Without a fault-free log, design must simulate one, and cannot. {error} "
+            "Or give a log as `normal`."
+        ) from None
+    return log[[*model.inputs, *model.outputs]].to_numpy(copy=True)

@@ -1,0 +1,115 @@
+"""Thresholds that hold on fresh runs, though a log says little about its slowest noise.
+
+A residual that moves slowly takes few independent values in a log, so its spread may be far larger
+than it looks, and its mean may be chance. Two things allow for that. Sensor noise is simulated
+through the generator, many times over, to find the spread in the long run. And the scale is
+widened by the caution that selection also used, so that the false alarms that are allowed go to
+the residuals whose spread is well known.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from polydiag._support.arrays import Flags, Floats
+from polydiag.diagnosis._bank import Bank
+from polydiag.diagnosis._calibration import cross_validated, upper_quantile
+from polydiag.diagnosis._decision import Decision
+from polydiag.diagnosis._sequence import ComputationSequence
+from polydiag.methods.sequential._bench import ages, joined, spread_windows
+from polydiag.methods.sequential._divergence import Gaussian, finite_mean
+from polydiag.methods.sequential._evidence import uncertainty
+from polydiag.models._equation import EquationModel
+from polydiag.models._noise import square_root
+
+_ROUNDING = 1e-9
+_ENOUGH_ALARMS, _DRAWS = 50, 50_000
+_DOUBTFUL = 1.1  # a margin beyond which the log's own tail is not trusted
+_REPLAYS, _MEMORIES_PER_REPLAY, _MEMORIES_THAT_SUFFICE = 16, 4, 100
+_CHANCE = 2.5  # standard errors within which a mean is taken for zero
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """`memories` are the residuals' time constants, and `ridge` a variance to add to each."""
+
+    model: EquationModel
+    generator: ComputationSequence
+    memories: Floats
+    ridge: Floats
+
+    def applied(
+        self, decision: Decision, logs: Sequence[Floats], false_alarm: float, basis: str
+    ) -> Decision:
+        rows = joined(logs)
+        run, least = self._run(rows), self._rounding(rows)
+        decision = cross_validated(decision, [run], false_alarm, least, basis)
+        usable = run[0][run[1].all(axis=1)]
+        seen = Gaussian.of(usable)
+        variances = seen.covariance.diagonal()
+        if (np.sqrt(variances) <= least).any():
+            return decision
+        center, lasting = self._in_the_long_run(rows, usable, seen)
+        scale = np.sqrt(lasting + self.ridge + uncertainty(usable, self.memories).diagonal())
+        decision = replace(decision, center=center, scale=scale)
+        if decision.rule is not None:
+            return decision
+        level = upper_quantile(np.abs((usable - center) / scale).max(axis=1), false_alarm)
+        if len(usable) * false_alarm < _ENOUGH_ALARMS:
+            stretch = np.sqrt(lasting / variances) / scale
+            covariance = seen.covariance * np.outer(stretch, stretch)
+            level = max(level, _gaussian_level(covariance, false_alarm))
+        # Selection favours residuals that were quiet by luck: allow one standard error for that.
+        level *= 1 + 1 / np.sqrt(2 * len(usable))
+        doubtful = scale > _DOUBTFUL * np.sqrt(variances)
+        floor = np.where(doubtful, -ndtri(false_alarm / 2), 0)
+        return replace(decision, thresholds=np.maximum(level, floor))
+
+    def _run(self, rows: Floats) -> tuple[Floats, Flags]:
+        return Bank([self.generator], self.generator.signals).advance(rows)
+
+    def _change(self, rows: Floats, spread: Floats) -> Floats:
+        """What white noise added to the signals adds to the residuals; NaN where not ready."""
+        moved = rows + spread * np.random.default_rng(0).standard_normal(rows.shape)
+        (before, ready), (after, also) = self._run(rows), self._run(moved)
+        return np.where(ready & also, after - before, np.nan)
+
+    def _rounding(self, rows: Floats) -> Floats:
+        change = self._change(rows[:500], _ROUNDING * np.nanmax(np.abs(rows), axis=0))
+        return np.sqrt(Gaussian.of(change).covariance.diagonal())
+
+    def _in_the_long_run(
+        self, rows: Floats, usable: Floats, seen: Gaussian
+    ) -> tuple[Floats, Floats]:
+        """Each residual's center, and its variance about that."""
+        variances, memory = seen.covariance.diagonal(), self.memories.max()
+        if not memory or len(usable) > _MEMORIES_THAT_SUFFICE * memory:
+            return seen.mean, variances
+        length = int(min(max(_MEMORIES_PER_REPLAY * memory, 200), ages(rows).max() + 1))
+        windows = (spread_windows(rows, _REPLAYS, length) * _REPLAYS)[:_REPLAYS]
+        # The noise is small, to stay linear, and is scaled up until it jitters as the log does.
+        change = self._change(joined(windows), 0.01 * self._sensor_noise(rows))
+        change = np.vstack([change, change[:1]]).reshape(_REPLAYS, length + 1, -1)[:, :-1]
+        jitter = finite_mean(np.diff(change, axis=1) ** 2, (0, 1))
+        with np.errstate(all="ignore"):
+            gain = np.minimum(np.mean(np.diff(usable, axis=0) ** 2, axis=0) / jitter, 1.2e4)
+        simulated = np.nan_to_num(gain * finite_mean(change[:, length // 2 :] ** 2, (0, 1)))
+        error = np.nan_to_num(gain * finite_mean(finite_mean(change, 1) ** 2, 0))
+        error *= min(length / len(usable), 1)
+        chance = seen.mean**2 < _CHANCE**2 * error
+        about_zero = np.maximum(variances + seen.mean**2, simulated)
+        about_mean = np.maximum(variances, simulated) + error
+        return np.where(chance, 0, seen.mean), np.where(chance, about_zero, about_mean)
+
+    def _sensor_noise(self, rows: Floats) -> Floats:
+        """Each signal's white noise, judged by second differences. Inputs are taken as exact."""
+        spread = np.nanmedian(np.abs(np.diff(rows, 2, axis=0)), axis=0) / (0.6745 * np.sqrt(6))
+        spread[: len(self.model.inputs)] = 0
+        return spread
+
+
+def _gaussian_level(covariance: Floats, false_alarm: float) -> float:
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(covariance)))
+    return upper_quantile(np.abs(draws @ square_root(covariance).T).max(axis=1), false_alarm)

@@ -1,0 +1,125 @@
+"""Every candidate tuned and run on fault-free signals, and its answer to each fault simulated.
+
+A generator whose equations hold the true fault gives zero on faulty data. So the residual that a
+fault causes is, to first order, minus the change when that fault is put into the equations and the
+data stay the same. This needs no simulation of the plant, which may be unstable or run under an
+unknown controller, and it holds at the operating points of the log itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.progress import progress
+from polydiag.methods.sequential._bench import Bench
+from polydiag.methods.sequential._candidates import Candidate, Dropped
+from polydiag.methods.sequential._probe import UNDEFINED, Probe
+from polydiag.methods.sequential._realization import Settings
+from polydiag.methods.sequential._timing import Timing
+from polydiag.models._program._runner import compile_together
+from polydiag.models._solving._steps import Unsolvable
+
+_SMALL_FAULT = 1e-5  # of the typical size
+_SAME = 1 - 1e-4  # a correlation beyond which two generators of one set are the same
+_LEAST_READY, _RELIABLE = 0.5, 0.995
+_SAMPLES_WORTH_COMPILING = 3000  # for each program
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`residual` is NaN where it is not ready. `shifts` holds what each fault adds to it."""
+
+    probe: Probe
+    settings: Settings
+    residual: Floats
+    ready_share: float
+    shifts: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def candidate(self) -> Candidate:
+        return self.probe.candidate
+
+    @property
+    def reliable(self) -> bool:
+        return self.ready_share >= _RELIABLE
+
+    @property
+    def name(self) -> str:
+        memory = self.settings.memory
+        return self.candidate.name + ("" if memory is None else f" (memory {memory:.0f})")
+
+    @property
+    def time_constant(self) -> float:
+        """In samples, that of the slowest noise which the generator itself makes."""
+        settings = self.settings
+        return max(settings.memory or 0.0, settings.smoothing * self.probe.parts.depth)
+
+    def on(self, signals: Floats) -> Floats:
+        return self.probe.residual(self.settings, self.probe.padded(signals))
+
+
+def try_out(
+    candidates: Sequence[Candidate], timing: Timing, bench: Bench
+) -> tuple[list[Trial], list[Dropped]]:
+    tuned, dropped, trials = [], [], list[Trial]()
+
+    def drop(candidate: Candidate, reason: str) -> None:
+        dropped.append(Dropped(candidate.equations, candidate.residual_equation, reason))
+
+    with progress("Trying generators", 2 * len(candidates)) as advance:
+        for candidate in candidates:
+            try:
+                probe = Probe(candidate, timing.settings(candidate), bench.windows, tunable=True)
+                tuned.append((probe, probe.variants(timing.memories)))
+            except Unsolvable as reason:
+                drop(candidate, str(reason))
+            advance()
+        runs = sum(len(variants) * (1 + len(probe.candidate.faults)) for probe, variants in tuned)
+        if runs * len(bench.rows) > _SAMPLES_WORTH_COMPILING * (len(tuned) + 30):
+            compile_together([probe.runner for probe, _ in tuned], optimize=False)
+        for probe, variants in tuned:
+            reasons = []
+            for settings in variants:
+                try:
+                    trials.append(_trial(probe, settings, bench, trials))
+                except Unsolvable as reason:
+                    reasons.append(str(reason))
+            if len(reasons) == len(variants):
+                drop(probe.candidate, reasons[0])
+            advance()
+    return trials, dropped
+
+
+def _trial(probe: Probe, settings: Settings, bench: Bench, earlier: Sequence[Trial]) -> Trial:
+    rows = probe.padded(bench.rows)
+    residual = probe.residual(settings, rows)
+    ready = np.isfinite(residual)
+    share = ready.sum() / max((bench.age >= probe.parts.settling).sum(), 1)
+    if share < _LEAST_READY:
+        raise Unsolvable(UNDEFINED)
+    if not np.ptp(residual[ready]):
+        raise Unsolvable("it is constant, whatever the signals are")
+    for other in earlier:
+        if other.candidate.equations == probe.candidate.equations and other.ready_share >= share:
+            both = ready & np.isfinite(other.residual)
+            if abs(np.corrcoef(residual[both], other.residual[both])[0, 1]) > _SAME:
+                twin = other.candidate.residual_equation
+                raise Unsolvable(f"it is the same as with {twin} for the residual equation")
+    trial = Trial(probe, settings, residual, float(share))
+    return replace(trial, shifts={f: _shift(trial, f, rows, bench) for f in trial.candidate.faults})
+
+
+def _shift(trial: Trial, fault: str, rows: Floats, bench: Bench) -> Floats:
+    """A fault with no first-order effect, such as a switch, is simulated at its full size."""
+    probe, rows = trial.probe, rows.copy()
+    size = trial.candidate._source.model.fault_sizes[fault]
+    column = bench.rows.shape[1] + trial.candidate.faults.index(fault)
+    shape = bench.fault_shape if trial.candidate._source.model.is_dynamic else 1.0
+    for share in (_SMALL_FAULT, 1.0):
+        rows[:, column] = share * size * shape
+        change = np.nan_to_num(trial.residual - probe.residual(trial.settings, rows))
+        if np.abs(change).max() > 1e-9 * np.nanstd(trial.residual):
+            return change / share
+    return np.zeros(len(rows))
