@@ -1,7 +1,6 @@
 """`LinearModel`: a linear plant with named signals, kept exactly as it was given."""
 
 from collections.abc import Mapping
-from copy import deepcopy
 from fractions import Fraction
 from inspect import signature
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -12,13 +11,14 @@ import sympy
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, listed, require_known
-from polydiag._support.text import Printable, printable
+from polydiag._support.text import printable
 from polydiag.models._foreign import is_system, system_keywords
+from polydiag.models._immutable import Immutable, own_copy
 from polydiag.models._linear_layout import STATE_SPACE, TRANSFER, lay_out
 from polydiag.models._matrix import Matrix
 from polydiag.models._names import model_name, numbered, require_distinct
 from polydiag.models._noise import read_noise
-from polydiag.models._numbers import named_numbers, parameter_values, sample_time, table_of
+from polydiag.models._numbers import parameter_values, sample_time, table_of
 from polydiag.models._sampling import sampled_keywords
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class _FloatView:
         return self if model is None else model._numeric(self._letter).floats
 
 
-class LinearModel(Printable):
+class LinearModel(Immutable):
     """A linear plant, from state space or from transfer matrices.
 
     ``E x' = A x + Bu u + Bd d + Bf f`` and ``y = C x + Du u + Dd d + Df f``, or
@@ -103,7 +103,7 @@ class LinearModel(Printable):
         given = {key: arguments[key] for key in _KEYWORDS if arguments[key] is not None}
         if any(is_system(given.get(key)) for key in ("A", *TRANSFER)):
             given = system_keywords(given)
-        self._given = {key: _own_copy(value) for key, value in given.items()}
+        self._given = {key: own_copy(value) for key, value in given.items()}
         self.name = model_name(name)
         self.exact_dt: Fraction | None = sample_time(given.get("dt"))
         self.dt = None if self.exact_dt is None else float(self.exact_dt)
@@ -129,17 +129,6 @@ class LinearModel(Printable):
         self.operating_point = self._table("operating_point", signals, 0.0)
         self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
         self._sealed = True
-
-    def _table(self, key: str, known: tuple[str, ...], default: float) -> dict[str, float]:
-        given = self._given.get(key)
-        if isinstance(given, list | tuple | np.ndarray) and len(given) == len(known):
-            given = dict(zip(known, given, strict=True))
-        return dict.fromkeys(known, default) | named_numbers(given, known, key, self.parameters)
-
-    def __setattr__(self, key: str, value: Any) -> None:
-        if "_sealed" in vars(self):
-            _refuse_change(key)
-        super().__setattr__(key, value)
 
     @property
     def is_descriptor(self) -> bool:
@@ -227,10 +216,7 @@ def _require_keywords(keys: Mapping[str, Any]) -> None:
     require_known(keys, _KEYWORDS, "key")
 
 
-def _own_copy(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _own_copy(item) for key, item in value.items()}
-    return deepcopy(value) if isinstance(value, list | np.ndarray) else value
+_own_copy = own_copy
 
 
 def _refuse_change(key: str) -> NoReturn:
