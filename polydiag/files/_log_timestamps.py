@@ -90,11 +90,12 @@ class Timestamps:
         if not first or not _ISO.match(cells[0]) or len(set(map(len, cells))) > 1:
             return None
         try:
-            stamps = pd.to_datetime(list(cells), format="ISO8601").as_unit("ns")
+            zoned = bool(first[7] or first[8])
+            stamps = pd.to_datetime(list(cells), format="ISO8601", utc=zoned).as_unit("ns")
         except (ValueError, AttributeError):
             return None
         self._note_zone(first)
-        return stamps.tz_convert("UTC") if self._zoned else stamps
+        return stamps
 
     def _match(self, cell: str) -> re.Match[str] | None:
         found = STAMP.fullmatch(cell.strip())

@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from polydiag._support.atomic import PathLike
@@ -171,6 +172,7 @@ class _Reader:
         self._resampler: Resampler | None = None
         self._doubts: Sequence[str] = ()
         self._place = "line"
+        self._skipped = 0
         self.units: dict[str, str] = {}
 
     def frames(self, source: Iterable[Piece], whole: bool) -> Iterator[pd.DataFrame]:
@@ -205,6 +207,8 @@ class _Reader:
         self._place, self.units = piece.place, dict(piece.units)
         if self._timeline.name is not None:
             self._check.observe(self._check.elapsed(piece.frame[self._timeline.name]), piece.lines)
+        elif self._options.time is not False:
+            self._skipped = self._skipped or _first_skipped_line(piece)
         return piece.frame
 
     def _renamed(self, piece: Piece) -> Piece:
@@ -226,6 +230,11 @@ class _Reader:
 
     def _remarks(self) -> Iterator[str]:
         yield from self._doubts
+        if self._skipped:
+            yield (
+                f"{self._place} {self._skipped} holds no sample and was skipped. With no time "
+                "column a lost sample cannot be noticed, so if one is lost there, write NaN."
+            )
         findings = self._check.findings(self._place)
         if findings and self._resampler is None:
             yield f"{findings} {self._check.remedy()}"
@@ -233,6 +242,13 @@ class _Reader:
             lost = self._resampler.left_missing
             gaps = f", with {lost:,} samples left missing in gaps longer than {option('max_gap')}"
             yield f"{findings} The log was resampled{gaps if lost else ''}."
+
+
+def _first_skipped_line(piece: Piece) -> int:
+    """An empty row among samples that are otherwise on consecutive lines, or 0."""
+    before = piece.lines[:-1][np.diff(piece.lines) > 1]
+    labelled = "text" in piece.kinds.values()  # a label may span lines
+    return int(before[0]) + 1 if 0 < 2 * len(before) < len(piece.lines) and not labelled else 0
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -228,6 +228,7 @@ def test_refusals_name_cause_and_place(read, content, options, message):
         ("a,b,c\n1,2,3\n4,5,6\n7,8", "last line, 4, is cut short"),
         ("a,b\np,q\n1,2\n", "header_line=2"),
         ("0,1,2\n0.5,1.5,2.5\n", "header_line=1"),
+        ("a,b\n1,2\n,\n3,4\n5,6\n", "line 3 holds no sample"),
         ("Flight 12\n1,2\n3,4\n", "taken for a title"),
         ("a,b\n12.5 V,1\n12.6 V,2\n", "'a' was read as text"),
         ("mode,b\nx,1\ny,2\nTotal,3\n", "line 4 was read as a sample"),
