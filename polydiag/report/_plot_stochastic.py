@@ -150,6 +150,7 @@ def _contributions(found: Contributions) -> Figure:
     values = found.by_sample[ranking.index].to_numpy()
     if not len(values):
         raise PolydiagError("There are no samples to draw. Run the diagnoser on a longer log.")
+    brightest = np.sqrt(np.quantile(values[:, 0], 0.98)) or 1.0  # or an onset would outshine all
     peaks = np.maximum.reduceat(values, range(0, len(values), 1 + len(values) // _COLUMNS_SHOWN))
     figure = new_figure(10, 1.8 + 0.28 * len(ranking))
     bars, history = figure.subplots(1, 2, sharey=True, width_ratios=[1, 3])
@@ -164,6 +165,7 @@ def _contributions(found: Contributions) -> Figure:
         interpolation="nearest",
         extent=extent,
         vmin=0,
+        vmax=brightest,
     )
     history.set(xlabel="sample")
     history.xaxis.set_major_locator(MaxNLocator(integer=True))

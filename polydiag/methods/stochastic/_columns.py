@@ -46,7 +46,11 @@ def _reason(name: str, column: pd.Series, faults: Collection[str]) -> str:
     if column.dtype.kind == "c":
         return ""  # refused, with the reason, when it is read
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    values = np.asarray(pd.to_numeric(present.astype(object), errors="coerce").dropna(), float)
+    numeric = column.dtype.kind in "biuf"
+    numbers = (
+        present if numeric else pd.to_numeric(present.astype(object), errors="coerce").dropna()
+    )
+    values = np.asarray(numbers, dtype=float)
     if 2 * len(values) < len(present):
         return "time" if _TIME_WORDS.intersection(words) else "text"
     if _TIME_WORDS.intersection(words) and _keeps_rising(values):

@@ -16,7 +16,9 @@ from polydiag.diagnosis._ranking import Hypothesis, Ranking
 
 REJECTION_RATE = 1e-4  # how often noise alone may carry a residual too far from its own fault
 _FALLBACK_RATE = 1e-3
-_ANGLE_ALLOWED = np.radians(5)  # for errors in the model, which grow with the fault
+FEWEST_SPARE = 3  # residuals that a varying fault must leave unexplained, to be worth a hypothesis
+# Errors in a fault's direction grow with its size, so they are allowed for as angles.
+MODEL_ANGLE, LEARNT_ANGLE = np.radians([1, 10]).tolist()
 
 
 class FaultShape(NamedTuple):
@@ -26,7 +28,9 @@ class FaultShape(NamedTuple):
     possible: Floats | None = None
 
 
-def ranking_by_angle(shapes: Sequence[FaultShape], dimension: int, spread: float = 1.0) -> Ranking:
+def ranking_by_angle(
+    shapes: Sequence[FaultShape], dimension: int, spread: float, angle: float
+) -> Ranking:
     """Rank faults by their expected shapes, and fall back on the possible ones at a price.
 
     The price is what noise alone would gain from the extra freedom, so the fall-back is used only
@@ -43,8 +47,7 @@ def ranking_by_angle(shapes: Sequence[FaultShape], dimension: int, spread: float
         if wider.shape[1] > line.shape[1]:
             price = _chi_square(wider.shape[1], _FALLBACK_RATE)
             hypotheses.append(distance_to(fault, wider, spread, price))
-    growth = float(np.sin(_ANGLE_ALLOWED) ** 2)
-    return Ranking(tuple(hypotheses), 1.0, growth, gains if len(gains) else None)
+    return Ranking(tuple(hypotheses), 1.0, float(np.sin(angle) ** 2), gains if len(gains) else None)
 
 
 def distance_to(fault: int, basis: Floats, spread: float, price: float = 0.0) -> Hypothesis:

@@ -12,15 +12,14 @@ from scipy.special import chdtri
 
 from polydiag._support.arrays import Floats
 from polydiag.diagnosis._ranking import Hypothesis, Ranking
-from polydiag.methods.stochastic._isolation import REJECTION_RATE, distance_to
+from polydiag.methods.stochastic._isolation import LEARNT_ANGLE, REJECTION_RATE, distance_to
 
-_ANGLE_ALLOWED = np.radians(15)  # a learnt direction is less exact than a computed one
 _MARGIN = 1.5  # over the largest variance that sampling alone gives
 
 
 @dataclass(frozen=True, eq=False)
 class FaultTrace:
-    """The mean and the covariance of the residuals over `count` windows, under a fault of `size`."""
+    """The residuals' mean and covariance over `count` windows, under a fault of `size`."""
 
     mean: Floats
     covariance: Floats
@@ -54,7 +53,7 @@ def learnt_ranking(
             hypotheses.append(
                 Hypothesis(fault, matrix, price, weights=weights, limit=spread * chance)
             )
-    return Ranking(tuple(hypotheses), 1.0, float(np.sin(_ANGLE_ALLOWED) ** 2), gains)
+    return Ranking(tuple(hypotheses), 1.0, float(np.sin(LEARNT_ANGLE) ** 2), gains)
 
 
 def _largest_by_chance(dimension: int, count: int, trained: int) -> float:

@@ -14,7 +14,14 @@ from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._window_filter import WindowFilter
 from polydiag.methods._request import DesignRequest
 from polydiag.methods.stochastic import _pca
-from polydiag.methods.stochastic._isolation import FaultShape, ranking_by_angle, spread_of
+from polydiag.methods.stochastic._isolation import (
+    FEWEST_SPARE,
+    MODEL_ANGLE,
+    FaultShape,
+    ranking_by_angle,
+    span,
+    spread_of,
+)
 from polydiag.methods.stochastic._parity import ParitySpace
 from polydiag.methods.stochastic._parity_window import space_for, stacker_for
 from polydiag.methods.stochastic._probabilities import chi_square_threshold
@@ -65,7 +72,7 @@ def design_parity_space(
     generator = _generator(model, space)
     checks = {"leakage": _leakage(stacker, space, generator)}
     test = ResidualTest("chi_square", 0, space.dimension)
-    decision = Decision((test,), space.responses.any(axis=(1, 2))[None], rule=request.rule)
+    decision = Decision((test,), np.atleast_2d(space.responses.any(axis=(1, 2))), rule=request.rule)
     spread = 1.0
     if request.normal is None:
         decision = _from_noise(decision, space, request) if stacker.has_noise else decision
@@ -75,7 +82,9 @@ def design_parity_space(
         decision, spread, space = _whitened_by_log(decision, space, generator, request)
         generator = _generator(model, space)
     shapes = [_shape(space, fault, given, decision) for fault, given in enumerate(profiles)]
-    decision = replace(decision, ranking=ranking_by_angle(shapes, space.dimension, spread))
+    decision = replace(
+        decision, ranking=ranking_by_angle(shapes, space.dimension, spread, MODEL_ANGLE)
+    )
     return Diagnoser(
         generator.signals, model.faults, request.dt, (generator,), decision, "parity_space",
         model.name, checks, tuple(_notes(stacker, space, request)),
@@ -96,9 +105,10 @@ def _leakage(stacker: Stacker, space: ParitySpace, generator: WindowFilter) -> f
     if stacker.is_solvable:
         rng, samples = np.random.default_rng(0), space.window + 3
         moved = {name: rng.standard_normal(samples) for name in stacker.decoupled}
+        level = model.operating_point
         log = simulate(
             model, samples, dt=stacker.dt, noise=False, stabilize=False,
-            disturbances={n: model.operating_point[n] + moved.get(n, 0) for n in model.disturbances},
+            disturbances={d: level[d] + moved.get(d, 0) for d in model.disturbances},
             faults={name: moved[name] for name in model.faults if name in moved},
             initial=dict(zip(model.initial, rng.standard_normal(model.states), strict=True)),
         )  # fmt: skip
@@ -170,7 +180,7 @@ def _whitened_by_log(
     scales = np.tile(_pca.signal_scales(summary)[0], space.window)
     mixing = np.linalg.lstsq((space.weights * scales).T, (relations.weights * scales).T)[0].T
     spread = spread_of(norms[~np.isnan(norms)] ** 2, space.dimension)
-    return decision, spread, space.mixed(mixing, space.dimension - split.exact)
+    return decision, spread, space.mixed(mixing.astype(float), space.dimension - split.exact)
 
 
 def _shape(space: ParitySpace, fault: int, profile: Any, decision: Decision) -> FaultShape:
@@ -178,9 +188,14 @@ def _shape(space: ParitySpace, fault: int, profile: Any, decision: Decision) -> 
         basis = profile_basis(given, space.window)
         return profile_response(space, fault, basis) / decision.scale[:, None]
 
-    if profile is None:
-        return FaultShape(response("constant"), space.responses[fault] / decision.scale[:, None])
-    return FaultShape(response(profile))
+    if profile is not None:
+        return FaultShape(response(profile))
+    constant, free = response("constant"), space.responses[fault] / decision.scale[:, None]
+    # A fall-back that fits almost any residual would leave nothing to report as unknown.
+    for varying in (free, response("linear")):
+        if span(varying).shape[1] + FEWEST_SPARE <= space.dimension or not constant.any():
+            return FaultShape(constant, varying)
+    return FaultShape(constant)
 
 
 def _notes(stacker: Stacker, space: ParitySpace, request: DesignRequest) -> list[str]:

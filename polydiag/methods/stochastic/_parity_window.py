@@ -15,7 +15,7 @@ from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, listed, require_known, warn
 from polydiag._support.progress import progress
 from polydiag.methods.stochastic import _probabilities as probabilities
-from polydiag.methods.stochastic._isolation import span
+from polydiag.methods.stochastic._isolation import FEWEST_SPARE, span
 from polydiag.methods.stochastic._options import whole_number
 from polydiag.methods.stochastic._parity import ParitySpace, parity_space
 from polydiag.methods.stochastic._stacking import Stacker
@@ -146,6 +146,6 @@ def _confusions(space: ParitySpace) -> Flags:
             np.reshape(inside, (len(bases), len(bases))),
             probabilities.parallel(space.constant),
             ~space.constant.any(axis=1),
-            [basis.shape[1] == space.dimension for basis in bases],  # nothing is left unknown
+            [basis.shape[1] + FEWEST_SPARE > space.dimension for basis in bases],
         ]
     )

@@ -26,7 +26,7 @@ _CLEAR_GAP = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Relations:
-    """Whitened residuals ``weights @ (window - mean)``, tested by the norms of the first `sizes`."""
+    """Whitened residuals ``weights @ (window - mean)``. Each test takes the first of `sizes`."""
 
     weights: Floats
     mean: Floats
@@ -42,10 +42,10 @@ class Relations:
 
     def norms(self, rows: Floats, window: int) -> Floats:
         """A row per window and a column per test; NaN where a sample is missing."""
-        residuals = (windows_of(rows, window) - self.mean) @ self.weights.T
-        return np.stack(
-            [np.linalg.norm(residuals[:, :size], axis=1) for size in self.sizes], axis=1
-        )
+        residuals = windows_of(rows, window) @ self.weights.T
+        residuals -= self.weights @ self.mean
+        parts = (residuals[:, :size] for size in self.sizes)
+        return np.sqrt([np.einsum("ij,ij->i", part, part) for part in parts]).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from polydiag.methods.stochastic._moments import moments_of
 from polydiag.methods.stochastic._summary import origin_of
 
 _LONGEST, _WIDEST = 10, 260  # samples in a window, and values
+_ROWS_USED = 5000
 _RIDGE = 1e-11
 # In a long log the slightest gain is significant, yet each further sample costs as much to run.
 _MOST_SAMPLES_PER_SIGNAL = 100
@@ -23,8 +24,8 @@ def chosen_window(rows: Floats, most_values: int, residuals: int) -> int:
 
 
 def _best_order(rows: Floats) -> int:
-    rows = rows - origin_of(rows)
-    rows = rows[:, np.nanmax(np.abs(rows), axis=0) > 0]
+    rows = rows[: max(_ROWS_USED, _MOST_SAMPLES_PER_SIGNAL * rows.shape[1])] - origin_of(rows)
+    rows = rows[:, np.fmax.reduce(np.abs(rows), axis=0) > 0]
     signals = rows.shape[1]
     longest = _longest(rows) if signals else 1
     if longest == 1:
@@ -35,7 +36,7 @@ def _best_order(rows: Floats) -> int:
     scale = np.tile(np.where(scale > 0, scale, 1.0), longest)
     correlation = covariance / np.outer(scale, scale) + _RIDGE * np.eye(len(scale))
     errors = np.diag(np.linalg.cholesky(correlation)).reshape(longest, signals) ** 2
-    rank = max(1, np.count_nonzero(errors[0] > 100 * _RIDGE))
+    rank = max(1, int(np.count_nonzero(errors[0] > 100 * _RIDGE)))
     count, regressors = (
         min(moments.count, _MOST_SAMPLES_PER_SIGNAL * rank),
         rank * np.arange(longest),

@@ -19,16 +19,22 @@ from polydiag.diagnosis._clock import GAP, seconds, time_column
 from polydiag.diagnosis._signals import as_table, missing_rows, signal_matrix
 from polydiag.methods.stochastic._columns import choose_signals
 
+MAX_WINDOW_VALUES = 2000
 _HEAD_ROWS = 1000
 _ROWS_AT_ONCE = 16_384
 _UNEVEN_GAP = 10  # typical steps that make a gap in a log whose steps are uneven anyway
 
 
 class _Piece(NamedTuple):
-    """Part of a log. `follows` says if it continues the last piece, where nothing else tells."""
+    """Part of a log. Its times tell if it continues the last piece, or else its row numbers do.
+
+    `first` and `last` are those numbers, where it has them. `follows` decides where it has neither.
+    """
 
     table: Any
     follows: bool
+    first: int | None
+    last: int | None
 
 
 @dataclass(frozen=True)
@@ -55,9 +61,19 @@ def open_logs(
         raise PolydiagError("The log has no samples. An iterator can be read only once.")
     left_out: dict[str, str] = {}
     if signals is None:
+        require_within_limit(len(first[0].table.keys()), 1)
         signals, left_out = choose_signals(_head([piece.table for piece in first]), faults)
     layout = Layout(tuple(signals), left_out, *_timing(first, signals))
     return layout, _rows(chain(first, pieces), layout)
+
+
+def require_within_limit(signals: int, window: int) -> None:
+    if signals * window > MAX_WINDOW_VALUES:
+        raise PolydiagError(
+            f"{signals:,} signals over a window of {window:,} are past the limit of "
+            f"{MAX_WINDOW_VALUES:,} values. Use fewer signals or a shorter window, and check that "
+            "the log has a row per sample."
+        )
 
 
 def _pieces(source: Any, signals: Sequence[str] | None, follows: bool) -> Iterator[_Piece]:
@@ -68,8 +84,11 @@ def _pieces(source: Any, signals: Sequence[str] | None, follows: bool) -> Iterat
         source = pd.DataFrame(source)
     if isinstance(source, np.ndarray | pd.Series) or hasattr(source, "keys"):
         table = _table(source, signals)
+        numbered = isinstance(source, pd.DataFrame) and source.index.dtype.kind in "iu"
         for start in range(0, _length(table), _ROWS_AT_ONCE):
-            yield _Piece(_sliced(table, slice(start, start + _ROWS_AT_ONCE)), follows or start > 0)
+            part = _sliced(table, slice(start, start + _ROWS_AT_ONCE))
+            first, last = (part.index[0], part.index[-1]) if numbered else (None, None)
+            yield _Piece(part, follows or start > 0, None if start else first, last)
     elif isinstance(source, Iterable) and not isinstance(source, str | bytes | PathLike):
         separate = isinstance(source, list | tuple)
         for position, part in enumerate(source):
@@ -144,21 +163,19 @@ def _timing(pieces: Sequence[_Piece], signals: Sequence[str]) -> tuple[float | N
 
 def _rows(pieces: Iterable[_Piece], layout: Layout) -> Iterator[Floats]:
     last_time, last_label, passed = np.nan, None, 0
-    for table, follows in pieces:
+    for table, follows, first, last in pieces:
         try:
             values, times = signal_matrix(table, layout.signals), time_column(table, layout.signals)
         except PolydiagError as error:
             raise PolydiagError(f"After {passed:,} rows: {error}" if passed else error) from None
-        index = getattr(table, "index", None)
-        numbered = index is not None and index.dtype.kind in "iu"
         if times is not None and layout.longest_step is not None:
             stamps = seconds(times)
             steps, last_time = np.diff(stamps, prepend=last_time), stamps[-1]
             breaks = np.flatnonzero(~((steps >= 0) & (steps <= layout.longest_step)))
         else:
-            follows = table.index[0] - 1 == last_label if numbered else follows
+            follows = follows if first is None else first - 1 == last_label
             breaks = np.flatnonzero([not follows])
-        last_label, passed = table.index[-1] if numbered else None, passed + len(values)
+        last_label, passed = last, passed + len(values)
         yield marked_breaks(values, breaks)
 
 
@@ -167,6 +184,8 @@ def marked_breaks(values: Floats, breaks: Indices) -> Floats:
     if len(breaks):
         values = np.insert(values, breaks, np.nan, axis=0)
     missing = missing_rows(values)
+    if not len(missing):
+        return values
+    values = values.copy()  # it may be the user's own array
     values[missing] = np.nan
-    repeated = missing[1:][np.diff(missing) == 1]
-    return np.delete(values, repeated, axis=0) if len(repeated) else values
+    return np.delete(values, missing[1:][np.diff(missing) == 1], axis=0)

@@ -84,7 +84,7 @@ class Stacker:
         known = np.concatenate([measured, -driven[:, :window, :inputs]], axis=2)
         # A descriptor model may look ahead, to inputs that the window does not hold yet.
         unknown = [states, _flat(driven[:, :, self._free]), _flat(driven[:, window:, :inputs])]
-        process = driven[:, :, self._first_noise :] @ self._process_noise
+        process: Floats = driven[:, :, self._first_noise :] @ self._process_noise
         ahead = [(0, 0), (0, driven.shape[1] - window), (0, 0)]
         units = np.linalg.norm(self._output_noise, axis=1)
         induced = (

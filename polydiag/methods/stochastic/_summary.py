@@ -112,7 +112,7 @@ def summarize(
     sample: dict[int, Floats] = {}
     stride, edge = 1, 2 * (window - 1)
     with progress("Reading the training data") as advance:
-        for number, rows in enumerate(_steps(chain([start], rest), origin, step, window)):
+        for number, rows in enumerate(_steps(start, rest, origin, step, window)):
             moments = moments_of(rows, window)
             blocks.add(_Block(moments, rows[:edge].copy(), rows[max(len(rows) - edge, 0) :].copy()))
             trend.add(np.append(moments.total, moments.count))
@@ -129,11 +129,13 @@ def summarize(
     return Summary(window, origin, whole, sums[:, :-1] / sums[:, -1:], blocks.bins, owned)
 
 
-def _steps(parts: Iterable[Floats], origin: Floats, step: int, window: int) -> Iterator[Floats]:
-    """The log less `origin`, `step` rows at a time, each time with the rows that lead up to them."""
-    rows = np.full((window - 1 + step, len(origin)), np.nan)
+def _steps(
+    start: Floats, rest: Iterable[Floats], origin: Floats, step: int, window: int
+) -> Iterator[Floats]:
+    """The log less `origin`, `step` rows at a time, each time after the rows that lead up."""
+    rows = np.full_like(start, np.nan, shape=(window - 1 + step, len(origin)))  # in the same order
     filled = window - 1
-    for part in parts:
+    for part in chain([start], rest):
         while len(part):
             taken, part = part[: len(rows) - filled], part[len(rows) - filled :]
             np.subtract(taken, origin, out=rows[filled : filled + len(taken)])

@@ -14,15 +14,24 @@ from polydiag.diagnosis._ranking import Ranking
 from polydiag.diagnosis._rules import Rule
 from polydiag.diagnosis._window_filter import WindowFilter
 from polydiag.methods.stochastic import _pca
-from polydiag.methods.stochastic._isolation import FaultShape, ranking_by_angle, spread_of
+from polydiag.methods.stochastic._isolation import (
+    LEARNT_ANGLE,
+    FaultShape,
+    ranking_by_angle,
+    spread_of,
+)
 from polydiag.methods.stochastic._learnt_faults import FaultTrace, learnt_ranking
 from polydiag.methods.stochastic._options import switch, whole_number
 from polydiag.methods.stochastic._pca_window import chosen_window
-from polydiag.methods.stochastic._reading import Layout, open_logs
+from polydiag.methods.stochastic._reading import (
+    MAX_WINDOW_VALUES,
+    Layout,
+    open_logs,
+    require_within_limit,
+)
 from polydiag.methods.stochastic._summary import Summary, look_ahead, summarize
 from polydiag.methods.stochastic._thresholds import CROSS_VALIDATION, calibrated_on_norms
 
-MAX_WINDOW_VALUES = 2000
 _UNEVEN = 10.0  # the far tail of the held-out norms over their median; about 2 if Gaussian
 
 
@@ -96,7 +105,7 @@ class Trained:
             offset = weights.sum(axis=1, keepdims=True)
             lasting = np.linalg.norm(offset) > 1e-9 * np.linalg.norm(weights)
             shapes.append(FaultShape(offset * lasting, weights))
-        return ranking_by_angle(shapes, self.split.dimension, self.spread)
+        return ranking_by_angle(shapes, self.split.dimension, self.spread, LEARNT_ANGLE)
 
     def _warn_if_uneven(self, rate: float) -> None:
         norms = np.linalg.norm(self.held_out, axis=1)
@@ -157,7 +166,7 @@ def train(
     window, residuals = whole_number(window, "window"), whole_number(residuals, "residuals")
     drift = switch(drift, "drift")
     layout, rows = open_logs(normal, signals, faults)
-    _require_within_limit(len(layout.signals), window or 1)
+    require_within_limit(len(layout.signals), window or 1)
     start, rest = look_ahead(rows)
     if window is None:
         window = chosen_window(start, MAX_WINDOW_VALUES, residuals or 1)
@@ -167,12 +176,3 @@ def train(
     split, levels = _pca.principal_split(summary, residuals, drift)
     held_out = _pca.held_out_norms(summary, split.fitted)
     return Trained(layout, summary, split, levels, split.fitted(summary.moments), held_out)
-
-
-def _require_within_limit(signals: int, window: int) -> None:
-    if signals * window > MAX_WINDOW_VALUES:
-        raise PolydiagError(
-            f"{signals:,} signals over a window of {window:,} are past the limit of "
-            f"{MAX_WINDOW_VALUES:,} values. Use fewer signals or a shorter window, and check that "
-            "the log has a row per sample."
-        )
