@@ -85,7 +85,7 @@ def confusion_figure(matrices: dict[str, Any], faults: list[str]) -> Figure:
     figure = new_figure(columns * (side + 0.5), lines * side)
     for index, (method, matrix) in enumerate(matrices.items()):
         axes = figure.add_subplot(lines, columns, index + 1)
-        axes.imshow(matrix, cmap="Blues", vmin=-0.05, vmax=1)
+        axes.imshow(matrix, cmap="Blues", vmin=-0.05, vmax=1, aspect="auto")
         name_cells(axes, faults, [*faults, UNKNOWN, "no alarm"])
         for (row, column), share in np.ndenumerate(matrix):
             if share >= 0.005 and len(faults) <= 20:
