@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from polydiag._support.atomic import PathLike
-from polydiag._support.errors import PolydiagError, collecting, listed
+from polydiag._support.errors import PolydiagError, collecting, listed, warn
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._monitor import Monitor
 from polydiag.diagnosis._result import Result
@@ -69,6 +69,11 @@ def _run(monitor: Monitor, chunk: pd.DataFrame, path: PathLike, said: list[str])
         )
     try:
         with collecting() as remarks:
+            if numbered and chunk.columns[-1] not in signals:
+                warn(
+                    f"it has no header and {chunk.shape[1]} columns, more than the diagnoser reads. "
+                    "Check that they are in the order of the log that it was made from."
+                )
             result = monitor.run(chunk)
     except PolydiagError as error:
         raise PolydiagError(f"{path}: {error}") from error.__cause__

@@ -55,6 +55,15 @@ def test_a_log_without_a_header_needs_names(run):
     assert run("log0.csv", "--names", "time,u1,y1,y2,y3")[1] == expected
 
 
+def test_numbered_columns_are_questioned_when_there_are_more_of_them(run):
+    log = batch_fleet.log(0, 900)[:300].drop(columns="time")
+    log.to_csv("bare.csv", header=False, index=False)
+    polydiag.save(polydiag.fit(polydiag.read_log("bare.csv")), "monitor.json")
+    assert run("bare.csv")[::2] == (0, "")
+    log.to_csv("bare.csv", header=False)
+    assert "no header and 5 columns" in run("bare.csv")[2]
+
+
 def test_flags_reach_the_reader(run):
     expected = run("log0.csv")[1]
     log = batch_fleet.log(0).rename(columns={"time": "clock", "y1": "a=b"})
