@@ -63,7 +63,7 @@ def sparse_plant(rng, *, descriptor=False, most_states=7):
 
 
 def plant_with_hidden_faults(rng, states):
-    """A dense plant. The disturbance hides f1, which reaches it through a lag; f2 and f3 are alike."""
+    """Dense. f1 acts as the disturbance does, and f3 as f2 does, each through a lag."""
     A = np.round(rng.normal(size=(states, states)) - np.sqrt(states) * np.eye(states), 2)
     Bu, Bd, Bf = (np.round(rng.normal(size=(states, count)), 2) for count in (2, 1, 4))
     C = np.round(rng.normal(size=(3, states)), 2)

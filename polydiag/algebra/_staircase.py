@@ -13,7 +13,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.progress import progress
 from polydiag.algebra._staircase_copies import NONZERO, Judge, margins
 from polydiag.algebra._staircase_observable import observable_part, rotate_to_front
-from polydiag.algebra._staircase_scaling import Copies, reaching_outputs, rebalanced
+from polydiag.algebra._staircase_scaling import Copies, reaching_outputs
 
 
 def with_signals(system: Copies, signals: Sequence[int]) -> Copies:
@@ -22,38 +22,6 @@ def with_signals(system: Copies, signals: Sequence[int]) -> Copies:
     return replace(
         system, B=system.B[:, :, chosen], D=system.D[:, :, chosen], units=system.units[chosen]
     )
-
-
-def without_descriptor(system: Copies, judge: Judge) -> tuple[Copies, int]:
-    """An equivalent system with no `E`, and how many states became its leading signals."""
-    assert system.E is not None
-    U, values, Vt, rank = judge.svd(system.E, "the rank of E")
-    # One rotation for all copies, so that their entries can still be compared one by one.
-    left, right = U[0].T, Vt[0].T
-    E, A, B, C = left @ system.E @ right, left @ system.A @ right, left @ system.B, system.C @ right
-    top = np.block([E[:, :rank, rank:], A[:, :rank], B[:, :rank]])
-    top = np.linalg.solve(E[:, :rank, :rank], top)
-    lean, top = np.split(top, [E.shape[2] - rank], axis=2)
-    bottom = np.block([[A[:, rank:], B[:, rank:]], [C, system.D]])
-    bottom[:, : E.shape[1] - rank] -= E[:, rank:, :rank] @ top
-    for block in (top, bottom):
-        block[:, :, rank : E.shape[2]] -= block[:, :, :rank] @ lean
-    # Solving divided each equation, with its noise, by a singular value. Share that out.
-    root = np.sqrt(values[0, :rank])
-    top *= root[:, None]
-    for block in (top, bottom):
-        block[:, :, :rank] /= root
-    free = E.shape[2] - rank
-    standard = replace(
-        system,
-        E=None,
-        A=top[:, :, :rank],
-        B=top[:, :, rank:],
-        C=bottom[:, :, :rank],
-        D=bottom[:, :, rank:],
-        units=np.concatenate([np.ones(free), system.units]),
-    )
-    return rebalanced(standard), free
 
 
 def eliminate(system: Copies, unknown: int, judge: Judge) -> Copies:

@@ -17,7 +17,7 @@ from polydiag._support.arrays import Floats
 EPSILON = 2.0**-53
 # A margin is a value over its spread between copies. Rounded zeros have margins of about 1.
 NONZERO = 16.0
-_CLEARLY_ZERO, _CLEARLY_NONZERO = 4.0, 64.0
+_CLEARLY_ZERO, CLEARLY_NONZERO = 4.0, 64.0
 
 
 def margins(values: np.ndarray, floor: Floats | float) -> Floats:
@@ -28,7 +28,7 @@ def margins(values: np.ndarray, floor: Floats | float) -> Floats:
 
 
 def is_close(margin: float) -> bool:
-    return _CLEARLY_ZERO < margin < _CLEARLY_NONZERO
+    return _CLEARLY_ZERO < margin < CLEARLY_NONZERO
 
 
 def disturbed(matrix: Floats, errors: Floats, copies: int, rng: np.random.Generator) -> Floats:
@@ -63,6 +63,6 @@ class Judge:
         kept = np.flatnonzero((margin > NONZERO) | (values[0] > self.largest_zero))
         rank = int(kept[-1]) + 1 if kept.size else 0
         weakest_kept = margin[rank - 1] if rank else np.inf
-        if weakest_kept < _CLEARLY_NONZERO or margin[rank:].max(initial=0.0) > _CLEARLY_ZERO:
+        if weakest_kept < CLEARLY_NONZERO or margin[rank:].max(initial=0.0) > _CLEARLY_ZERO:
             self.close_calls.append(what)
         return rank

@@ -6,9 +6,10 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag.algebra._staircase_copies import NONZERO, margins
-from polydiag.algebra._staircase_ranks import Response
 from polydiag.algebra._staircase_scaling import Copies
 
+_NOISIEST = 1e-4  # a frequency at which the solutions are less sure than this checks nothing
+_QUIET = 1e-13  # what a miss counts for where the data's own rounding explains it
 _SURE_PIVOT = 1e-6  # in a row of norm 1
 
 
@@ -93,29 +94,26 @@ def evaluate_rows(rows: Floats, point: complex) -> np.ndarray:
 
 def leakage(
     rows_at: Callable[[complex], np.ndarray],
-    sampled: Response,
-    signals: Sequence[int],
-    unknown: Sequence[int],
+    points: np.ndarray,
+    constraints: np.ndarray,
     rank: int,
 ) -> float:
-    """The largest value that rows of norm 1 take on solutions of norm 1, over frequency.
+    """The largest value, beyond rounding, that rows of norm 1 take on solutions of norm 1.
 
-    The rows act on `signals`; any further entries count only toward their norm. The solutions
-    are the null space of those and the `unknown` columns of `sampled`, whose rank is `rank`.
-    Frequencies lost in rounding are left out.
+    The solutions at each point are the null space of `constraints`, which are indexed by copy
+    and point and have this `rank`. The rows act on the first of their entries. Infinite if no
+    point allows a check.
     """
-    worst = 0.0
-    values = sampled.columns.values[..., [*signals, *unknown]]
-    for point, copies in zip(sampled.points, values.swapaxes(0, 1), strict=True):
-        _, sizes, Vt = np.linalg.svd(copies[0])
-        noise = np.abs(copies - copies[0]).max(initial=0.0)
-        if rank and noise > 1e5 * sampled.system.rounding * sizes[rank - 1]:
-            continue
-        rows = rows_at(point)
-        missed = np.linalg.norm(
-            rows[:, : len(signals)] @ Vt[rank:, : len(signals)].conj().T, axis=1
-        )
-        with np.errstate(all="ignore"):
-            share = missed / np.linalg.norm(rows, axis=1)
-        worst = max(worst, float(np.nan_to_num(share, nan=1.0).max(initial=0.0)))
-    return worst
+    found = []
+    for point, copies in zip(points, constraints.swapaxes(0, 1), strict=True):
+        solutions = np.linalg.svd(copies)[2][:, rank:].conj().mT
+        spans = solutions @ solutions.conj().mT
+        noise = np.abs(spans - spans[0]).max(initial=0.0)
+        if noise < _NOISIEST:
+            rows = rows_at(point)
+            missed = np.linalg.norm(rows @ solutions[0, : rows.shape[1]], axis=1)
+            with np.errstate(all="ignore"):
+                share = np.nan_to_num(missed / np.linalg.norm(rows, axis=1), nan=1.0)
+            worst = share.max(initial=0.0)
+            found.append(worst if worst > NONZERO * noise else min(worst, _QUIET))
+    return float(max(found, default=np.inf))

@@ -8,7 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from polydiag.algebra import _staircase as staircase
-from polydiag.algebra._staircase_copies import NONZERO, Judge, is_close
+from polydiag.algebra._staircase_copies import NONZERO, Judge, is_close, margins
+from polydiag.algebra._staircase_descriptor import without_descriptor
 from polydiag.algebra._staircase_observable import observable_part
 from polydiag.algebra._staircase_polynomials import degrees_of, leakage
 from polydiag.algebra._staircase_ranks import Columns, response
@@ -40,9 +41,13 @@ class FloatColumns:
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A staircase form on the known signals and `others`, then any derivatives of the others."""
+    """A staircase form on the known signals and `others`, then any derivatives of the others.
+
+    `unrotated` is the same system before the staircase, if that removed no state.
+    """
 
     system: Copies
+    unrotated: Copies | None
     blocks: list[int]
     others: list[int]
     doubts: list[str]
@@ -110,24 +115,23 @@ class FloatPlant:
         return list(self._degrees[key][0])
 
     @cached_property
-    def _explicit(self) -> tuple[Copies, int, list[str]]:
+    def _explicit(self) -> tuple[Copies, list[str]]:
         if self.system.E is None:
-            return self.system, 0, []
+            return self.system, []
         judge = Judge(self.system.rounding)
-        return *staircase.without_descriptor(self.system, judge), judge.close_calls
+        return without_descriptor(self.system, judge), judge.close_calls
 
     def reduce(self, unknown: Sequence[int], others: list[int], zero_state: bool) -> Reduction:
         """The observable form blind to `unknown`. With `zero_state` there are no `others`."""
-        system, free, doubts = self._explicit
+        system, doubts = self._explicit
         judge, known = Judge(system.rounding, list(doubts)), self.signals.known
         descriptor = self.system.E is not None
         if zero_state and not descriptor:
             system = staircase.reachable_part(system, [*unknown, *self.signals.inputs], judge)
         # Dependent signals add nothing to decouple, but a long staircase to find that out.
         needed = [j for j in self._independent(unknown)[0] if j not in self._free]
-        chosen = [*range(free), *(free + j for j in (*needed, *known, *others))]
-        system = staircase.with_signals(system, chosen)
-        system = staircase.eliminate(system, free + len(needed), judge)
+        system = staircase.with_signals(system, [*needed, *known, *others])
+        system = staircase.eliminate(system, len(needed), judge)
         if descriptor:
             system = staircase.tightened(system, len(known), judge)
             if zero_state:
@@ -137,7 +141,17 @@ class FloatPlant:
         expected = sum(j in known for j in self._independent([*unknown, *known])[0])
         if C.shape[1] != expected:
             judge.close_calls.append("the number of relations")
-        return Reduction(replace(system, A=A, B=B, C=C), blocks, others, judge.close_calls)
+        unrotated = system if A.shape == system.A.shape else None
+        system = replace(system, A=A, B=B, C=C)
+        return Reduction(system, unrotated, blocks, others, judge.close_calls)
+
+    @cached_property
+    def _lowest_frequency(self) -> float:
+        """Just under the slowest pole. Further down, a rounded integrator only adds noise."""
+        system = self._explicit[0]
+        sizes = np.sort(np.abs(np.linalg.eigvals(system.A)), axis=1)
+        sure = sizes[0][margins(sizes, system.rounding) > NONZERO**3]
+        return float(sure.min(initial=1.0) * system.rate / 30)
 
     def leakage(
         self,
@@ -147,17 +161,23 @@ class FloatPlant:
     ) -> float:
         """How far rows in the balanced units of `found` are from vanishing on the model."""
         signals = self.signals.known + found.others
-        factors = self.system.units[signals] / found.system.units[: len(signals)]
-        factors[np.isin(signals, unknown)] = 0.0
         hidden = [*self._free, *(j for j in unknown if j not in signals)]
         rank = len(self._independent([*unknown, *signals])[0])
+        frequencies = self.response.points * self.system.rate
+        used = np.abs(frequencies) >= self._lowest_frequency
+        constraints = self.response.columns.values[:, used][..., signals + hidden]
+        constraints[..., : len(signals)] *= (
+            found.system.units[: len(signals)] / self.system.units[signals]
+        )
+        points = frequencies[used] / found.system.rate
+        decoupled = np.flatnonzero(np.isin(signals, unknown))
 
-        def rescaled(point: complex) -> np.ndarray:
-            rows = rows_at(point * self.system.rate / found.system.rate)
-            rows[:, : len(signals)] *= factors
+        def blind_rows_at(point: complex) -> np.ndarray:
+            rows = rows_at(point)
+            rows[:, decoupled] = 0.0
             return rows
 
-        return leakage(rescaled, self.response, signals, hidden, rank)
+        return leakage(blind_rows_at, points, constraints, rank)
 
     @property
     def tolerable(self) -> float:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import warn
 from polydiag._support.text import Printable
+from polydiag.algebra._staircase_scaling import Copies
 from polydiag.methods.linear._float_plant import FloatPlant, Reduction, float_plant
 from polydiag.methods.linear._signals import unknown_columns
 from polydiag.methods.linear._verdicts import doubt_about
@@ -26,9 +28,6 @@ class ObservableForm(Printable):
     ----------
     degrees
         The row degrees of the minimal basis, which sum to the number of states.
-    blocks
-        The sizes of the staircase: only the first block of `C` is non-zero, and `A` is block
-        lower Hessenberg.
     leakage
         The largest relative amount, over frequency, by which the form misses the model.
     derivatives
@@ -45,7 +44,6 @@ class ObservableForm(Printable):
     Df: Floats
     Dv: Floats
     degrees: list[int]
-    blocks: list[int]
     leakage: float
     derivatives: tuple[tuple[Floats, Floats], ...] = ()
 
@@ -65,21 +63,39 @@ def observable_form(model: LinearModel, decouple: Iterable[str] = ()) -> Observa
     return checked_form(plant, found, unknown)
 
 
-def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) -> ObservableForm:
-    """The form in the model's own units, having measured how well it decouples."""
-    system, known, others = found.system, len(plant.signals.known), len(found.others)
+def _orders(system: Copies, known: int, others: int) -> Floats:
+    """For each column, which derivative of its signal it takes."""
+    return np.concatenate([np.zeros(known), np.arange(system.B.shape[2] - known) // max(others, 1)])
+
+
+def _rows_at(system: Copies, known: int, others: int, point: complex) -> np.ndarray:
     A, B, C, D = system.A[0], system.B[0], system.C[0], system.D[0]
-    orders = np.concatenate([np.zeros(known), np.arange(B.shape[1] - known) // max(others, 1)])
+    orders = _orders(system, known, others)
+    rows = (C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D) * point**orders
+    folded = rows[:, known:].reshape(len(rows), int(orders.max(initial=0)) + 1, others)
+    return np.hstack([rows[:, :known], folded.sum(axis=1)])
 
-    def rows_at(point: complex) -> np.ndarray:
-        on_states = np.linalg.solve(point * np.eye(len(A)) - A.T, C.T).T
-        rows = (on_states @ B + D) * point**orders
-        folded = rows[:, known:].reshape(len(rows), int(orders.max(initial=0)) + 1, others)
-        # Near a pole the rows are a small difference of terms as large as `on_states`.
-        return np.hstack([rows[:, :known], folded.sum(axis=1), on_states])
 
-    leakage = plant.leakage(rows_at, found, unknown)
-    if leakage > plant.tolerable:
+def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) -> ObservableForm:
+    """The form in the model's own units, having measured how well it decouples.
+
+    It is the staircase, whose zeros show the degrees, unless rotating a very stiff system into
+    that has spoilt its slow modes.
+    """
+    known, others = len(plant.signals.known), len(found.others)
+
+    def measured(system: Copies) -> tuple[float, Copies]:
+        return plant.leakage(partial(_rows_at, system, known, others), found, unknown), system
+
+    leakage, system = measured(found.system)
+    if leakage > plant.tolerable / 100 and found.unrotated is not None:
+        other = measured(found.unrotated)
+        leakage, system = other if other[0] < leakage / 100 else (leakage, system)
+    A, B, C, D = system.A[0], system.B[0], system.C[0], system.D[0]
+    orders = _orders(system, known, others)
+    if np.isinf(leakage):
+        warn("The data are too coarse to check the relations at any frequency. Give more digits.")
+    elif leakage > plant.tolerable:
         warn(
             f"In floating point the relations miss the model by {leakage:.1e} of their size. "
             "Reduce or rescale the model, or give its data exactly."
@@ -94,6 +110,4 @@ def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) ->
     Dz, Df, Dv, *D_rest = np.hsplit(D * factors, cuts)
     A = A * system.rate + system.shift * np.eye(len(A))
     derivatives = tuple(zip(B_rest[:-1], D_rest[:-1], strict=True))
-    return ObservableForm(
-        A, Bz, Bf, Bv, C.copy(), Dz, Df, Dv, found.degrees, found.blocks, leakage, derivatives
-    )
+    return ObservableForm(A, Bz, Bf, Bv, C.copy(), Dz, Df, Dv, found.degrees, leakage, derivatives)
