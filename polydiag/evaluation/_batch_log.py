@@ -71,8 +71,8 @@ def _run(monitor: Monitor, chunk: pd.DataFrame, path: PathLike, said: list[str])
         with collecting() as remarks:
             if numbered and chunk.columns[-1] not in signals:
                 warn(
-                    f"it has no header and {chunk.shape[1]} columns, more than the diagnoser reads. "
-                    "Check that they are in the order of the log that it was made from."
+                    f"it has no header and {chunk.shape[1]} columns, more than are used. "
+                    "Check that they are in the order that the diagnoser was made with."
                 )
             result = monitor.run(chunk)
     except PolydiagError as error:
