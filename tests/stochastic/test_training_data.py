@@ -94,6 +94,7 @@ def test_times_labels_and_text_are_left_out_and_named():
     stamps = pd.date_range("2020-01-01", periods=1000, freq="min")
     extra = {"when": stamps, "epoch_ms": 1.6e12 + 6e4 * np.arange(1000), "Unnamed: 0": range(1000)}
     log = frame(anomaly=0.0, isFaulty=False, operator="day shift", spare=np.nan, **extra)
+    log["seconds"] = np.arange(1000) // 10
     diagnoser = fit(log)
     assert diagnoser.signals == ("a", "b", "c")
     assert all(repr(name) in " ".join(diagnoser.notes) for name in log.columns[3:])

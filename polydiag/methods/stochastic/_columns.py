@@ -64,7 +64,7 @@ def _reason(name: str, column: pd.Series, faults: Collection[str]) -> str:
 def _keeps_rising(values: Floats) -> bool:
     """As a clock does, allowing for coarse stamps and for several logs joined end to end."""
     steps = np.diff(values[np.isfinite(values)])
-    return bool(len(steps) and (steps > 0).mean() > 0.5 and (steps < 0).mean() < 0.05)
+    return bool((steps > 0).sum() > max(0.005 * len(steps), 10 * (steps < 0).sum()))
 
 
 def _counts(values: Floats) -> bool:

@@ -15,8 +15,8 @@ from polydiag._support.arrays import Floats
 _DRIFTING, _STEADY = 0.5, 0.15
 _TIGHT = 0.05  # a combination that strays less than this, in its signals' spread, is a relation
 # An integrator's drift can hide under its own swings, so a signal is also suspect where its spread
-# is this many times the error with which the rest of the window predicts it.
-_SMOOTH = 100.0
+# is this many times the error with which its own past predicts it.
+_SMOOTH = 30.0
 _FEWEST_STRETCHES = 20
 
 
@@ -29,7 +29,9 @@ def drifting_levels(covariance: Floats, precision: Floats, trend: Floats, signal
         return np.zeros((signals, 0))
     lasting = np.diag(_lasting_covariance(trend[:, -signals:]))
     variances = np.diag(covariance)[-signals:]
-    smooth = variances * np.diag(precision)[-signals:] > _SMOOTH**2
+    own = np.stack([covariance[signal::signals, signal::signals] for signal in range(signals)])
+    surprises = np.linalg.cholesky(own + 1e-10 * np.eye(own.shape[1]))[:, -1, -1]
+    smooth = variances > (_SMOOTH * surprises) ** 2
     suspects = np.eye(signals)[:, ((lasting > _DRIFTING * variances) | smooth) & (variances > 1e-6)]
     # A signal that drifts by itself is decoupled exactly, since an estimated direction would leak
     # once the signal has gone far enough.

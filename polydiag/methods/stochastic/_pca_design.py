@@ -68,14 +68,21 @@ def _simulated_traces(
         log = simulate(model, _FAULTY_SAMPLES, dt=dt, seed=_SEED + 1, **faulty)
         return log[list(trained.layout.signals)]
 
+    def trace(fault: str, size: float, retries: int = 2) -> FaultTrace:
+        try:
+            difference = run(faults={fault: Fault(size)}) - healthy
+        except PolydiagError:
+            if not retries:
+                raise
+            return trace(fault, size / 10, retries - 1)  # a large leak may empty a tank
+        return trained.trace(fault, difference, size=size)
+
     healthy, traces = run(), {}
     with progress("Simulating the faults", len(faults)) as advance:
         for fault in faults:
             try:
-                difference = run(faults={fault: Fault()}) - healthy
+                traces[fault] = trace(fault, model.fault_sizes[fault])
             except PolydiagError as error:
                 warn(f"The fault {fault!r} is left out, since it cannot be simulated. {error}")
-            else:
-                traces[fault] = trained.trace(fault, difference, size=model.fault_sizes[fault])
             advance()
     return traces
