@@ -16,7 +16,7 @@ from polydiag.algebra._multivariate_terms import Terms
 Polynomial = Any  # flint.fmpq_mpoly
 MAX_TERMS = 300_000  # in all the entries of a matrix together
 _MAX_ORDER = 255
-_MAX_WORK = 4e7
+_MAX_WORK = 8e7
 _COST_OF_KEEPING = 8  # adding up, storing and cancelling a term, in products
 _MAX_FLOATS = 20_000_000
 _MOST_TERMS_SHOWN = 8
@@ -32,19 +32,27 @@ class Work:
     def __init__(self, allowed: float = _MAX_WORK) -> None:
         self.allowed, self.spent = allowed, 0.0
 
+    def spend(self, products: float, bits: int) -> None:
+        self.spent += products * (1 + (bits / 200) ** 1.5)
+        if self.spent > self.allowed:
+            raise TooLargeError(
+                f"the exact arithmetic would pass the limit of {self.allowed:,.0f} products of terms"
+            )
+
     def product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         if left.is_zero() or right.is_zero():
             return left * right
         bits = left.coefficient(0).height_bits() + right.coefficient(0).height_bits()
-        self.spent += (10 + len(left) * len(right)) * (1 + bits / 200)
-        if self.spent > self.allowed or len(left) * len(right) > 10 * MAX_TERMS:
-            raise TooLargeError(
-                f"multiplying polynomials of {len(left):,} and {len(right):,} power products "
-                "would pass the limit on work"
-            )
+        self.spend(20 + len(left) * len(right), bits)
+        require_few(len(left) * len(right), 10 * MAX_TERMS, "a product")
         result = left * right
-        self.spent += _COST_OF_KEEPING * len(result)
+        self.spend(_COST_OF_KEEPING * len(result), 0)
         return result
+
+
+def require_few(terms: int, most: int, what: str) -> None:
+    if terms > most:
+        raise TooLargeError(f"{what} reaches {terms:,} terms, and the limit is {most:,}")
 
 
 def ring(count: int) -> Any:
@@ -136,11 +144,9 @@ class MultivariateMatrix(Printable):
     def terms(self) -> Terms:
         """The power products and their coefficient matrices, rounded to floats."""
         flat, count = self._flat(), len(self.variables)
-        if self.size > MAX_TERMS or self.order > _MAX_ORDER:
-            raise TooLargeError(
-                f"a matrix has {self.size:,} terms of order up to {self.order}, and the limits are "
-                f"{MAX_TERMS:,} and {_MAX_ORDER}"
-            )
+        require_few(self.size, MAX_TERMS, "a matrix")
+        if self.order > _MAX_ORDER:
+            raise TooLargeError(f"a matrix has order {self.order}, and the limit is {_MAX_ORDER}")
         index = {bytes(count): 0}
         places = [
             [index.setdefault(key, len(index)) for key in map(bytes, entry.monoms())]
@@ -208,6 +214,11 @@ class MultivariateMatrix(Printable):
     def times(self, other: "MultivariateMatrix", work: Work) -> "MultivariateMatrix":
         """The product, charged to `work`."""
         self._require_like(other, self.shape[1] == other.shape[0])
+        if not self.variables:
+            product = self.exact_at() * other.exact_at()
+            bits = max((entry.height_bits() for entry in product.entries()), default=0)
+            work.spend(20 * product.nrows() * product.ncols(), bits)
+            return self._like(product.tolist(), other.shape[1])
         zero = ring(len(self.variables)).constant(0)
         filled = [[(j, x) for j, x in enumerate(row) if not x.is_zero()] for row in other.entries]
         rows = [[zero] * other.shape[1] for _ in self.entries]

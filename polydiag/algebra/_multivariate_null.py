@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 
+from polydiag.algebra._krylov_fields import left_kernel
 from polydiag.algebra._multivariate import (
+    MAX_TERMS,
     MultivariateMatrix,
     Polynomial,
     TooLargeError,
@@ -18,6 +20,7 @@ from polydiag.algebra._multivariate import (
     beside,
     constant_term,
     diagonal,
+    require_few,
 )
 from polydiag.algebra._multivariate_orders import OrderSearch
 
@@ -31,6 +34,12 @@ def null_rows(matrix: MultivariateMatrix, nullity: int, work: Work) -> Iterator[
     More follow where there are others to offer, since the caller may reject some.
     """
     height, variables = matrix.shape[0], matrix.variables
+    if not matrix.order:
+        exact = matrix.exact_at()
+        bits = max((entry.height_bits() for entry in exact.entries()), default=0)
+        work.spend(nullity * height, bits * (height - nullity))
+        yield from _simplest_first(MultivariateMatrix(left_kernel(exact).tolist(), variables))
+        return
     tracked = beside(matrix, diagonal(height, height, 1, variables))
     rows, width = [list(row) for row in tracked.entries], matrix.shape[1]
     while pivot := _plain_pivot(rows, width):
@@ -82,6 +91,7 @@ def _eliminated(rows: list[Row], number: int, column: int, work: Work) -> list[R
                 else a - a
                 for j, (a, b) in enumerate(pairs)
             ]
+            require_few(sum(map(len, row)), MAX_TERMS, "a row of the projection")
             row = row if keep.is_one() else _primitive(row)
         result.append(row[:column] + row[column + 1 :])
     return result
@@ -100,17 +110,19 @@ def _primitive(row: Row) -> Row:
 
 def _by_cramer(rows: list[Row], width: int, work: Work) -> list[Row]:
     """Eliminate with the steadiest pivots, since they end up as the solutions' leading entries."""
-    while True:
+    while any(entry for row in rows for entry in row[:width]):
+        # Each step multiplies the size, so one that starts beyond this cannot end within the limit.
+        size = sum(len(entry) for row in rows for entry in row)
+        require_few(size, MAX_TERMS // 5, "the unfinished projection")
         pivots = [
             (_unsteadiness(entry), len(entry), number, column)
             for number, row in enumerate(rows)
             for column, entry in enumerate(row[:width])
             if not entry.is_zero()
         ]
-        if not pivots:
-            return [row[width:] for row in rows]
         *_, number, column = min(pivots)
         rows, width = _eliminated(rows, number, column, work), width - 1
+    return [row[width:] for row in rows]
 
 
 def _unsteadiness(entry: Polynomial) -> int:

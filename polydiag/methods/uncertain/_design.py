@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polydiag._support.errors import PolydiagError, warn
+from polydiag._support.errors import PolydiagError, listed, warn
 from polydiag.algebra._multivariate import TooLargeError
 from polydiag.diagnosis import _fields
 from polydiag.diagnosis._bank import residual_runs
@@ -90,7 +90,11 @@ def design_set_membership(
         "set_membership",
         name=discrete.name,
         checks={"worst_corner_distance": worst},
-        details={"guaranteed": bool(guaranteed), "tests": [*map(_summary, members, tests)]},
+        details={
+            "guaranteed": bool(guaranteed),
+            "tests": [*map(_summary, members, tests)],
+            "relations": [*map(_in_words, members)],
+        },
     )
     doubts += _against_logs(diagnoser, request)
     for doubt in doubts:
@@ -146,6 +150,15 @@ def _summary(member: Member, test: SetTest) -> dict[str, Any]:
         "order": member.relations.order,
         "pieces": len(test.pieces),
     }
+
+
+def _in_words(member: Member) -> str:
+    found = member.relations
+    free = f", whatever the size of {listed(found.decoupled)}" if found.decoupled else ""
+    return (
+        f"{member.name}: the signed distance of zero from the values that {len(found)} "
+        f"relation(s) of order {found.order} can take over {found.horizon} sample(s){free}"
+    )
 
 
 def _against_logs(diagnoser: Diagnoser, request: DesignRequest) -> list[str]:

@@ -34,7 +34,7 @@ class ResidualSet(Printable):
 def residual_set(
     diagnoser: Diagnoser, log: Any, sample: int, *, test: str | None = None
 ) -> ResidualSet:
-    """The set of a test, by default the first, for the window that ends at row `sample` of `log`."""
+    """The set of a test, by default the first, for the window ending at row `sample` of `log`."""
     require_diagnoser(diagnoser)
     tests = {g.residuals[0]: g for g in diagnoser.generators if isinstance(g, SetTest)}
     if not tests:

@@ -215,7 +215,7 @@ def _regularity(system: System, ranks: list[int], work: Work) -> RankVerdict:
         verdicts.append(verdict)
         if verdict.kept is not False:
             break
-    return verdicts[-1]
+    return verdicts[-1] if verdicts[-1].kept else verdicts[0]
 
 
 def _where(verdict: RankVerdict) -> str:
@@ -262,7 +262,7 @@ class _Search:
             verdict = rank_in_box(self._newest(together), len(rows))
             verdict = verdict if verdict.kept else rank_in_box(together, len(rows))
         if verdict.kept is False:
-            self.loss = verdict
+            self.loss = self.loss if self.loss.point else verdict
         else:
             self.rows, self.kept = rows, verdict.kept
 

@@ -11,10 +11,10 @@ from polydiag._support.errors import PolydiagError
 from polydiag.algebra import _krylov_fields as fields
 from polydiag.algebra._multivariate import (
     MultivariateMatrix,
-    TooLargeError,
     Work,
     beside,
     diagonal,
+    require_few,
     stacked,
 )
 from polydiag.models._uncertain import UncertainModel
@@ -80,11 +80,8 @@ class System:
         for number, step in enumerate(self.steps(horizon), 1):
             later = diagonal(step.C.shape[0], unknown * (horizon - number), 0, variables)
             blocks.append(beside(step.C.times(state, work), step.H, later))
-            if blocks[-1].size > _MOST_TERMS:
-                raise TooLargeError(
-                    f"over {number} of {horizon} samples its observability matrix has more than "
-                    f"the limit of {_MOST_TERMS:,} terms"
-                )
+            what = f"over {number} of {horizon} samples, the observability matrix"
+            require_few(blocks[-1].size, _MOST_TERMS, what)
             if number < horizon:
                 state = beside(step.A.times(state, work), step.G)
         return stacked(*blocks)
