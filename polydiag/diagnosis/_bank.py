@@ -8,7 +8,7 @@ import numpy as np
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag.diagnosis._clock import Clock, seconds, time_column
 from polydiag.diagnosis._generator import Generator
-from polydiag.diagnosis._signals import as_table, signal_matrix
+from polydiag.diagnosis._signals import as_table, in_every_column, signal_matrix
 
 
 class Bank:
@@ -34,9 +34,11 @@ class Bank:
             residuals, ready = (
                 parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
             )
-            if not np.isfinite(residuals.sum()):
+            flat = residuals.ravel("K")
+            if not np.isfinite(flat @ flat):
                 ready = ready & np.isfinite(residuals)
-        np.copyto(residuals, 0.0, where=~ready)
+        rows = np.flatnonzero(~in_every_column(ready))
+        residuals[rows] = np.where(ready[rows], residuals[rows], 0.0)
         return residuals, ready
 
 

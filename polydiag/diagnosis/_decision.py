@@ -12,10 +12,11 @@ from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis import _fields
 from polydiag.diagnosis._ranking import Ranking, fewest_silent_tests
 from polydiag.diagnosis._rules import Rule, ceilings, indicators, read_rule
+from polydiag.diagnosis._signals import in_every_column
 from polydiag.models._names import signal_names
 
 LARGEST_RESIDUAL = 1e100  # in standard deviations; its square must not overflow
-_ROWS_AT_ONCE = 8192
+_VALUES_AT_ONCE = 2**16  # stays in cache
 
 
 @dataclass(frozen=True)
@@ -122,20 +123,25 @@ class Decision:
     def tests_ready(self, ready: Flags) -> Flags:
         if self.has_test_per_residual:
             return ready
-        return np.stack([ready[:, test.span].all(axis=1) for test in self.tests], axis=1)
+        return np.stack([in_every_column(ready[:, test.span]) for test in self.tests], axis=1)
 
     def statistics(self, residuals: Floats, ready: Flags) -> Floats:
         """A column per test, zero where the test is not ready."""
         result = np.empty((len(residuals), len(self.tests)))
-        for first in range(0, len(residuals), _ROWS_AT_ONCE):
-            rows = slice(first, first + _ROWS_AT_ONCE)
-            z = self.normalized(residuals[rows], ready[rows])
-            for index, test in enumerate(self.tests):
-                part = z[:, test.span]
-                if test.size == 1:
-                    result[rows, index] = part[:, 0] if test.one_sided else np.abs(part[:, 0])
-                else:
-                    result[rows, index] = np.sqrt(np.einsum("ij,ij->i", part, part))
+        block, scaled = max(256, _VALUES_AT_ONCE // len(self.scale)), (self.scale != 1).any()
+        with np.errstate(over="ignore", invalid="ignore"):
+            for first in range(0, len(residuals), block):
+                rows = slice(first, first + block)
+                z = residuals[rows] - self.center
+                if scaled:
+                    z /= self.scale
+                for index, test in enumerate(self.tests):
+                    part = z[:, test.span]
+                    if test.size == 1:
+                        result[rows, index] = part[:, 0] if test.one_sided else np.abs(part[:, 0])
+                    else:
+                        result[rows, index] = np.sqrt(np.vecdot(part, part))
+        np.clip(result, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=result)
         result[~self.tests_ready(ready)] = 0
         return result
 

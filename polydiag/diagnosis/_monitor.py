@@ -77,7 +77,7 @@ class Monitor:
             raise PolydiagError(f"The log has {len(values)} samples but {len(times)} times.")
         outcome = self._advance(values, None if times is None else seconds(times))
         index = (
-            table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(first, self._samples)
+            chunk.index if isinstance(chunk, pd.DataFrame) else pd.RangeIndex(first, self._samples)
         )
         return Result(self.diagnoser, outcome, index, times)
 
@@ -113,6 +113,7 @@ class Monitor:
         values, real = with_breaks(values, gaps)
         missing = missing_rows(values)
         if len(missing):
+            values = values.copy("K")
             values[missing] = np.nan  # a sample is whole or missing, for every generator alike
         residuals, ready = self._bank.advance(values)
         started = self._counter.has_seen(diagnoser.startup + 1, len(values), missing)

@@ -7,6 +7,7 @@ import numpy as np
 
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag.diagnosis._decision import Decision, Verdict
+from polydiag.diagnosis._signals import in_every_column
 
 _ROWS_AT_ONCE = 16_384
 
@@ -36,7 +37,7 @@ class Outcome:
     @cached_property
     def ready(self) -> Flags:
         """To rule a fault out takes every test, but to find one takes only a test that fires."""
-        complete = self._started & self.residual_ready.all(axis=1)
+        complete = self._started & in_every_column(self.residual_ready)
         if self.decision.thresholds is None or np.array_equal(complete, self._started):
             return complete
         return complete | self.alarm

@@ -11,6 +11,7 @@ import pandas as pd
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag._support.errors import PolydiagError, listed, suggest
 
+_FEW_COLUMNS = 4  # these are copied faster than pandas can select them
 LARGEST_SIGNAL = 1e30  # loggers write such values for "no reading", and filters would ring on them
 
 
@@ -21,6 +22,8 @@ def as_table(log: Any, signals: Sequence[str]) -> Any:
     if isinstance(log, np.ndarray) and log.dtype.names:
         return {name: log[name] for name in log.dtype.names}
     if isinstance(log, np.ndarray) and log.shape[1:] == (len(signals),):
+        if type(log) is np.ndarray and log.dtype == np.float64:
+            return pd.DataFrame(log, columns=list(signals), copy=False)
         return dict(zip(signals, log.T, strict=True))
     raise PolydiagError(
         f"A log must be a DataFrame, a mapping from names to arrays, or an array with "
@@ -62,9 +65,17 @@ def matching_columns(columns: Iterable[Any], signals: Sequence[str]) -> list[Any
 
 
 def signal_matrix(log: Any, signals: Sequence[str]) -> Floats:
-    """A row per sample and a column per signal. Missing values are NaN."""
+    """A row per sample and a column per signal. Missing values are NaN.
+
+    It may be a view of the log, so it must not be changed.
+    """
     table = as_table(log, signals)
-    columns = [_numbers(table[key], key) for key in matching_columns(table.keys(), signals)]
+    keys = matching_columns(table.keys(), signals)
+    if isinstance(table, pd.DataFrame) and len(keys) > _FEW_COLUMNS:
+        chosen = table if keys == list(table.columns) else table[keys]
+        if all(dtype == np.float64 for dtype in chosen.dtypes):
+            return chosen.to_numpy()
+    columns = [_numbers(table[key], key) for key in keys]
     for signal, column in zip(signals, columns, strict=True):
         if len(column) != len(columns[0]):
             raise PolydiagError(
@@ -96,9 +107,17 @@ def _numbers(column: Any, key: object) -> Floats:
 
 def missing_rows(values: Floats) -> Indices:
     """The rows in which some value is not finite, or so large that it can only mark a dropout."""
-    if values.min(initial=0) > -LARGEST_SIGNAL and values.max(initial=0) < LARGEST_SIGNAL:
+    with np.errstate(all="ignore"):
+        flat = values.ravel("K")
+        whole = flat @ flat < LARGEST_SIGNAL**2
+    if whole:
         return np.zeros(0, dtype=np.intp)
     return np.flatnonzero(~(np.abs(values) < LARGEST_SIGNAL).all(axis=1))
+
+
+def in_every_column(flags: Flags) -> Flags:
+    """Whether each row is all True; at once where the columns are one column broadcast."""
+    return flags[:, 0].copy() if flags.strides[1] == 0 else flags.all(axis=1)
 
 
 @dataclass

@@ -72,7 +72,7 @@ class WindowFilter(Generator):
 
     def advance(self, state: _State, values: Floats) -> tuple[Floats, Flags]:
         count, width = len(values), self.window * len(self.signals)
-        missing = missing_rows(values)
+        missing = [np.zeros(0, dtype=np.intp)]
         residuals = np.empty((count, len(self.residuals)))
         weights = self.weights.reshape(-1, width).T
         block = max(256, _VALUES_AT_ONCE // width)
@@ -81,12 +81,12 @@ class WindowFilter(Generator):
             recent = np.empty((self.startup + len(rows), len(self.signals)))
             recent[: self.startup] = state.history
             np.subtract(rows, self.offset, out=recent[self.startup :])
-            if len(missing):
-                recent[missing_rows(recent)] = 0
+            missing.append(first + missing_rows(rows))  # here, while the rows are in cache
+            recent[self.startup + missing[-1] - first] = 0
             windows = sliding_window_view(recent.ravel(), width)[:: len(self.signals)]
             np.matmul(np.ascontiguousarray(windows), weights, out=residuals[first : first + block])
             state.history = recent[len(rows) :]
-        ready = state.counter.has_seen(self.window, count, missing)
+        ready = state.counter.has_seen(self.window, count, np.concatenate(missing))
         return residuals, np.broadcast_to(ready[:, None], residuals.shape)
 
     def to_dict(self) -> dict[str, Any]:

@@ -36,7 +36,13 @@ def explicit_form(model: "LinearModel") -> ExplicitForm:
     D = np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.outputs), Bv.shape[1]))])
     if not model.is_descriptor:
         return ExplicitForm(model.A, B, model.C, [D], np.eye(model.states))
-    Q, P, A1, N = _split(model)
+    try:
+        Q, P, A1, N = _split(model)
+    except PolydiagError as error:
+        raise PolydiagError(
+            f"{model.name!r} cannot be simulated or sampled, since that needs equations which "
+            f"determine its state. It can still be analyzed. {error}"
+        ) from None
     slow, C, reached = len(A1), model.C @ P, Q @ B
     terms: list[Floats] = []
     fast = reached[slow:]
@@ -52,7 +58,7 @@ def explicit_form(model: "LinearModel") -> ExplicitForm:
 
 
 def _split(model: "LinearModel") -> tuple[Floats, ...]:
-    from polydiag.algebra._pencil import split_pencil, weierstrass
+    from polydiag.algebra import split_pencil, weierstrass
 
     if model.rounding or model.states > _LARGEST_EXACT_SPLIT:
         return tuple(split_pencil(model.E, model.A, rounding=model.rounding))
