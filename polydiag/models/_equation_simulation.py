@@ -49,7 +49,7 @@ def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any)
         set(plant.drivers) - signals.keys() - set(model.inputs if scenario.feedback else ())
     )
     error = None
-    for point in points(plant, model.initial | changed, dt):
+    for point in points(plant, model.initial | changed, dt, bool(open_to_choice)):
         rows = _rows(plant, scenario, point, signals)
         noise = model.noise.measurement(count, len(model.outputs), scenario.rng("measurement"))
         noise = scenario.noise * noise

@@ -13,6 +13,7 @@ from polydiag.models._solving._intervals import EVERYTHING
 
 _SWING = 0.1  # of a signal's own value
 _STATE_SWING = 0.2
+_LOPSIDED = 0.15
 _HOLD = (10, 200)  # samples
 
 
@@ -42,10 +43,10 @@ def driver_ranges(plant: Plant) -> Floats:
     return np.reshape([system.ranges.get(x, EVERYTHING) for x in symbols], (-1, 2)).T
 
 
-def points(plant: Plant, initial: Mapping[str, float], dt: float) -> Iterator[Point]:
+def points(plant: Plant, initial: Mapping[str, float], dt: float, excited: bool) -> Iterator[Point]:
     """Settings to try in turn, since a nonlinear model need not be defined around zero."""
     for default, boldness in ((0.0, 1.0), (1.0, 1.0), (0.0, 0.1), (1.0, 0.1), (0.0, 0.0)):
-        yield _point(plant, initial, dt, default, boldness)
+        yield _point(plant, initial, dt, default, boldness * excited)
 
 
 def _point(
@@ -82,7 +83,32 @@ def _point(
     swing[[name in initial for name in plant.drivers]] = 0
     if gain is not None:
         swing = np.minimum(swing, reach / 4)
+    elif count and boldness:
+        swing = _gentle(plant, centre, drivers, swing, dt, 3 * hold)
     return Point(start, centre, drivers, boldness * swing, hold, gain)
+
+
+def _gentle(
+    plant: Plant, centre: Floats, drivers: Floats, swing: Floats, dt: float, samples: int
+) -> Floats:
+    """Each swing halved until steps up and down have much the same effect: nothing ignites."""
+
+    def response(change: Floats) -> Floats:
+        rows = plant.quiet_row(np.clip(drivers + change, *driver_ranges(plant)), dt)
+        return plant.runner.run(plant.memory(centre), np.repeat(rows, samples, axis=0))
+
+    outputs, swing = len(plant.system.model.outputs), swing.copy()
+    rest = response(0 * swing)[:, :outputs]
+    for index, direction in enumerate(np.eye(len(swing))):
+        for share in (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32):
+            up, down = (
+                response(s * share * swing * direction)[:, :outputs] - rest for s in (1, -1)
+            )
+            lopsided = np.abs(up + down).max(axis=0, initial=0)
+            if (lopsided <= _LOPSIDED * np.abs(up - down).max(axis=0, initial=0) + 1e-9).all():
+                swing[index] *= share
+                break
+    return swing
 
 
 def _balanced(plant: Plant, values: Floats, movable: list[int]) -> Floats:

@@ -119,25 +119,25 @@ def _pool(evidence: Evidence, fault: int, ignored: int | None) -> list[int]:
 
 
 def _weighted(evidence: Evidence, fault: int, pool: list[int], most: int) -> tuple[Floats, float]:
-    """Add residuals one by one while held-out samples gain, then fit those to all samples."""
+    """Add residuals one by one, keep as many as held-out samples favour, and fit those to all."""
     whole, fitted, held_out = evidence.cautious
     members, others = pool[:1], pool[1:]
-    alone = trial = np.eye(len(evidence.signature))[pool[0]]
-    reached = held_out.divergence(fault, alone)
+    alone = np.eye(len(evidence.signature))[pool[0]]
+    path = [alone]
     while others and len(members) < most:
         added, guess = best_addition(fitted.faulty[fault], fitted.normal, members, others)
-        weights = np.zeros_like(alone)
-        weights[[*members, added]] = guess
-        if not held_out.divergence(fault, weights) > _LEAST_GAIN * reached:
-            break
-        members, trial, reached = [*members, added], weights, held_out.divergence(fault, weights)
+        members = [*members, added]
         others.remove(added)
-    weights = np.zeros_like(alone)
-    weights[members] = best_weights(whole.faulty[fault][members], whole.normal[members])
-    plain = ((evidence.whole, weights), (evidence.held_out, trial))
-    if any(m.divergence(fault, w) < m.divergence(fault, alone) for m, w in plain):
-        weights = trial = alone
-    return weights / np.abs(weights).sum(), evidence.held_out.divergence(fault, trial)
+        path.append(np.zeros_like(alone))
+        path[-1][members] = guess
+    merits = [held_out.divergence(fault, w) / _LEAST_GAIN**size for size, w in enumerate(path)]
+    for size in np.argsort(np.negative(merits), kind="stable").tolist():
+        used, weights = members[: size + 1], np.zeros_like(alone)
+        weights[used] = best_weights(whole.faulty[fault][used], whole.normal[used])
+        plain = ((evidence.whole, weights), (evidence.held_out, path[size]))
+        if not size or all(m.divergence(fault, w) > m.divergence(fault, alone) for m, w in plain):
+            break
+    return weights / np.abs(weights).sum(), evidence.held_out.divergence(fault, path[size])
 
 
 def few_tests(evidence: Evidence, choices: Sequence[Choice]) -> list[Choice]:

@@ -45,6 +45,14 @@ def finite_mean(values: Floats, axis: int | tuple[int, ...]) -> Floats:
         return np.nansum(values, axis) / np.isfinite(values).sum(axis)
 
 
+def tamed(values: Floats, spreads: float) -> Floats:
+    """Columns clipped to so many robust standard deviations, which a few outliers do not move."""
+    median = np.nanmedian(values, axis=0)
+    reach = spreads * np.nanquantile(np.abs(values - median), 0.95, axis=0) / 1.96
+    reach = np.where(reach > 0, reach, np.inf)
+    return np.clip(values, median - reach, median + reach)
+
+
 def combined_divergences(p: Gaussian, q: Gaussian, weights: Floats) -> Floats:
     """K(p || q) of w'r, for each row w. It is zero where w'r does not vary under q."""
     variances = (((weights @ each.covariance) * weights).sum(axis=-1) for each in (p, q))

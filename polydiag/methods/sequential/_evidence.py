@@ -20,7 +20,9 @@ _FEWEST_FAULTY = 20
 
 
 def halves(rows: Floats) -> tuple[Floats, Floats, Floats]:
-    return rows, rows[: len(rows) // 2], rows[len(rows) // 2 :]
+    """All rows, those to fit and those held out: long blocks by turns, as neighbours are alike."""
+    held_out = np.arange(len(rows)) * _BLOCKS // len(rows) % 2 == 1
+    return rows, rows[~held_out], rows[held_out]
 
 
 def gather_evidence(

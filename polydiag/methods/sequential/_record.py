@@ -35,7 +35,7 @@ def notes(
     if model.is_dynamic:
         memories = " or ".join(f"{memory:g}" for memory in timing.memories)
         lines.append(f"Integration: {timing.integration}; feedback memory: {memories} samples.")
-    if shares := [trial.ready_share for trial in used if not trial.reliable]:
+    if shares := [trial.ready_share for trial in used if trial.ready_share < 0.995]:
         lines.append(
             f"A generator that is needed is undefined on {100 * (1 - min(shares)):.2g}% of the "
             "fault-free samples, and the diagnoser is then not ready."

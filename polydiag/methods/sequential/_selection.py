@@ -119,8 +119,8 @@ def select_residuals(
     """The best residual, and the best weighted sum, for each fault and each pair of faults.
 
     To isolate a fault from another, only residuals that ignore the other are used, so a weighted
-    sum ignores it too. Residuals join a sum while they improve it on the second half of each
-    table, with weights fitted on the first; the final weights use all rows.
+    sum ignores it too. Residuals join a sum only if they improve it on held-out rows:
+    every other of eight blocks of each table. The final weights are fitted to all rows.
 
     Parameters
     ----------

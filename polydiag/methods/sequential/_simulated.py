@@ -35,12 +35,12 @@ def signals_for_choosing(source: Equations, dt: float) -> Floats:
         return rows
     if model.is_dynamic or model.noise.R is None:
         return _signals(model, _FOR_CHOOSING, dt)
-    # Noise with exactly the stated moments in each half makes a linear model's weights exact.
+    # Noise with exactly the stated moments makes a linear model's weights exact.
     rows = _signals(model, _FOR_CHOOSING, dt, noise=False)
-    for half in np.array_split(rows[:, len(model.inputs) :], 2):
-        draws = rng.standard_normal(half.shape)
-        draws -= draws.mean(axis=0)
-        half += draws @ whitening(draws.T @ draws / len(draws)) @ square_root(model.noise.R).T
+    draws = rng.standard_normal((len(rows), len(model.outputs)))
+    draws -= draws.mean(axis=0)
+    draws = draws @ whitening(draws.T @ draws / len(draws))
+    rows[:, len(model.inputs) :] += draws @ square_root(model.noise.R).T
     return rows
 
 

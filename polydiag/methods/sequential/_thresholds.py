@@ -19,7 +19,7 @@ from polydiag.diagnosis._calibration import cross_validated, upper_quantile
 from polydiag.diagnosis._decision import Decision
 from polydiag.diagnosis._sequence import ComputationSequence
 from polydiag.methods.sequential._bench import ages, joined, spread_windows
-from polydiag.methods.sequential._divergence import Gaussian, finite_mean
+from polydiag.methods.sequential._divergence import Gaussian, finite_mean, tamed
 from polydiag.methods.sequential._evidence import uncertainty
 from polydiag.models._equation import EquationModel
 from polydiag.models._noise import square_root
@@ -28,7 +28,8 @@ _ROUNDING = 1e-9
 _ENOUGH_ALARMS, _DRAWS = 50, 50_000
 _DOUBTFUL = 1.1  # a margin beyond which the log's own tail is not trusted
 _REPLAYS, _MEMORIES_PER_REPLAY, _MEMORIES_THAT_SUFFICE = 16, 4, 100
-_CHANCE = 2.5  # standard errors within which a mean is taken for zero
+_OUTLIER = 50.0  # standard deviations, beyond which a sample does not widen the scale further
+_CHANCE = 4.0  # standard errors within which a mean agrees with the simulated one
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +45,12 @@ class Calibration:
         self, decision: Decision, logs: Sequence[Floats], false_alarm: float, basis: str
     ) -> Decision:
         rows = joined(logs)
-        run, least = self._run(rows), self._rounding(rows)
-        decision = cross_validated(decision, [run], false_alarm, least, basis)
-        usable = run[0][run[1].all(axis=1)]
+        (residuals, ready), least = self._run(rows), self._rounding(rows)
+        complete = ready.all(axis=1)
+        if complete.any():
+            residuals[complete] = tamed(residuals[complete], _OUTLIER)
+        decision = cross_validated(decision, [(residuals, ready)], false_alarm, least, basis)
+        usable = residuals[complete]
         seen = Gaussian.of(usable)
         variances = seen.covariance.diagonal()
         if (np.sqrt(variances) <= least).any():
@@ -89,19 +93,22 @@ class Calibration:
             return seen.mean, variances
         length = int(min(max(_MEMORIES_PER_REPLAY * memory, 200), ages(rows).max() + 1))
         windows = (spread_windows(rows, _REPLAYS, length) * _REPLAYS)[:_REPLAYS]
-        # The noise is small, to stay linear, and is scaled up until it jitters as the log does.
-        change = self._change(joined(windows), 0.01 * self._sensor_noise(rows))
+        change = self._change(joined(windows), self._sensor_noise(rows))
         change = np.vstack([change, change[:1]]).reshape(_REPLAYS, length + 1, -1)[:, :-1]
+        # The noise may be overestimated, so it is scaled until it jitters as the log does.
         jitter = finite_mean(np.diff(change, axis=1) ** 2, (0, 1))
         with np.errstate(all="ignore"):
-            gain = np.minimum(np.mean(np.diff(usable, axis=0) ** 2, axis=0) / jitter, 1.2e4)
+            gain = np.minimum(np.mean(np.diff(usable, axis=0) ** 2, axis=0) / jitter, 1.2)
+        mean = finite_mean(change, (0, 1))  # not zero, where a nonlinearity rectifies the noise
+        bias, change = np.nan_to_num(gain * mean), change - mean
         simulated = np.nan_to_num(gain * finite_mean(change[:, length // 2 :] ** 2, (0, 1)))
         error = np.nan_to_num(gain * finite_mean(finite_mean(change, 1) ** 2, 0))
-        error *= min(length / len(usable), 1)
-        chance = seen.mean**2 < _CHANCE**2 * error
-        about_zero = np.maximum(variances + seen.mean**2, simulated)
-        about_mean = np.maximum(variances, simulated) + error
-        return np.where(chance, 0, seen.mean), np.where(chance, about_zero, about_mean)
+        surprise, own_error = (seen.mean - bias) ** 2, error * min(length / len(usable), 1)
+        chance = surprise < _CHANCE**2 * (own_error + error / _REPLAYS)
+        share = np.where(chance, len(usable) / (len(usable) + _REPLAYS * length), 1)
+        center = bias + share * (seen.mean - bias)
+        lasting = np.maximum(variances + (seen.mean - center) ** 2, simulated)
+        return center, lasting + share * own_error
 
     def _sensor_noise(self, rows: Floats) -> Floats:
         """Each signal's white noise, judged by second differences. Inputs are taken as exact."""

@@ -21,7 +21,8 @@ _SHORTEST_MEMORY, _USUAL_MEMORY, _LONGEST_MEMORY = 3.0, 100.0, 5000.0
 _FASTER = 8  # the second tuning forgets this many times faster
 _MEMORIES_TO_SETTLE = 4
 _JUDGES, _RIDGE = 8, 0.01
-_CLEARLY_BETTER = 10.0  # in twice the log-likelihood, to prefer another scheme to held inputs
+# What another scheme must gain on held inputs, in the logarithm of the covariance's determinant.
+_CLEARLY_BETTER, _BY_CHANCE = 0.1, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +106,8 @@ def _held_signals(source: Equations) -> frozenset[str]:
 def _best_integration(timing: Timing, candidates: Sequence[Candidate], bench: Bench) -> Timing:
     """The scheme that leaves a few generators quietest, which is the one that made the log."""
     firsts: dict[tuple[str, ...], Candidate] = {}
-    for candidate in candidates:
+    integral = [candidate for candidate in candidates if candidate.causality == "integral"]
+    for candidate in integral or candidates:
         if candidate.causality != "algebraic":
             firsts.setdefault(candidate.equations, candidate)
     judges = list(firsts.values())
@@ -125,7 +127,7 @@ def _best_integration(timing: Timing, candidates: Sequence[Candidate], bench: Be
     for index in np.flatnonzero(able) if common.any() else ():
         covariance = Gaussian.of(runs[index, common].T).covariance
         levels[index] = np.linalg.slogdet(covariance + _RIDGE * np.diag(covariance.diagonal()))[1]
-    levels[1:] += _CLEARLY_BETTER / len(rows)
+    levels[1:] += _CLEARLY_BETTER + _BY_CHANCE / len(rows)
     return rivals[int(levels.argmin())]
 
 

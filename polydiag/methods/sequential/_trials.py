@@ -15,6 +15,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.progress import progress
 from polydiag.methods.sequential._bench import Bench
 from polydiag.methods.sequential._candidates import Candidate, Dropped
+from polydiag.methods.sequential._divergence import tamed
 from polydiag.methods.sequential._probe import UNDEFINED, Probe
 from polydiag.methods.sequential._realization import Settings
 from polydiag.methods.sequential._timing import Timing
@@ -24,6 +25,7 @@ from polydiag.models._solving._steps import Unsolvable
 _SMALL_FAULT = 1e-5  # of the typical size
 _SAME = 1 - 1e-4  # a correlation beyond which two generators of one set are the same
 _LEAST_READY, _RELIABLE = 0.5, 0.995
+_WILD, _DIVERGENT = 2.0, 1000.0  # the spread with outliers over that without
 _SAMPLES_WORTH_COMPILING = 3000  # for each program
 
 
@@ -35,15 +37,12 @@ class Trial:
     settings: Settings
     residual: Floats
     ready_share: float
+    reliable: bool
     shifts: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def candidate(self) -> Candidate:
         return self.probe.candidate
-
-    @property
-    def reliable(self) -> bool:
-        return self.ready_share >= _RELIABLE
 
     @property
     def name(self) -> str:
@@ -101,13 +100,16 @@ def _trial(probe: Probe, settings: Settings, bench: Bench, earlier: Sequence[Tri
         raise Unsolvable(UNDEFINED)
     if not np.ptp(residual[ready]):
         raise Unsolvable("it is constant, whatever the signals are")
+    wildness = residual[ready].std() / tamed(residual[ready], 4).std()
+    if wildness > _DIVERGENT:
+        raise Unsolvable("it diverges on part of the fault-free data")
     for other in earlier:
         if other.candidate.equations == probe.candidate.equations and other.ready_share >= share:
             both = ready & np.isfinite(other.residual)
             if abs(np.corrcoef(residual[both], other.residual[both])[0, 1]) > _SAME:
                 twin = other.candidate.residual_equation
                 raise Unsolvable(f"it is the same as with {twin} for the residual equation")
-    trial = Trial(probe, settings, residual, float(share))
+    trial = Trial(probe, settings, residual, float(share), share >= _RELIABLE and wildness < _WILD)
     return replace(trial, shifts={f: _shift(trial, f, rows, bench) for f in trial.candidate.faults})
 
 
@@ -121,5 +123,11 @@ def _shift(trial: Trial, fault: str, rows: Floats, bench: Bench) -> Floats:
         rows[:, column] = share * size * shape
         change = np.nan_to_num(trial.residual - probe.residual(trial.settings, rows))
         if np.abs(change).max() > 1e-9 * np.nanstd(trial.residual):
-            return change / share
+            return np.clip(change, *_limits(change)) / share
     return np.zeros(len(rows))
+
+
+def _limits(change: Floats) -> tuple[float, float]:
+    """A few samples near a singularity must not pass for a strong answer."""
+    most = 3 * np.quantile(np.abs(change[change != 0]), 0.98)
+    return -most, most
