@@ -91,7 +91,7 @@ class StructuralAnalysis(Printable):
         return np.unpackbits(distinct, axis=1, count=len(self.faults)).astype(int)
 
     def to_dict(self, signatures: bool = False, *, sets: bool = False) -> dict[str, Any]:
-        """Plain data. Signatures and lists of sets are included if asked for, here or of `analyze`."""
+        """Plain data. Signatures and sets are included if asked for, here or of `analyze`."""
         data: dict[str, Any] = {"redundancy": self.redundancy, "faults": list(self.faults)}
         for key in (
             "mso_count",
@@ -182,7 +182,7 @@ def analyze(
 ) -> StructuralAnalysis:
     """Say which faults the structure of a model lets tests detect and isolate.
 
-    The verdicts need no list of sets. Sets are counted up to about a million, or a few seconds' work.
+    The verdicts need no list of sets. Counting stops at a million sets or a few seconds' work.
 
     Parameters
     ----------
@@ -243,8 +243,8 @@ def _reasons(
             yield f"{listed(alike)} cannot be told apart: they {why}."
         if wider:
             yield (
-                f"{fault!r} cannot be isolated from {listed(wider)}: without the equations that any "
-                f"one of those enters, no test can use {listed(_entered(model, [fault]))}."
+                f"{fault!r} cannot be isolated from {listed(wider)}: without the equations that "
+                f"any one of those enters, no test can use {listed(_entered(model, [fault]))}."
             )
 
 

@@ -9,8 +9,13 @@ from collections.abc import Iterable, Sequence
 Rows = Sequence[Sequence[int]]
 
 
-def maximum_matching(rows: Rows, equations: Iterable[int]) -> tuple[dict[int, int], list[int]]:
-    """The equation matched to each unknown, and the equations left over."""
+def maximum_matching(
+    rows: Rows, equations: Iterable[int], unknowns: int | None = None
+) -> tuple[dict[int, int], list[int]]:
+    """The equation matched to each unknown, and the equations left over.
+
+    The number of `unknowns`, where it is at hand, may spare a search.
+    """
     solver: dict[int, int] = {}
     waiting = []
     for equation in equations:
@@ -20,6 +25,8 @@ def maximum_matching(rows: Rows, equations: Iterable[int]) -> tuple[dict[int, in
                 break
         else:
             waiting.append(equation)
+    if len(solver) == unknowns:
+        return solver, waiting
     closed: set[int] = set()
     return solver, [equation for equation in waiting if not augment(rows, solver, equation, closed)]
 
@@ -47,11 +54,14 @@ def overdetermined(rows: Rows, solver: dict[int, int], spare: Iterable[int]) -> 
     """The equations that alternating paths reach from the `spare` ones."""
     queue = list(spare)
     reached = set(queue)
+    every = len(queue) + len(solver)
     for equation in queue:
         for unknown in rows[equation]:
-            if solver[unknown] not in reached:
-                reached.add(solver[unknown])
-                queue.append(solver[unknown])
+            if (following := solver[unknown]) not in reached:
+                reached.add(following)
+                queue.append(following)
+        if len(queue) == every:
+            break
     return reached
 
 

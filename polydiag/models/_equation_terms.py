@@ -87,7 +87,8 @@ def _range(given: Any, where: str, names: Names) -> Range:
         if given not in _SIGNS:
             raise PolydiagError(f"{where}: {given!r} is not a sign. {suggest(given, _SIGNS)}")
         return _SIGNS[given]
-    if not isinstance(given, list | tuple | np.ndarray) or np.shape(given) != (2,):
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    if not isinstance(given, list | tuple) or len(given) != 2:
         raise PolydiagError(f'{where} must be [low, high], or a sign such as "positive".')
     low, high = (_end(end, where, names) for end in given)
     if not low < high:

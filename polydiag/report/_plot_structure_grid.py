@@ -30,7 +30,7 @@ class Grid:
         )
         width, height = len(columns) * self.cell + left + 0.8, len(rows) * self.cell + below + 1.3
         self.figure = new_figure(max(width, 5.5), max(height, 2.0))
-        self.axes = axes = self.figure.add_subplot(aspect="equal")
+        self.axes = axes = self.figure.add_subplot()
         axes.set_title(title, size=11)
         axes.set_xticks(range(0, len(columns), every), column_names, size=self.font, rotation=90)
         axes.set_yticks(range(0, len(rows), every), row_names, size=self.font)

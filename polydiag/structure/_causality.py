@@ -92,14 +92,29 @@ def _by_integration(unfolded: Unfolded, equations: list[int]) -> set[int]:
 
 
 def _by_differentiation(unfolded: Unfolded, equations: list[int]) -> set[int]:
-    """Grow what can be computed; a link joins in only once its variable is."""
+    """Grow what can be computed; a link gives its derivative once its variable is computed."""
     rows, links = unfolded.rows, unfolded.links
-    computed: set[int | None] = {None}
-    usable = None
-    while usable != (wider := [e for e in equations if e not in links or links[e][0] in computed]):
-        usable = wider
-        solver, _ = maximum_matching(rows, usable)
-        computed |= solver.keys() - underdetermined(rows, solver)
-    return testable(
-        rows, [equation for equation in equations if computed.issuperset(rows[equation])]
-    )
+    rates = [links[e] for e in equations if e in links]
+    rate_of = dict(rates)
+    missing = {e: set(rows[e]) for e in equations if e not in links}
+    users: dict[int, list[set[int]]] = {}
+    for held in missing.values():
+        for unknown in held:
+            users.setdefault(unknown, []).append(held)
+    computed = set[int]()
+    queue = [rate for variable, rate in rates if variable is None] + _determined(missing)
+    while queue:  # what follows by substitution needs no matching, which keeps long chains cheap
+        if (unknown := queue.pop()) not in computed:
+            computed.add(unknown)
+            queue += [rate_of[unknown]] if unknown in rate_of else []
+            for held in users.get(unknown, ()):
+                held.remove(unknown)
+                queue += held if len(held) == 1 else ()
+        queue = queue or _determined(missing)
+    return testable(rows, [e for e in equations if computed.issuperset(rows[e])])
+
+
+def _determined(missing: dict[int, set[int]]) -> list[int]:
+    rows = [list(held) for held in missing.values() if held]
+    solver, _ = maximum_matching(rows, range(len(rows)))
+    return list(solver.keys() - underdetermined(rows, solver))

@@ -7,7 +7,7 @@ lies on every path to either from the spare slots. Each class then acts as a sin
 Krysander, Aslund and Nyberg (2008) call this lumping.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from polydiag.models._equation_graph import Rows, maximum_matching, overdetermined
@@ -36,16 +36,33 @@ def mask_of(positions: Iterable[int]) -> int:
     return mask
 
 
-def overdetermined_part(rows: Rows, equations: Iterable[int], members: Mapping[int, int]) -> Part:
-    """The overdetermined part of `equations`, each standing for its bits in `members`."""
-    solver, spare = maximum_matching(rows, equations)
+def merged_classes(
+    rows: Rows, equations: Iterable[int], unknowns: int | None = None
+) -> tuple[Part, list[int], list[list[int]]]:
+    """The overdetermined part of `equations`, its leading slots, and the equations of each class.
+
+    Class i is bit i of the members. Those of earlier equations come later, so that sorting masks
+    sorts sets.
+    """
+    solver, spare = maximum_matching(rows, equations, unknowns)
     reached = overdetermined(rows, solver, spare)
+    if len(spare) == 1:
+        return Part([0], [1], [0]), [0], [sorted(reached)]
+    part, last = _placed(rows, solver, spare, reached), len(rows) - 1
+    slots, classes = merge_classes(part), list[list[int]]()
+    for slot in sorted(slots, key=part.members.__getitem__):
+        classes.append([last - bit for bit in bits(part.members[slot])])
+        part.members[slot] = 1 << len(classes) - 1
+    return part, slots, classes
+
+
+def _placed(rows: Rows, solver: dict[int, int], spare: list[int], reached: set[int]) -> Part:
     solved = [unknown for unknown, equation in solver.items() if equation in reached]
     bit = {unknown: 1 << slot for slot, unknown in enumerate(solved)}.__getitem__
     placed = [solver[unknown] for unknown in solved] + spare
     return Part(
         [sum(map(bit, rows[equation])) for equation in placed],
-        [members[equation] for equation in placed],
+        [1 << len(rows) - 1 - equation for equation in placed],
         list(range(len(solved), len(placed))),
     )
 
@@ -55,44 +72,51 @@ def merge_classes(part: Part) -> list[int]:
 
     A slot that paths from two different leaders reach without meeting is a leader itself.
     """
-    unknowns, members, spare = part
-    leaders, leading, once, counted = spare[:], 0, 0, 0
-    contested = 0
+    unknowns = part.unknowns
+    leaders: list[int] = []
+    fresh = part.spare[:]
+    others, touched = -1, 0  # the slots that do not lead, and those one step from a leader
     while True:
-        while contested or counted < len(leaders):  # single steps find most leaders cheaply
-            leading |= contested
+        for slot in fresh:  # single steps find most leaders cheaply
+            row = unknowns[slot]
+            contested = row & touched & others
+            touched |= row
             while contested:
                 slot = contested.bit_length() - 1
                 contested ^= 1 << slot
-                leaders.append(slot)
-            for slot in leaders[counted:]:
-                contested |= once & unknowns[slot]
-                once |= unknowns[slot]
-            counted = len(leaders)
-            contested &= ~leading
-        unseen = ~leading
-        if not once & unseen:
-            return leaders
-        queue = [(slot, slot) for slot in leaders if unknowns[slot] & unseen]
-        regions = {slot: [0, 0, 0] for slot, _ in queue}  # slots inside, unknowns, members
-        for leader, slot in queue:
-            region, fresh = regions[leader], unknowns[slot] & unseen
-            region[1] |= unknowns[slot]
-            region[2] |= members[slot]
-            if fresh:
-                unseen ^= fresh
-                region[0] |= fresh
-                while fresh:
-                    slot = fresh.bit_length() - 1
-                    fresh ^= 1 << slot
-                    queue.append((leader, slot))
-        for inside, touched, _ in regions.values():
-            contested |= touched ^ inside
-        contested &= ~leading
+                others ^= 1 << slot
+                fresh.append(slot)
+        leaders += fresh
+        contested = _absorb(part, leaders, others) if touched & others else 0
         if not contested:
-            for leader, (inside, touched, merged) in regions.items():
-                unknowns[leader], members[leader] = touched ^ inside, merged
             return leaders
+        fresh = list(bits(contested))
+        others ^= contested
+
+
+def _absorb(part: Part, leaders: list[int], others: int) -> int:
+    """Give each other slot to the nearest leader; or, if two reach some, return those instead."""
+    unknowns, members, _ = part
+    queue = [(slot, slot) for slot in leaders if unknowns[slot] & others]
+    regions = {slot: [0, 0, 0] for slot, _ in queue}  # the slots inside, unknowns, members
+    unseen = others
+    for leader, slot in queue:
+        region, fresh = regions[leader], unknowns[slot] & unseen
+        region[1] |= unknowns[slot]
+        region[2] |= members[slot]
+        region[0] |= fresh
+        unseen ^= fresh
+        while fresh:
+            slot = fresh.bit_length() - 1
+            fresh ^= 1 << slot
+            queue.append((leader, slot))
+    contested = 0
+    for inside, touched, _ in regions.values():
+        contested |= (touched ^ inside) & others
+    if not contested:
+        for leader, (inside, touched, merged) in regions.items():
+            unknowns[leader], members[leader] = touched ^ inside, merged
+    return contested
 
 
 def renumbered(part: Part, slots: Iterable[int]) -> Part:

@@ -7,7 +7,7 @@ from typing import Any
 from polydiag._support.text import Printable, table
 from polydiag.models._equation import EquationModel
 from polydiag.models._equation_graph import Rows, maximum_matching, overdetermined, underdetermined
-from polydiag.structure._classes import bits, merge_classes, overdetermined_part
+from polydiag.structure._classes import merged_classes
 from polydiag.structure._incidence import (
     brief,
     chosen_equations,
@@ -124,8 +124,7 @@ def square_blocks(rows: Rows, solver: dict[int, int]) -> list[list[int]]:
 
 
 def _classes(rows: Rows, equations: list[int]) -> list[tuple[list[int], list[int]]]:
-    part = overdetermined_part(rows, equations, {equation: 1 << equation for equation in equations})
-    groups = sorted(sorted(bits(part.members[slot])) for slot in merge_classes(part))
+    groups = merged_classes(rows, equations)[2][::-1]
     holders: dict[int, set[int]] = {}
     for place, group in enumerate(groups):
         for equation in group:

@@ -66,7 +66,7 @@ def isolability(model: Any, sets: Any = None, *, causality: str = "mixed") -> "p
 
 
 def signatures(model: EquationModel, sets: EquationSets) -> Flags:
-    return sets.touching(fault_equations(model))
+    return sets._touching(fault_equations(model))
 
 
 def separated(flags: Flags) -> Flags:

@@ -15,7 +15,11 @@ _KINDS = ("algebraic", "integral", "derivative", "mixed")
 
 @dataclass(frozen=True)
 class Step:
-    """One step: "solve" `equations` for `unknowns`, or "integrate" or "differentiate" to one."""
+    """One step of a matching.
+
+    The `action` is to "solve" `equations` for `unknowns`; to "integrate" or "differentiate" to get
+    one; or last to "compare" the integral of a derivative with its variable.
+    """
 
     action: str
     unknowns: tuple[str, ...]
@@ -35,7 +39,8 @@ class Matching(Printable):
 
     def __str__(self) -> str:
         rows = [(s.action, ", ".join(s.unknowns), ", ".join(s.equations)) for s in self.steps]
-        rows += [("check", "", self.residual)] if self.residual else []
+        if self.residual and not any(step.action == "compare" for step in self.steps):
+            rows.append(("check", "", self.residual))
         return f"Matching in {self.causality} causality\n{table(['step', 'for', 'with'], rows)}"
 
 
@@ -62,8 +67,14 @@ def matching(model: Any, equations: Any = None, *, residual: str | None = None) 
         elsewhere = {x for equation in chosen if equation != place for x in unfolded.rows[equation]}
         own = set(unfolded.rows[place]) - elsewhere
         checked = [place, *(e for e in linked[len(chosen) :] if unfolded.links[e][1] in own)]
-    options = [_ordered(unfolded, linked, left_out, names, residual) for left_out in checked]
-    return min(options, key=lambda option: _KINDS.index(option.causality))
+    options = [_steps(unfolded, linked, left_out, names) for left_out in checked]
+    best = min(options, key=_kind)
+    return Matching(tuple(best), _KINDS[_kind(best)], residual)
+
+
+def _kind(steps: list[Step]) -> int:
+    actions = {step.action for step in steps}
+    return bool(actions & {"integrate", "compare"}) + 2 * ("differentiate" in actions)
 
 
 def _needed(unfolded: Unfolded, chosen: list[int]) -> list[int]:
@@ -77,46 +88,47 @@ def _needed(unfolded: Unfolded, chosen: list[int]) -> list[int]:
     return chosen + links
 
 
-def _ordered(
-    unfolded: Unfolded, linked: list[int], left_out: int | None, names: Any, residual: str | None
-) -> Matching:
-    rows, links = unfolded.rows, unfolded.links
+def _perfect(unfolded: Unfolded, linked: list[int], left_out: int | None) -> dict[int, int]:
+    rows = unfolded.rows
     solver, spare = maximum_matching(rows, [e for e in linked if e != left_out])
     free = underdetermined(rows, solver) | {x for e in linked for x in rows[e] if x not in solver}
     if spare or free:
-        found = (
-            f"{len(spare)} to spare"
-            if spare
-            else f"too few to give {listed(named(unfolded.names, free))}"
-        )
+        lacking = f"too few to give {listed(named(unfolded.names, free))}"
         raise PolydiagError(
-            f"A matching needs as many equations as unknowns, but there are {found}. Name an "
-            "exactly determined set, or an MSO set and its residual."
+            "A matching needs as many equations as unknowns, but there are "
+            f"{f'{len(spare)} to spare' if spare else lacking}. Name an exactly determined set, or "
+            "an MSO set and its residual."
         )
-    steps, late = [], []
+    return solver
+
+
+def _steps(
+    unfolded: Unfolded, linked: list[int], left_out: int | None, names: tuple[str, ...]
+) -> list[Step]:
+    """Solve block by block. A loop through a state is opened by integrating that state."""
+    rows, links, solver = unfolded.rows, unfolded.links, _perfect(unfolded, linked, left_out)
+    steps, late = list[Step](), list[Step]()
     pending = square_blocks(rows, solver)[::-1]
     while pending:
         block = pending.pop()
         held = [solver[x] for x in block]
         link = next((e for e in held if e in links and links[e][0] in block), None)
         if link is None:
-            action = "differentiate" if held[0] in links and len(held) == 1 else "solve"
+            action = "differentiate" if held[0] in links else "solve"
             equations = named(names, [e for e in held if e not in links])
             steps.append(Step(action, named(unfolded.names, block), equations))
             continue
         rest = set(block) - {links[link][0]}
-        step = Step("integrate", named(unfolded.names, set(block) - rest))
-        (late if rest else steps).append(step)
-        inner = {e: [x for x in rows[e] if x in rest] for e in held if e != link}
-        numbers = list(inner)
-        opened = {
-            x: numbers[e]
-            for x, e in maximum_matching(list(inner.values()), range(len(inner)))[0].items()
-        }
+        (late if rest else steps).append(
+            Step("integrate", named(unfolded.names, set(block) - rest))
+        )
+        held.remove(link)
+        inner, _ = maximum_matching(
+            [[x for x in rows[e] if x in rest] for e in held], range(len(held))
+        )
+        opened = {x: held[place] for x, place in inner.items()}
         solver |= opened
         pending += square_blocks(rows, opened)[::-1]
-    actions = {step.action for step in steps + late} | (
-        {"integrate"} if left_out in links else set()
-    )
-    kind = _KINDS[("integrate" in actions) + 2 * ("differentiate" in actions)]
-    return Matching((*steps, *late), kind, residual)
+    if left_out in links:
+        late.append(Step("compare", (unfolded.names[links[left_out][1]],)))
+    return steps + late

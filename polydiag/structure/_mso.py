@@ -1,6 +1,6 @@
 """Minimal structurally overdetermined (MSO) sets: the least sets of equations that make a test."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import comb
 from typing import Any
 
@@ -9,15 +9,17 @@ import numpy as np
 from polydiag._support import progress as bars
 from polydiag._support.errors import PolydiagError
 from polydiag.models._equation import EquationModel
-from polydiag.structure._classes import Part, components, merge_classes, overdetermined_part
-from polydiag.structure._incidence import remaining, require_count, structure_of
+from polydiag.structure._classes import Part, components, merged_classes
+from polydiag.structure._incidence import remaining, require_count, structure_of, unknown_names
 from polydiag.structure._mso_batches import PATH_EFFORT, BatchSearch
 from polydiag.structure._mso_paths import search_paths
 from polydiag.structure._sets import EquationSets, Names
 from polydiag.structure._words import WORD, Words, packed, width_for
 
 MAX_BYTES = 2**29
-_FEW_BRANCHES = 60
+_FEW_BRANCHES = 130
+_FEW_LOOPS = 3
+_FEW_CLASSES = 24
 _MOST_BATCH_REDUNDANCY = 20
 _MOST_BATCH_CLASSES = 2_000
 _PATH_BLOCK = 10_000  # classes handled between two blocks of the search by paths
@@ -72,7 +74,7 @@ def iter_mso_sets(
     require_count(limit, "limit")
     search = Search(structure_of(model), without)
     speller = search.sets(packed([], search.width))
-    return (names for block in search.shown(limit, progress) for names in speller.spell_rows(block))
+    return (names for block in search.shown(limit, progress) for names in speller._spell(block))
 
 
 class Search:
@@ -80,29 +82,24 @@ class Search:
 
     def __init__(self, model: EquationModel, without: Any = ()) -> None:
         self.name, self.equations = model.name, tuple(model.structure)
-        last = len(self.equations) - 1
-        members = {equation: 1 << last - equation for equation in remaining(model, without)}
-        self.part = part = overdetermined_part(model._rows, members, members)
-        self.slots = merge_classes(part)
-        self.classes = []
-        for slot in sorted(self.slots, key=part.members.__getitem__):
-            self.classes.append(part.members[slot])
-            part.members[slot] = 1 << len(self.classes) - 1
+        equations, unknowns = remaining(model, without), len(unknown_names(model))
+        self.part, self.slots, self.classes = merged_classes(model._rows, equations, unknowns)
         self.width = width_for(len(self.classes))
-        self.is_small = _is_small(len(self.slots), len(part.spare))
+        few = len(self.slots) <= _FEW_CLASSES or len(self.part.spare) <= 2
+        self.is_small = few and _is_small(self.part, self.slots)
 
     def sets(self, rows: Words) -> EquationSets:
         return EquationSets(self.equations, self.classes, rows)
 
     def few(self) -> list[int]:
-        return [mask for masks, _ in search_paths(self.part, 0, self.slots) for mask in masks]
+        return [mask for masks, _ in search_paths(self.part, self.slots) for mask in masks]
 
     def blocks(self) -> Iterator[tuple[Words, int]]:
         """Blocks of sets, some empty, each with a measure of the effort that it took."""
         for part in components(self.part, self.slots):
             classes, redundancy = len(part.members), len(part.spare)
             fits = redundancy <= _MOST_BATCH_REDUNDANCY and classes <= _MOST_BATCH_CLASSES
-            if fits and not _is_small(classes, redundancy):
+            if fits and not _is_small(part, range(classes)):
                 yield from BatchSearch(part, self.width)
             else:
                 yield from self._by_paths(part)
@@ -110,7 +107,7 @@ class Search:
     def _by_paths(self, part: Part) -> Iterator[tuple[Words, int]]:
         found: list[int] = []
         handled = 0
-        for masks, size in search_paths(part, 0, list(range(len(part.members)))):
+        for masks, size in search_paths(part, list(range(len(part.members)))):
             found += masks
             handled += size
             if handled > _PATH_BLOCK:
@@ -143,10 +140,13 @@ class Search:
                     return
 
 
-def _is_small(classes: int, redundancy: int) -> bool:
-    return redundancy <= 2 or (
-        redundancy < 8 and comb(classes - 1, redundancy - 2) <= _FEW_BRANCHES
-    )
+def _is_small(part: Part, slots: Sequence[int]) -> bool:
+    """Whether the search has too few branches for batches to pay: few classes, or few loops."""
+    classes, redundancy = len(slots), len(part.spare)
+    if redundancy <= 2 or comb(classes - 1, redundancy - 2) <= _FEW_BRANCHES:
+        return True
+    entries = sum(part.unknowns[slot].bit_count() for slot in slots)
+    return entries - (2 * classes - redundancy) + 1 <= _FEW_LOOPS
 
 
 def _sorted(rows: Words) -> Words:

@@ -19,7 +19,7 @@ import flint
 import numpy as np
 
 from polydiag._support.arrays import Indices
-from polydiag.structure._classes import Part, bits, overdetermined_part
+from polydiag.structure._classes import Part, bits, merged_classes
 from polydiag.structure._mso_paths import search_paths
 from polydiag.structure._words import Unions, Words, ones, packed, unpacked
 
@@ -28,6 +28,7 @@ _ATTEMPTS = 20
 _INDEX_BITS = 16  # a sort key is a branch (16 bits), a residue (31) and a position (16)
 _BATCH = 2**15
 _COUNT_KEPT_FROM = 5  # the redundancy from which it pays to look for overdetermined kept classes
+_COUNT_KEPT_AMONG = 100  # and the number of branches
 PATH_EFFORT = 25  # a class costs about this many times more on a path than in a batch
 
 
@@ -102,7 +103,7 @@ class BatchSearch:
         counts = np.maximum(level.starts + level.sizes - level.firsts - (needed - 1), 0)
         branches = np.arange(len(counts)).repeat(counts)
         dropped = _ranges(level.firsts, counts)
-        if needed + 1 < _COUNT_KEPT_FROM:
+        if needed + 1 < _COUNT_KEPT_FROM or len(dropped) < _COUNT_KEPT_AMONG:
             return branches, dropped
         # Members are disjoint within a branch, so differences of wrapping sums are unions.
         before = level.members.cumsum(axis=0) - level.members
@@ -179,8 +180,12 @@ class BatchSearch:
 
     def _by_paths(self, whole: int, kept: int) -> Iterator[tuple[Words, int]]:
         rows = [list(bits(unknowns)) for unknowns in self.part.unknowns]
-        members = {slot: bit for slot, bit in enumerate(self.part.members) if bit & whole}
-        for masks, size in search_paths(overdetermined_part(rows, members, members), kept):
+        held = [slot for slot, bit in enumerate(self.part.members) if bit & whole]
+        part, slots, classes = merged_classes(rows, held)
+        for slot in slots:
+            inside = classes[part.members[slot].bit_length() - 1]
+            part.members[slot] = sum(self.part.members[each] for each in inside)
+        for masks, size in search_paths(part, slots, kept):
             yield packed(masks, self.width), size * PATH_EFFORT
 
     def _times(self, left: Words, right: Words) -> Words:

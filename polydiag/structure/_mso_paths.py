@@ -10,42 +10,46 @@ from collections.abc import Iterator
 
 from polydiag.structure._classes import Part, bits, merge_classes
 
-Branch = tuple[Part, int]  # what is left, and the members that its sets must hold
+Branch = tuple[Part, int, int]  # what is left, the members that its sets must hold, and all
 _NEIGHBORS_FROM = 5  # the redundancy from which it pays to grow the kept classes connectedly
 
 
-def search_paths(
-    part: Part, kept: int = 0, slots: list[int] | None = None
-) -> Iterator[tuple[list[int], int]]:
-    """For each branch, its sets that hold `kept`, and its size. `slots`: leaders, if merged."""
-    stack: list[Iterator[Branch | int]] = []
-    slots = slots or merge_classes(part)
-    while True:
-        if len(part.spare) > 2:
-            stack.append(_branches(part, slots, kept))
-            yield [], len(slots)
-        else:
-            classes = [part.members[slot] for slot in slots]
-            whole = sum(classes)
-            if len(part.spare) == 2:
-                yield [whole ^ dropped for dropped in classes if not dropped & kept], len(slots)
-            elif whole:
-                yield [whole], 1
-        while stack:
-            step = next(stack[-1], None)
-            if step is None:
-                stack.pop()
-            elif isinstance(step, int):
-                yield [step], 1
-            else:
-                part, kept = step
-                slots = merge_classes(part)
+def search_paths(part: Part, slots: list[int], kept: int = 0) -> Iterator[tuple[list[int], int]]:
+    """The sets that hold `kept`, a few at a time, with the number of classes handled for them.
+
+    `slots` are the leaders of the part, whose classes must be merged.
+    """
+    whole = sum([part.members[slot] for slot in slots])
+    if len(part.spare) <= 2:
+        last = _last_sets(part, slots, kept, whole) if len(part.spare) == 2 else [whole]
+        yield last if whole else [], len(slots)
+        return
+    stack = [_branches(part, slots, kept, whole)]
+    while stack:
+        found, handled = [], 0
+        for step in stack[-1]:
+            if isinstance(step, int):
+                found.append(step)
+                continue
+            part, kept, whole = step
+            slots = merge_classes(part)
+            handled += len(slots)
+            if len(part.spare) > 2:
+                stack.append(_branches(part, slots, kept, whole))
                 break
+            found += _last_sets(part, slots, kept, whole)
         else:
-            return
+            stack.pop()
+        yield found, handled
 
 
-def _branches(part: Part, slots: list[int], kept: int) -> Iterator[Branch | int]:
+def _last_sets(part: Part, slots: list[int], kept: int, whole: int) -> list[int]:
+    """At redundancy 2, dropping any class leaves a minimal set."""
+    members = part.members
+    return [whole ^ members[slot] for slot in slots if not members[slot] & kept]
+
+
+def _branches(part: Part, slots: list[int], kept: int, whole: int) -> Iterator[Branch | int]:
     """The branches below `part`, and last the set that its kept classes may form."""
     unknowns, members, spare = part
     waiting = [slot for slot in spare if members[slot] & kept]
@@ -68,7 +72,7 @@ def _branches(part: Part, slots: list[int], kept: int) -> Iterator[Branch | int]
                     yield reached
                 return
             free ^= taken
-        yield Part(unknowns[:], members[:], others), kept
+        yield Part(unknowns[:], members[:], others), kept, whole ^ members[turn]
         kept |= members[turn]
         waiting = [turn]
 
@@ -79,6 +83,11 @@ def _hand_on(part: Part, spare: int, free: int) -> tuple[int, int]:
     Returns the bit of the slot that it left; or 0, and the members of all that was reached.
     """
     unknowns, members, _ = part
+    if found := unknowns[spare] & free:  # the usual case, which needs no path
+        target = found.bit_length() - 1
+        unknowns[spare], unknowns[target] = unknowns[target], unknowns[spare]
+        members[spare], members[target] = members[target], members[spare]
+        return 1 << target, 0
     came_from, queue, seen, reached = {}, [spare], 0, 0
     for slot in queue:
         if found := unknowns[slot] & free:

@@ -10,7 +10,7 @@ from typing import Any
 from polydiag._support import progress as bars
 from polydiag.models._equation import EquationModel
 from polydiag.models._equation_graph import augment, maximum_matching, overdetermined
-from polydiag.structure._classes import bits, mask_of, merge_classes, overdetermined_part
+from polydiag.structure._classes import bits, mask_of, merged_classes
 from polydiag.structure._incidence import fault_equations, remaining, require_count, structure_of
 from polydiag.structure._sets import EquationSets, sets_of
 
@@ -40,14 +40,12 @@ class SupportSearch:
     """Works on merged classes, and on sets of faults as bit masks."""
 
     def __init__(self, model: EquationModel, without: Any = ()) -> None:
-        members = {equation: 1 << equation for equation in remaining(model, without)}
-        part = overdetermined_part(model._rows, members, members)
-        slots = merge_classes(part)
-        entered = [mask_of(equations) for equations in fault_equations(model)]
+        part, slots, classes = merged_classes(model._rows, remaining(model, without))
+        entered = fault_equations(model)
         self.rows = [list(bits(part.unknowns[slot])) for slot in slots]
-        self.members = [part.members[slot] for slot in slots]
+        self.members = [classes[part.members[slot].bit_length() - 1] for slot in slots]
         self.faults = [
-            mask_of(fault for fault, equations in enumerate(entered) if equations & held)
+            mask_of(f for f, equations in enumerate(entered) if not equations.isdisjoint(held))
             for held in self.members
         ]
         self.faulty = [place for place, faults in enumerate(self.faults) if faults]
@@ -64,7 +62,7 @@ class SupportSearch:
                 return
             fault = (free := present & ~kept) & -free
             fewer = self._support(present ^ fault)
-            if fewer and not kept & ~fewer and fewer != kept:
+            if fewer and not kept & ~fewer:
                 stack.append((fewer, kept))
             # The kept faults alone support no test, or the branch would have ended.
             kept |= fault
@@ -72,8 +70,8 @@ class SupportSearch:
             if not inner:
                 stack.append((present, kept))
             least = inner == kept and not any(self._support(kept ^ 1 << f) for f in bits(kept))
-            members = sum(self.members[place] for place in self._testable(kept)) if least else 0
-            yield sorted(bits(members)), self.effort
+            places = self._testable(kept) if least else ()
+            yield sorted(e for place in places for e in self.members[place]), self.effort
 
     def _testable(self, allowed: int) -> set[int]:
         """The overdetermined classes among those that only `allowed` faults enter."""

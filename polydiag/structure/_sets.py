@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import compress, repeat
 from operator import index
 from typing import Any, overload
 
@@ -11,24 +11,18 @@ import numpy as np
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.text import Printable, printable
 from polydiag.models._equation import EquationModel
-from polydiag.structure._classes import bits, mask_of
+from polydiag.structure._classes import mask_of
 from polydiag.structure._incidence import names_given
 from polydiag.structure._words import (
-    Unions,
     Words,
     flags,
-    octets,
-    ones,
     packed,
-    unpacked,
     width_for,
 )
 
 Names = tuple[str, ...]
-_FEW = 100
-_BLOCK_BITS = 2**22
+_BLOCK_BYTES = 2**18
 _SHOWN = 10
-_AS_FLAGS = bytes.maketrans(b"01", b"\0\1")
 
 
 class EquationSets(Printable, Sequence[Names]):
@@ -43,8 +37,8 @@ class EquationSets(Printable, Sequence[Names]):
         All the model's equations, in the order that each tuple follows.
     """
 
-    def __init__(self, equations: Names, classes: list[int], rows: Words) -> None:
-        # Bit i of a row stands for classes[i], in which the first equation is the highest bit.
+    def __init__(self, equations: Names, classes: list[list[int]], rows: Words) -> None:
+        # Bit i of a row stands for the equations numbered in classes[i].
         self.equations, self._classes, self._rows = equations, classes, rows
 
     def __len__(self) -> int:
@@ -57,22 +51,16 @@ class EquationSets(Printable, Sequence[Names]):
     def __getitem__(self, place: Any) -> Any:
         if isinstance(place, slice | list | np.ndarray):
             return EquationSets(self.equations, self._classes, self._rows[place])
-        return self._spell(unpacked(self._rows[index(place)]))
+        return next(self._spell(self._rows[index(place), None]))
 
     def __iter__(self) -> Iterator[Names]:
-        for block in self._blocks():
-            yield from self.spell_rows(block)
+        return self._spell(self._rows)
 
     def __contains__(self, names: object) -> bool:
-        if not isinstance(names, tuple | list | set | frozenset) or not set(names) <= {
-            *self.equations
-        }:
+        if not isinstance(names, tuple | list | set | frozenset):
             return False
-        wanted = sum(1 << bit for bit, name in enumerate(self.equations[::-1]) if name in names)
-        held = [bit for bit, members in enumerate(self._classes) if members & wanted]
-        row = packed([sum(1 << bit for bit in held)], self._rows.shape[1])
-        whole = sum(self._classes[bit] for bit in held) == wanted
-        return whole and bool((self._rows == row).all(axis=1).any())
+        row = self._row(place for place, name in enumerate(self.equations) if name in names)
+        return set(next(self._spell(row))) == set(names) and bool((self._rows == row).all(1).any())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Sequence):
@@ -86,50 +74,52 @@ class EquationSets(Printable, Sequence[Names]):
 
     def incidence(self) -> np.ndarray:
         """A Boolean array with a row per set and a column for each of `equations`."""
-        return flags(self._to_equations(self._rows), len(self.equations))[:, ::-1].view(bool)
+        return self._flags(self._rows).view(bool)
 
     def sizes(self) -> np.ndarray:
         """The number of equations in each set."""
-        return np.concatenate(
-            [np.zeros(0, int), *(ones(self._to_equations(b)) for b in self._blocks())]
-        )
+        sizes = (self._flags(block).sum(axis=1, dtype=int) for block in self._blocks(self._rows))
+        return np.concatenate([np.zeros(0, int), *sizes])
 
-    def touching(self, groups: Sequence[set[int]]) -> np.ndarray:
+    def _touching(self, groups: Sequence[set[int]]) -> np.ndarray:
         """Whether each set holds any equation of each group; equations go by position."""
-        last, result = len(self.equations) - 1, np.zeros((len(self), len(groups)), bool)
+        result = np.zeros((len(self), len(groups)), bool)
         for column, group in enumerate(groups):
-            wanted = sum(1 << last - equation for equation in group)
-            mask = sum(1 << bit for bit, members in enumerate(self._classes) if members & wanted)
-            result[:, column] = (self._rows & packed([mask], self._rows.shape[1])).any(axis=1)
+            result[:, column] = (self._rows & self._row(group)).any(axis=1)
         return result
 
-    def spell_rows(self, rows: Words) -> list[Names]:
-        if len(rows) < _FEW:
-            width, spelt = 8 * rows.shape[1], rows.tobytes()
-            pieces = (spelt[start : start + width] for start in range(0, len(spelt), width))
-            return [self._spell(int.from_bytes(piece, "little")) for piece in pieces]
-        spelt_out = octets(self._to_equations(rows))[:, : -(-len(self.equations) // 8)]
-        return _joined(spelt_out, self.equations[::-1]).tolist()
+    def _row(self, equations: Iterable[int]) -> Words:
+        """The classes of some equations."""
+        held = mask_of(int(self._class_of[equation]) for equation in equations)
+        return packed([held & ~(-1 << len(self._classes))], self._rows.shape[1])
 
-    def _blocks(self) -> Iterator[Words]:
-        step = max(_FEW, _BLOCK_BITS // max(128, len(self.equations)))
-        return (self._rows[start : start + step] for start in range(0, len(self), step))
+    def _spell(self, rows: Words) -> Iterator[Names]:
+        for block in self._blocks(rows):
+            selectors = self._flags(block).view(f"V{len(self.equations)}").ravel().tolist()
+            yield from map(tuple, map(compress, repeat(self.equations), selectors))
+
+    def _blocks(self, rows: Words) -> Iterator[Words]:
+        step = 1 + _BLOCK_BYTES // len(self.equations)
+        return (rows[start : start + step] for start in range(0, len(rows), step))
+
+    def _flags(self, rows: Words) -> np.ndarray:
+        return flags(rows, len(self._classes) + 1).take(self._class_of, axis=1)
 
     @cached_property
-    def _to_equations(self) -> Unions:
-        return Unions(self._classes, len(self.equations))
-
-    def _spell(self, mask: int) -> Names:
-        members = sum(map(self._classes.__getitem__, bits(mask)))
-        chosen = format(members, f"0{len(self.equations)}b").encode().translate(_AS_FLAGS)
-        return tuple(compress(self.equations, chosen))
+    def _class_of(self) -> np.ndarray:
+        """By equation. Those in no class get one more, whose bit is never set."""
+        places = [len(self._classes)] * len(self.equations)
+        for place, equations in enumerate(self._classes):
+            for equation in equations:
+                places[equation] = place
+        return np.array(places)
 
 
 def sets_of(model: EquationModel, sets: Iterable[Iterable[int]]) -> EquationSets:
     """From sets of equation numbers, in the order given."""
     count = len(model.structure)
-    masks = [mask_of(count - 1 - equation for equation in equations) for equations in sets]
-    classes = [1 << bit for bit in range(count)]
+    masks = [mask_of(equations) for equations in sets]
+    classes = [[equation] for equation in range(count)]
     return EquationSets(tuple(model.structure), classes, packed(masks, width_for(count)))
 
 
@@ -150,23 +140,3 @@ def listed_sets(given: Any, key: str) -> Iterator[list[str]]:
         if isinstance(names, str):
             raise PolydiagError(f"{key} must be a list of lists of names, such as [['e1', 'e2']].")
         yield names_given(names, key)
-
-
-def _joined(spelt: np.ndarray, names: Names) -> np.ndarray:
-    """A tuple for each row of octets, highest bit first. Pieces that repeat are built once."""
-    count = spelt.shape[1]
-    if count > 4:
-        return _halves(spelt, names)
-    padded = np.zeros((len(spelt), 4), np.uint8)
-    padded[:, :count] = spelt
-    distinct, places = np.unique(padded.view("<u4").ravel(), return_inverse=True)
-    if count > 1:
-        return _halves(distinct.view(np.uint8).reshape(-1, 4)[:, :count], names).take(places)
-    pieces = (tuple(names[bit] for bit in bits(octet)) for octet in distinct.tolist())
-    return np.fromiter(pieces, object, len(distinct)).take(places)
-
-
-def _halves(spelt: np.ndarray, names: Names) -> np.ndarray:
-    count = spelt.shape[1]
-    half = count // 2 if count <= 4 else 4 * ((count + 4) // 8)
-    return _joined(spelt[:, half:], names[8 * half :]) + _joined(spelt[:, :half], names[: 8 * half])
