@@ -77,7 +77,7 @@ def _flags(model: LinearModel, generators: Sequence[Any], sets: Iterable[Iterabl
 
 
 def leakage_of(sources: Sources, generator: Any, target: Target) -> float:
-    loop = Loop(sources.given, sources.dt, [generator])
+    loop = Loop(sources.in_doubles, sources.dt, [generator])
     with np.errstate(all="ignore"):
         responses = loop.over_frequency(loop.grid(_FREQUENCIES))
         allowed = _flags(sources.given, [generator], [[*target.seen, *target.blurred]])

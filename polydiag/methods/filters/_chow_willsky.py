@@ -140,14 +140,15 @@ class _Scheme:
 
     def _generator(self, target: Target, name: str) -> Any:
         sources, model = self.sources, self.sources.model
-        enough = sources.relations(target.blind, self.universal).degrees[-1]
+        basis = sources.relations(target.blind, self.universal)
+        enough = basis.degrees[-1]
         horizon = enough if self.horizon is None else self.horizon
         functions = self._functions(target, horizon)
         if not len(functions):
             raise self._too_short(horizon, enough, list(target.seen))
         relations = self._as_relations(functions, target)
-        step = None if sources.dt is not None else time_step(sources.relations(target.blind, False))
         goal = goal_for(model, target, stated_noise(model))
+        step = None if sources.dt is not None else time_step(basis, goal)
         space = Space(
             relations if step is None else relations.in_discrete_time(step), horizon, goal
         )

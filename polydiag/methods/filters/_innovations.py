@@ -16,71 +16,81 @@ from polydiag.methods.filters._injection import (
 )
 from polydiag.methods.filters._merit import POINTS, Goal, Sensitivity
 from polydiag.methods.filters._pace import paced
-from polydiag.methods.linear._observable import ObservableForm
+from polydiag.methods.filters._tustin import to_continuous
 
 _SHORTEST_HORIZON = 8
 
 
+class Basis(NamedTuple):
+    """All relations as a discrete system on the known signals, the faults and the process noise.
+
+    `speed` is that of Tustin's map, where the system stands for a continuous one.
+    """
+
+    system: System
+    signals: int
+    speed: float | None
+
+
 class _Innovations(NamedTuple):
     system: System
-    weights: Floats
     ratios: Floats
+    horizon: float
+
+    @property
+    def order(self) -> int:
+        return len(self.system.A)
 
 
 class Observers:
-    """Stable filters for a form. Their signals are the known ones, process noise and faults."""
+    """Stable filters that have a basis's whole order."""
 
-    def __init__(self, form: ObservableForm, goal: Goal, *, discrete: bool) -> None:
-        B, D = np.hstack([form.Bz, form.Bv, form.Bf]), np.hstack([form.Dz, form.Dv, form.Df])
-        self._noise = np.pad(goal.noise, [(0, form.Df.shape[1]), (0, 0)])
-        self._schur = SchurForm(System(form.A, B, form.C, D), self._noise, discrete=discrete)
-        self._goal, self._discrete, self._signals = goal, discrete, form.Dz.shape[1]
+    def __init__(self, basis: Basis, goal: Goal) -> None:
+        self._basis, self._goal, system = basis, goal, basis.system
+        faults = np.zeros((system.B.shape[1] - len(goal.noise), goal.noise.shape[1]))
+        self._noise = np.insert(goal.noise, basis.signals, faults, axis=0)
+        self._schur = SchurForm(system, self._noise)
+        # Hurrying n modes that one residual shows costs a factor of about exp(n / horizon).
+        self._quick = max(_SHORTEST_HORIZON, len(system.A) / len(system.C))
 
-    def horizons(self) -> list[float]:
-        """In samples, or in seconds. Hurrying n modes costs a factor of about exp(n / horizon)."""
-        poles = self._schur.poles
-        if self._discrete:
-            first = max(_SHORTEST_HORIZON, len(poles) / len(self._schur.system.C))
-            return [first, 3 * first, 9 * first]
-        speeds = np.abs(poles[poles != 0])
-        if not len(speeds):
-            return [1.0]
-        typical = max(np.quantile(speeds, 0.25), 1e-9 * speeds.max())
-        return [max(4, len(poles) / 2) / typical]
-
-    def whitened(self, horizon: float, *, refined: bool = True) -> System:
-        """All the residuals, uncorrelated and of variance 1 (in continuous time, of density 1)."""
-        system, discrete = self._schur.stabilized(1 / horizon), self._discrete
+    def _whitened(self, horizon: float, refined: bool) -> System:
+        system = self._schur.stabilized(1 / horizon)
         if refined:
-            system = towards_kalman(system, self._noise, 0.8 / horizon, discrete=discrete)
+            system = towards_kalman(system, self._noise, 0.8 / horizon)
         A, B, C, D = system.A, system.B @ self._noise, system.C, system.D @ self._noise
-        if discrete:
-            values, vectors = np.linalg.eigh(C @ state_covariance(A, B, discrete=True) @ C.T)
-            D = np.hstack([D, vectors * np.sqrt(values.clip(0))])
-        return system.mixed(whitener(D))
+        values, vectors = np.linalg.eigh(C @ state_covariance(A, B) @ C.T)
+        return system.mixed(whitener(np.hstack([D, vectors * np.sqrt(values.clip(0))])))
+
+    def _in_own_time(self, system: System) -> System:
+        return system if self._basis.speed is None else to_continuous(system, self._basis.speed)
+
+    def complete(self) -> System:
+        """All the residuals, uncorrelated and of variance 1, on all the basis's signals."""
+        return self._in_own_time(self._whitened(3 * self._quick, refined=True))
 
     def _rated(self, horizon: float, refined: bool) -> _Innovations:
-        A, B, C, D = system = self.whitened(horizon, refined=refined)
-        faults = [len(self._goal.noise) + fault for fault in self._goal.faults]
-        points = np.exp(POINTS / horizon) if self._discrete else POINTS / horizon
-        gains = frequency_response(A, B[:, faults], C, D[:, faults], points)
+        A, B, C, D = system = self._whitened(horizon, refined)
+        faults = [self._basis.signals + fault for fault in self._goal.faults]
+        gains = frequency_response(A, B[:, faults], C, D[:, faults], np.exp(POINTS / horizon))
         sensitivity = Sensitivity(gains, self._goal)
         weights = sensitivity.good_weights()
-        return _Innovations(system, weights[None], sensitivity.ratios(weights))
+        return _Innovations(system.mixed(weights[None]), sensitivity.ratios(weights), horizon)
+
+    def _paced(self, horizons: list[float], refined: bool) -> _Innovations:
+        def attempt(horizon: float, _: _Innovations | None) -> _Innovations:
+            return self._rated(horizon, refined)
+
+        return paced(attempt, horizons, self._goal, lambda found: 3 * found.horizon)
 
     def candidates(self) -> Iterator[System]:
         """Filters of one residual on the known signals: the most sensitive, then safer ones."""
-        horizons = self.horizons()
-        for refined, tried in [(True, horizons), (False, horizons), (False, [30 * horizons[-1]])]:
+        quick, known = self._quick, self._basis.signals
+        usual = [quick, 3 * quick] if self._basis.speed is None else [3 * quick]
+        for horizons, refined in [(usual, True), (usual, False), ([30 * quick], False)]:
             try:
                 with np.errstate(all="ignore"):
-                    best, _ = paced(
-                        lambda horizon, _, refined=refined: self._rated(horizon, refined),
-                        tried,
-                        self._goal,
-                        lambda _: True,
-                    )
+                    A, B, C, D = self._paced(horizons, refined).system
+                    found = self._in_own_time(System(A, B[:, :known], C, D[:, :known]))
             except (np.linalg.LinAlgError, ValueError):
                 continue
-            A, B, C, D = best.system.mixed(best.weights)
-            yield System(A, B[:, : self._signals], C, D[:, : self._signals])
+            yield found

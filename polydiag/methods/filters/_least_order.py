@@ -1,12 +1,14 @@
 """One filter of least order from a minimal basis: its order, its tuning and its realization."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis._linear_filter import LinearFilter
-from polydiag.methods.filters._balls import Balls, bilinear, product
+from polydiag.methods.filters._balls import Balls, bilinear, largest, product
 from polydiag.methods.filters._merit import TINY, Goal, improvement
 from polydiag.methods.filters._options import Poles
 from polydiag.methods.filters._orthonormal import StateSpace, output_normal, realize
@@ -15,9 +17,10 @@ from polydiag.methods.filters._relations import Relations
 from polydiag.methods.filters._tuning import Space, Tuned, tune, with_poles
 
 _HORIZONS = (8.0, 24.0, 72.0, 216.0)
-_CONTINUOUS_HORIZON, _CONTINUOUS_STEP = 24.0, 0.2  # the step is in the relations' time constants
+_FIXED_HORIZON = 24.0  # where there is no start-up to weigh: in continuous time, or for set poles
+_CONTINUOUS_STEP = 0.2  # of the relations' typical time constant
 _MISSED = 1e9  # a loss this large is that of a fault which only rounding shows
-_STARTUP, _STARTUP_PER_STATE = 300, 12
+_LOSS_IF_FAINT, _LOSS_IF_UNKNOWN = 4.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,8 @@ class Preferences:
     """`poles` is None where they are to be tuned. The start-up limit is one from a short log."""
 
     discrete: bool
-    poles: Poles | None
-    tolerated_loss: float
+    poles: Poles | None = None
+    tolerated_loss: float | None = None
     longest_startup: float = np.inf
 
 
@@ -38,29 +41,45 @@ class Choice:
     passed_over: tuple[int, float] | None = None
 
 
+class TooFewPoles(PolydiagError):
+    """Its argument is the order that is needed. The caller knows for which faults."""
+
+
 def least_order_filter(relations: Relations, goal: Goal, wishes: Preferences) -> Choice:
-    """The filter of least order whose ratios are within `tolerated_loss` of the highest order's.
+    """The filter of least order that sees its faults plainly, or nearly as well as any other.
 
     Rows of low degree may miss a fault, miss its lasting effect, or see it only through an
     artefact of sampling. One comparison with the whole basis tells all three.
     """
-    step = None if wishes.discrete else time_step(relations, wishes.poles)
+    step = None if wishes.discrete else time_step(relations, goal, wishes.poles)
     sampled = relations if step is None else relations.in_discrete_time(step)
-    *lower, highest = sorted(set(relations.degrees))
-    if wishes.poles is not None and wishes.poles.most < highest:
-        return _within_poles_given(sampled, goal, wishes, step)
-    best, horizon = _designed(sampled, highest, goal, wishes, step)
-    passed_over = None
-    for order in lower:
-        space = _space(sampled, order, goal, wishes)
-        rival = _at_horizon(space, horizon, wishes, step)
-        loss = _loss(rival, best)
-        if loss <= min(wishes.tolerated_loss, _MISSED):
-            best = rival
-            break
+    orders, poles = sorted(set(relations.degrees)), wishes.poles
+    if poles is not None and poles.most < orders[-1]:
+        free = replace(wishes, poles=None, tolerated_loss=np.inf)
+        order = _chosen(sampled, orders, goal, free, step)[0].order
+        if order > poles.most:
+            raise TooFewPoles(order)
+        orders = [order]
+    tuned, passed_over = _chosen(sampled, orders, goal, wishes, step)
+    return Choice(_realized(tuned, relations.signals, poles, step), passed_over)
+
+
+def _chosen(
+    relations: Relations, orders: list[int], goal: Goal, wishes: Preferences, step: float | None
+) -> tuple[Tuned, tuple[int, float] | None]:
+    designed = cache(lambda order: _designed(relations, order, goal, wishes, step))
+    usual = _LOSS_IF_FAINT if goal.noise_is_real else _LOSS_IF_UNKNOWN
+    tolerated, passed_over = min(wishes.tolerated_loss or usual, _MISSED), None
+    for order in orders[:-1]:
+        tuned = designed(order)
+        if wishes.tolerated_loss is None and goal.sees_plainly(tuned.ratios):
+            return tuned, passed_over
+        loss = _loss(tuned, designed(orders[-1]))
+        if loss <= tolerated:
+            return tuned, passed_over
         if loss < _MISSED:
             passed_over = passed_over or (order, loss)
-    return Choice(_realized(best, relations.signals, wishes, step), passed_over)
+    return designed(orders[-1]), passed_over
 
 
 def _loss(lower: Tuned, higher: Tuned) -> float:
@@ -68,58 +87,23 @@ def _loss(lower: Tuned, higher: Tuned) -> float:
     return np.inf if worst > _MISSED else improvement(lower.ratios, higher.ratios)
 
 
-def _within_poles_given(
-    relations: Relations, goal: Goal, wishes: Preferences, step: float | None
-) -> Choice:
-    """The highest order that the user's poles allow, if it sees the faults."""
-    assert wishes.poles is not None
-    orders, horizon = sorted(set(relations.degrees)), _HORIZONS[1]
-    reference = tune(Space(relations, orders[-1], goal), horizon)
-    needed = next(
-        order
-        for order in orders
-        if order == orders[-1]
-        or _loss(tune(Space(relations, order, goal), horizon), reference) < _MISSED
-    )
-    if needed > wishes.poles.most:
-        raise TooFewPoles(needed)
-    space = _space(relations, needed, goal, wishes)
-    return Choice(
-        _realized(_at_horizon(space, horizon, wishes, step), relations.signals, wishes, step)
-    )
-
-
-class TooFewPoles(PolydiagError):
-    """Its argument is the order that is needed. The caller knows for which faults."""
-
-
-def _space(relations: Relations, order: int, goal: Goal, wishes: Preferences) -> Space:
-    return Space(relations, order if wishes.poles is None else len(wishes.poles.first(order)), goal)
-
-
-def _at_horizon(space: Space, horizon: float, wishes: Preferences, step: float | None) -> Tuned:
-    if wishes.poles is None:
-        return tune(space, horizon)
-    poles = wishes.poles.first(space.order)
-    return with_poles(
-        space, poles if step is None else (2 + step * poles) / (2 - step * poles), horizon
-    )
-
-
 def _designed(
     relations: Relations, order: int, goal: Goal, wishes: Preferences, step: float | None
-) -> tuple[Tuned, float]:
-    space = _space(relations, order, goal, wishes)
-    if wishes.poles is not None or step is not None:
-        horizon = _CONTINUOUS_HORIZON * max(1, order / 8)
-        return _at_horizon(space, horizon, wishes, step), horizon
-    longest = min(_STARTUP + _STARTUP_PER_STATE * order, wishes.longest_startup)
-    return paced(
-        lambda horizon, start: tune(space, horizon, start),
-        _HORIZONS if order else _HORIZONS[:1],
-        goal,
-        lambda tuned: _startup(tuned.poles) <= longest,
-    )
+) -> Tuned:
+    horizon = _FIXED_HORIZON * max(1, order / 8)
+    if wishes.poles is not None:
+        poles = wishes.poles.first(order)
+        poles = poles if step is None else (2 + step * poles) / (2 - step * poles)
+        return with_poles(Space(relations, len(poles), goal), poles, horizon)
+    space = Space(relations, order, goal)
+    if step is not None or not order:
+        return tune(space, horizon)
+
+    def startup(tuned: Tuned) -> float:
+        samples = _startup(tuned.poles)
+        return samples if samples <= wishes.longest_startup else np.inf
+
+    return paced(lambda horizon, start: tune(space, horizon, start), _HORIZONS, goal, startup)
 
 
 def _startup(poles: np.ndarray) -> int:
@@ -127,36 +111,41 @@ def _startup(poles: np.ndarray) -> int:
     return LinearFilter(("y",), ("r",), A, C.T, C, np.ones((1, 1)), np.zeros(1), 1.0).startup
 
 
-def time_step(relations: Relations, poles: Poles | None = None) -> float:
+def time_step(relations: Relations, goal: Goal, poles: Poles | None = None) -> float:
     """The step by which continuous relations are tuned as if they were discrete.
 
     It stands for the sensors' bandwidth, without which no noise would have a finite variance.
     """
     if poles is not None:
         return _CONTINUOUS_STEP / float(np.exp(np.log(np.abs(poles.values)).mean()))
-    logs, count = 0.0, 0
-    for column in (column for row in relations.rows for column in row.T):
-        powers = [power for power, term in enumerate(column) if not term.contains(0)]
-        if len(powers) > 1:  # the outer coefficients give the roots' geometric mean
-            logs += float(abs(column[powers[0]] / column[powers[-1]]).log())
-            count += powers[-1] - powers[0]
-    return _CONTINUOUS_STEP / float(np.exp(logs / max(count, 1)))
+    logs = [root for row in relations.rows for root in _root_sizes(product(row, goal.noise))]
+    return _CONTINUOUS_STEP / float(np.exp(np.median(logs or [0])))
 
 
-def _realized(tuned: Tuned, signals: int, wishes: Preferences, step: float | None) -> StateSpace:
-    numerator, poles = tuned.numerator[:, :signals], tuned.poles
+def _root_sizes(row: Balls) -> Iterator[float]:
+    """Logarithms of the roots' rough sizes: the slopes of Newton's polygon, which ignores dust."""
+    sizes = {k: largest(terms) for k, terms in enumerate(row) if any(x != 0 for x in terms)}
+    logs = {power: float(size.log()) for power, size in sizes.items()}
+    corner = min(logs, default=0)
+    while corner < max(logs, default=0):
+        slope, power = max(((logs[k] - logs[corner]) / (k - corner), k) for k in logs if k > corner)
+        yield from [-slope] * (power - corner)
+        corner = power
+
+
+def _realized(tuned: Tuned, signals: int, given: Poles | None, step: float | None) -> StateSpace:
+    numerator = tuned.numerator[:, :signals]
     if step is None:
-        return realize(numerator, poles, discrete=True)
-    if wishes.poles is None:
-        return continuous_filter(numerator, poles, step)
-    return realize(_continuous(numerator, step), wishes.poles.first(len(poles)), discrete=False)
+        return realize(numerator, tuned.poles, discrete=True)
+    if given is None:
+        return continuous_filter(numerator, tuned.poles, step)
+    return realize(_continuous(numerator, step), given.first(tuned.order), discrete=False)
 
 
 def continuous_filter(numerator: Balls, poles: np.ndarray, step: float) -> StateSpace:
     """Undo Tustin's substitution in a numerator and its poles, and realize them."""
-    return realize(
-        _continuous(numerator, step), 2 / step * (poles - 1) / (poles + 1), discrete=False
-    )
+    poles = 2 / step * (poles - 1) / (poles + 1)
+    return realize(_continuous(numerator, step), poles, discrete=False)
 
 
 def _continuous(numerator: Balls, step: float) -> Balls:

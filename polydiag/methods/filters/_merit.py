@@ -18,6 +18,7 @@ POINTS = np.array([1, 1 + 1j, 1e-12])
 _EARLY, _LASTING = [[0.7, 0.3, 0]], [[0, 0, 1]]
 _STARTS = 256
 _HOPELESS = 0.03  # a ratio this far under the typical one does not steer the soft minimum further
+PLAIN = 8.0  # standard deviations: a fault this far out is over any usual threshold in every sample
 TINY = 1e-200
 
 
@@ -30,6 +31,14 @@ class Goal:
     faults: list[int]
     sizes: Floats
     lasting: Flags
+
+    def decisive(self, ratios: Floats) -> Floats:
+        """For each fault, the lasting ratio if it has one, else the early one."""
+        early, lasting = np.split(ratios, [len(self.faults)])
+        return np.concatenate([early[~self.lasting], lasting])
+
+    def sees_plainly(self, ratios: Floats) -> bool:
+        return self.noise_is_real and bool((self.decisive(ratios) >= PLAIN).all())
 
 
 class Sensitivity:

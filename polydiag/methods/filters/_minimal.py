@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from polydiag._support.errors import require_known
+from polydiag._support.errors import listed, require_known
 from polydiag._support.progress import progress
 from polydiag.diagnosis._bank import checked_values, each_log
 from polydiag.diagnosis._diagnoser import Diagnoser
@@ -15,7 +15,7 @@ from polydiag.methods.filters._assembly import assembled, targets_of
 from polydiag.methods.filters._combination import composed, read_combination
 from polydiag.methods.filters._least_order import Preferences
 from polydiag.methods.filters._noise import fitted_noise, stated_noise
-from polydiag.methods.filters._options import TOLERATED_LOSS, read_loss, read_poles
+from polydiag.methods.filters._options import read_loss, read_poles
 from polydiag.methods.filters._plan import Target, default_signatures, read_signatures
 from polydiag.methods.filters._sources import Sources
 from polydiag.methods.filters._synthesis import Made, Route, Synthesis
@@ -34,7 +34,7 @@ def design_minimal(
     combination: Any = None,
     initial_state: str = "any",
     arithmetic: str = "auto",
-    tolerated_loss: float = TOLERATED_LOSS,
+    tolerated_loss: float | None = None,
 ) -> Diagnoser:
     """One filter for each signature, by default a bank that reaches the full isolability.
 
@@ -49,8 +49,9 @@ def design_minimal(
         For each filter a weight, a number or a polynomial, on each row of its `parity_basis`.
     initial_state : {"any", "zero"}
     arithmetic : {"auto", "exact", "float"}
-    tolerated_loss : float
-        The factor in fault-to-noise ratio that a lower order may cost; ``inf`` for the least.
+    tolerated_loss : float, optional
+        The factor in fault-to-noise ratio that a lower order may cost: ``inf`` gives the least
+        order whatever it costs. By default the order rises only to keep a fault from being faint.
 
     References
     ----------
@@ -78,6 +79,10 @@ def design_minimal(
             "The filters assume that modes which no input or disturbance reaches are at rest."
         )
     notes += filter(None, (each.note for each in made))
+    if whole := [each.filter.residuals[0] for each in made if each.whole_basis]:
+        notes.append(
+            f"Made in doubles, {listed(whole)} have the order of a whole basis, not the least."
+        )
     filters, targets = [each.filter for each in made], [target for target, _ in tasks]
     return assembled(sources, request, filters, targets, "minimal_basis", notes)
 

@@ -16,9 +16,8 @@ from polydiag.methods.filters._injection import System
 from polydiag.methods.filters._innovations import Observers
 from polydiag.methods.filters._least_order import Preferences
 from polydiag.methods.filters._noise import stated_noise
-from polydiag.methods.filters._options import TOLERATED_LOSS
 from polydiag.methods.filters._plan import Target, default_signatures
-from polydiag.methods.filters._sources import MOST_PRECISE_STATES, Sources
+from polydiag.methods.filters._sources import MOST_PRECISE_STATES, Sources, basis_of
 from polydiag.methods.filters._synthesis import Synthesis
 from polydiag.methods.linear._observable import observable_form
 from polydiag.models._linear import LinearModel
@@ -41,7 +40,7 @@ def design_observer(model: LinearModel, request: DesignRequest) -> Diagnoser:
     targets = targets_of(sources, default_signatures(sources.verdicts), strict=False)
     observer, signals = _observer(sources), len(model.outputs + model.inputs)
     errors = Sources(_error_model(observer, sources), request.dt, "float")
-    wishes = Preferences(request.dt is not None, None, TOLERATED_LOSS)
+    wishes = Preferences(request.dt is not None)
     # The errors' own modes are stable ones of the filter, which its start-up removes.
     from_rest = len(observer.A) <= MOST_PRECISE_STATES
     synthesis = Synthesis(errors, wishes, stated_noise(errors.model), from_rest)
@@ -58,7 +57,7 @@ def design_observer(model: LinearModel, request: DesignRequest) -> Diagnoser:
 
 
 def _observer(sources: Sources) -> System:
-    """From the known signals, process noise, faults and disturbances to white output errors."""
+    """From the known signals, faults, disturbances and process noise to white output errors."""
     model = sources.in_doubles
     plain = LinearModel(
         **{x: Matrix(getattr(model, x), model.rounding) for x in ("A", "E", "Bu", "C", "Du")},
@@ -75,16 +74,16 @@ def _observer(sources: Sources) -> System:
         )
     nothing = Target(frozenset(), frozenset(), ())
     goal = goal_for(plain, nothing, stated_noise(model))
-    observers = Observers(form, goal, discrete=model.dt is not None)
-    return observers.whitened(observers.horizons()[-1])
+    return Observers(basis_of(form, discrete=model.dt is not None), goal).complete()
 
 
 def _error_model(observer: System, sources: Sources) -> LinearModel:
     """How faults and disturbances reach the output errors. It has no inputs."""
     model, (A, B, C, D) = sources.model, observer
-    first = B.shape[1] - len(model.faults) - len(model.disturbances)
-    Bf, Bd = np.hsplit(B[:, first:], [len(model.faults)])
-    Df, Dd = np.hsplit(D[:, first:], [len(model.faults)])
+    edges = np.cumsum(
+        [len(model.outputs + model.inputs), len(model.faults), len(model.disturbances)]
+    )
+    (Bf, Bd), (Df, Dd) = np.hsplit(B, edges)[1:3], np.hsplit(D, edges)[1:3]
     matrices = {"A": A, "C": C, "Bf": Bf, "Bd": Bd, "Df": Df, "Dd": Dd}
     rounding = max(model.rounding, 16 * EPSILON)
     taken = max(map(len, (*model.faults, *model.disturbances)), default=0)

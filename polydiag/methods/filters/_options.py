@@ -9,8 +9,6 @@ import numpy as np
 from polydiag._support.errors import PolydiagError, listed
 from polydiag.models._linear import LinearModel
 
-TOLERATED_LOSS = 10.0
-
 
 @dataclass(frozen=True, eq=False)
 class Poles:
@@ -86,7 +84,9 @@ def _shown(pole: complex) -> str:
     return f"{pole:g}" if pole.imag else f"{pole.real:g}"
 
 
-def read_loss(given: Any) -> float:
+def read_loss(given: Any) -> float | None:
+    if given is None:
+        return None
     if isinstance(given, bool) or not isinstance(given, Real) or not float(given) >= 1:
         raise PolydiagError(f"tolerated_loss must be a factor of 1 or more, not {given!r:.60}.")
     return float(given)

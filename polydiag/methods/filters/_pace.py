@@ -1,20 +1,30 @@
-"""How slow a filter may be: a longer memory is taken only where it pays."""
+"""How slow a filter may be: the longer its start-up, the more its slowness must gain."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeVar
 
-from polydiag._support.arrays import Floats
-from polydiag.methods.filters._merit import Goal, improvement
+import numpy as np
 
-# Averaging three times as long gains sqrt(3) on white noise. More than that is noise from
-# differentiating, which is worth a wait to be rid of.
-_WORTH_WAITING, _WORTH_WAITING_IF_FAINT = 2.4, 1.6
-_FAINT, _PLAIN = 6.0, 50.0  # ratios at which a fault of typical size is often missed, and never
+from polydiag._support.arrays import Floats
+from polydiag.methods.filters._merit import PLAIN, Goal, improvement
+
+_WITHIN_REACH = 0.05  # patience cannot rescue a ratio that stays below this
+# Start-ups, in samples and samples per state, and the gain that tripling the horizon must bring
+# for each. Averaging three times as long gains only sqrt(3) on white noise.
+_STARTUPS = np.array([(24, 4), (100, 8), (300, 12), (800, 12)])
+_NEEDED = {
+    "plain": (2.0, np.inf, np.inf, np.inf),
+    "unknown": (2.0, 4.0, 12.0, np.inf),
+    "faint": (1.5, 2.0, 4.0, 10.0),
+}
 
 
 class Rated(Protocol):
     @property
     def ratios(self) -> Floats: ...
+
+    @property
+    def order(self) -> int: ...
 
 
 Candidate = TypeVar("Candidate", bound=Rated)
@@ -24,18 +34,25 @@ def paced(
     attempt: Callable[[float, Candidate | None], Candidate],
     horizons: Sequence[float],
     goal: Goal,
-    affordable: Callable[[Candidate], bool],
-) -> tuple[Candidate, float]:
-    """Try ever longer horizons, while the ratios gain enough and the start-up is `affordable`."""
-    best, reached = attempt(horizons[0], None), horizons[0]
+    startup: Callable[[Candidate], float],
+) -> Candidate:
+    """Try ever longer horizons, while the ratios gain enough for the start-up that it takes."""
+    best = attempt(horizons[0], None)
     for horizon in horizons[1:] if goal.faults else ():
-        weakest = best.ratios.min() if goal.noise_is_real else _FAINT
-        if weakest > _PLAIN:
+        lengths = _STARTUPS @ [1, best.order]
+        if goal.sees_plainly(best.ratios) and 1.25 * startup(best) > lengths[0]:
             break
         slower = attempt(horizon, best)
-        # Patience cannot rescue a ratio that is tiny.
-        needed = _WORTH_WAITING_IF_FAINT if _FAINT / 10 < weakest < _FAINT else _WORTH_WAITING
-        if improvement(best.ratios, slower.ratios) < needed or not affordable(slower):
+        gain = improvement(best.ratios, slower.ratios)
+        allowed = lengths[gain >= np.array(_NEEDED[_state(goal, best.ratios, slower.ratios)])]
+        if not len(allowed) or startup(slower) > allowed.max():
             break
-        best, reached = slower, horizon
-    return best, reached
+        best = slower
+    return best
+
+
+def _state(goal: Goal, now: Floats, slower: Floats) -> str:
+    if goal.sees_plainly(now):
+        return "plain"
+    helped = (goal.decisive(now) < PLAIN) & (goal.decisive(slower) > _WITHIN_REACH)
+    return "faint" if goal.noise_is_real and helped.any() else "unknown"

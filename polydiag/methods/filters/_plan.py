@@ -26,7 +26,7 @@ class Target:
 def require_relations(verdicts: Verdicts) -> None:
     """Refuse a model on which no residual, or none that sees a fault, can be built."""
     model = verdicts.model
-    if not verdicts.degrees():
+    if not verdicts.seen() and not verdicts.degrees():
         cause = "its disturbances" if model.disturbances else "its unknown states"
         faults = f", so {listed(model.faults)} cannot be detected" if model.faults else ""
         raise PolydiagError(

@@ -23,6 +23,7 @@ _GOOD_ENOUGH = LEAKAGE_TARGET / 10
 class Made(NamedTuple):
     filter: LinearFilter
     note: str = ""
+    whole_basis: bool = False
 
 
 class Synthesis:
@@ -60,27 +61,21 @@ class Synthesis:
         return passing[0] if passing else min(found, key=lambda pair: pair[0])[1]
 
     def _from_rounded(self, target: Target, goal: Goal, name: str) -> Iterator[Made | None]:
-        sources, form = self.sources, self.sources.form(target.blind)
-        if not form.degrees:
+        sources, basis = self.sources, self.sources.basis(target.blind)
+        count, order = basis.system.C.shape
+        if not count:
             return
         chosen = self.wishes.poles is not None or self.zero_state
-        if len(form.A) <= MOST_PRECISE_STATES or chosen:
+        if order <= MOST_PRECISE_STATES or chosen:
             with suppress(OutOfBits):
                 yield self._polynomial(sources.rounded_relations, target, goal, name)
         if sources.model.states <= MOST_PRECISE_STATES and not sources.model.is_descriptor:
             # The staircase's own rounding may be what leaks. The data as they stand have none.
             with suppress(OutOfBits):
-                yield self._polynomial(sources.exact_relations, target, goal, name, len(form.C))
-        if chosen:
-            return
-        note = ""
-        if len(form.A) > form.degrees[-1]:
-            note = f"{name} has the order of its whole basis, {len(form.A)}, not of one row."
-        for system in Observers(form, goal, discrete=self.wishes.discrete).candidates():
-            try:
-                yield Made(linear_filter(sources, [name], system), note)
-            except PolydiagError:  # rounding has left it unstable
-                continue
+                yield self._polynomial(sources.exact_relations, target, goal, name, count)
+        for system in () if chosen else Observers(basis, goal).candidates():
+            with suppress(PolydiagError):  # where rounding has left it unstable
+                yield Made(linear_filter(sources, [name], system), whole_basis=count > 1)
 
     def _polynomial(
         self, route: Route, target: Target, goal: Goal, name: str, count: int | None = None
@@ -99,7 +94,7 @@ class Synthesis:
             return Made(
                 made,
                 f"{name} has order {made.order}: order {order} would see its faults {loss:.3g} "
-                "times more faintly, which is more than tolerated_loss.",
+                "times more faintly. For the least order, give tolerated_loss=inf.",
             )
 
         try:

@@ -30,6 +30,10 @@ class Tuned:
     poles: np.ndarray
     ratios: Floats
 
+    @property
+    def order(self) -> int:
+        return len(self.poles)
+
 
 class Space:
     """The relations of degree at most `order`: each basis row times each power that fits."""
