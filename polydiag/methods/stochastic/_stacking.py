@@ -80,8 +80,9 @@ class Stacker:
             states, driven = _explicit(self._form, window)
         rows = len(states)
         per_instant = rows // window
-        measured = np.kron(np.eye(window), np.eye(per_instant, outputs)).reshape(rows, window, -1)
-        known = np.concatenate([measured, -driven[:, :window, :inputs]], axis=2)
+        outputs_first = np.eye(per_instant, outputs)
+        measured = np.kron(np.eye(window), outputs_first).astype(float).reshape(rows, window, -1)
+        known: Floats = np.concatenate([measured, -driven[:, :window, :inputs]], axis=2)
         # A descriptor model may look ahead, to inputs that the window does not hold yet.
         unknown = [states, _flat(driven[:, :, self._free]), _flat(driven[:, window:, :inputs])]
         process: Floats = driven[:, :, self._first_noise :] @ self._process_noise
