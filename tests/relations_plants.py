@@ -4,6 +4,10 @@ import numpy as np
 
 from polydiag import LinearModel
 
+CASES = (
+    *("f16", "f16_gust", "singular", "chain", "uncontrollable", "unstable", "masked"),
+    *("jet_engine", "b767", "drum_boiler", "distillation"),
+)
 CHANGES = ("orthogonal", "oblique", "units", "both")
 VERDICTS = ("relations", "detectable", "strongly_detectable", "isolability")
 DEGREES = ("degrees", "degrees_zero_state")

@@ -57,8 +57,13 @@ class Columns:
         rest = points[:, None], others + (others >= pivots[:, None])
         pivot_rows, values = values[:, points, pivots, None], values[:, *rest]
         with np.errstate(all="ignore"):
-            taken = values[..., [column]] / pivot_rows[..., [column]] * pivot_rows
-            return Columns(values - taken, floor[rest] + 2 * EPSILON * np.abs(taken[0]))
+            shares = pivot_rows / pivot_rows[..., [column]]
+            multipliers = np.abs(values[0][..., [column]] / pivot_rows[0][..., [column]])
+            pivot_floor, floor = floor[points, pivots, None], floor[rest]
+            floor = floor + floor[..., [column]] * np.abs(shares[0]) + multipliers * pivot_floor
+            values = values - values[..., [column]] * shares
+        values[..., column] = 0.0
+        return Columns(values, floor)
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,8 +120,8 @@ def _errors(blocks: list[Floats], unshifted: Floats, rounding: float) -> list[Fl
     if not rounding:
         return [EPSILON * np.abs(M) for M in (E, unshifted, B, C, D)]
     sizes = [
-        surroundings(E) * (E != 0),
-        np.maximum(surroundings(A), np.abs(unshifted)) * (unshifted != 0),
+        np.sqrt(largest(E, 0) * largest(E, 1)) * (E != 0),
+        np.maximum(np.sqrt(largest(A, 0) * largest(A, 1)), np.abs(unshifted)) * (unshifted != 0),
         largest(B, 0) * (B != 0),
         largest(C, 1) * (C != 0),
         np.minimum(largest(np.vstack([B, D]), 0), largest(np.hstack([C, D]), 1)) * (D != 0),

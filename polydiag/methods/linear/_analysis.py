@@ -175,7 +175,7 @@ def _grounds(model: LinearModel, verdicts: Verdicts) -> list[str]:
 def _impossible(verdicts: Verdicts) -> list[str]:
     forced = verdicts.forced() if verdicts.model.is_descriptor else frozenset()
     sentence = (
-        f"The equations contradict each other if {listed(sorted(forced))} acts alone, so no "
+        f"The equations contradict each other if any of {listed(sorted(forced))} acts alone, so no "
         "residual need respond to it. Enter the fault in each of the redundant equations."
     )
     return [sentence] if forced else []

@@ -7,9 +7,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from polydiag._support.arrays import Floats
 from polydiag.algebra import _staircase as staircase
 from polydiag.algebra._staircase_copies import NONZERO, Judge, is_close, margins
 from polydiag.algebra._staircase_descriptor import without_descriptor
+from polydiag.algebra._staircase_factors import largest
 from polydiag.algebra._staircase_observable import observable_part
 from polydiag.algebra._staircase_polynomials import degrees_of, leakage
 from polydiag.algebra._staircase_ranks import Columns, response
@@ -66,7 +68,7 @@ class FloatPlant:
         self.system = balanced_copies(
             model.E if model.is_descriptor else None,
             model.A,
-            np.hstack([model.Bd, model.Bf, model.Bu, Bv]),
+            np.hstack([_driving_columns(model), Bv]),
             model.C,
             np.hstack([model.Dd, model.Df, model.Du, np.zeros((len(model.C), Bv.shape[1]))]),
             shift=0.0 if model.dt is None else 1.0,
@@ -183,6 +185,15 @@ class FloatPlant:
     def tolerable(self) -> float:
         """The most leakage that passes without a word."""
         return max(1e-7, 1e3 * self.system.rounding)
+
+
+def _driving_columns(model: LinearModel) -> Floats:
+    """[Bd, Bf, Bu]. A column that sampling cancelled is zero, and not one in tiny units."""
+    B, source = np.hstack([model.Bd, model.Bf, model.Bu]), model.continuous
+    if source is None or source.is_descriptor or model.dt is None:
+        return B
+    before = largest(np.hstack([source.Bd, source.Bf, source.Bu]), 0) * model.dt
+    return B * (largest(B, 0) > NONZERO * model.rounding * before)
 
 
 _PLANTS: WeakKeyDictionary[LinearModel, FloatPlant] = WeakKeyDictionary()

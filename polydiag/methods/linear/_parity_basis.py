@@ -96,6 +96,8 @@ def _exact_basis(
 def _by_transfer(
     model: LinearModel, blind: tuple[str, ...], zero_state: bool, route: str
 ) -> PolyMatrix:
+    if model.is_descriptor:
+        routes.require_regular(model, route)
     plant, unknown = ExactPlant(generic(model)), unknown_columns(model, blind)
     degrees = plant.degrees(unknown, True, [])
     if not zero_state and degrees != plant.degrees(unknown, False, []):
@@ -103,7 +105,10 @@ def _by_transfer(
             f"{model.name!r} has a mode that no input or disturbance excites, which route "
             f'{route!r} cannot see. Use route="system", or initial_state="zero".'
         )
-    matrix = routes.by_transfer_matrix(model, blind, route)
+    try:
+        matrix = routes.by_transfer_matrix(model, blind, route)
+    except PolydiagError as refusal:
+        raise PolydiagError(f'Route {route!r}: {refusal} Or use route="system".') from None
     if list(matrix.row_degrees) != degrees:
         raise PolydiagError("The relations failed their exact check. Please report this model.")
     if model.symbols:

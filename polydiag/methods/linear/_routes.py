@@ -1,17 +1,18 @@
 """The exact routes to the minimal basis. Each ends in the same Popov form, pivots first."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import sympy
 
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra._fields import RATIONALS
-from polydiag.algebra._fractions import decoupling_basis, rational_null_basis, right_mfd
+from polydiag.algebra._fractions import MatrixFraction, decoupling_basis, rational_null_basis
 from polydiag.algebra._generic import generic_null_basis
 from polydiag.algebra._null_basis import left_null_basis
 from polydiag.algebra._polymatrix import PolyMatrix, from_rows
 from polydiag.algebra._reduction import popov_rows
-from polydiag.algebra._state_space import left_mfd_from_state_space
+from polydiag.algebra._state_space import left_mfd_from_state_space, right_mfd_from_state_space
 from polydiag.methods.linear._exact_plant import ExactPlant
 from polydiag.methods.linear._signals import unknown_columns
 from polydiag.models._linear import LinearModel
@@ -75,31 +76,41 @@ def symbolic_with_faults(model: LinearModel, decouple: Sequence[str]) -> PolyMat
 
 def by_transfer_matrix(model: LinearModel, decouple: Sequence[str], route: str) -> PolyMatrix:
     """Sections 4.1 and 4.3, which see only what the inputs and disturbances excite."""
-    G, variable, inputs = _transfer(model, decouple, route), variable_of(model), len(model.inputs)
+    variable, inputs = variable_of(model), len(model.inputs)
+    if route == "right_mfd":
+        fraction = _fraction(model, decouple, right_mfd_from_state_space)
+        numerator = PolyMatrix.vstack(fraction.numerator, fraction.denominator[:inputs, :])
+        return left_null_basis(numerator, pivot="first")
+    if model.transfer is None:
+        G = _fraction(model, decouple, left_mfd_from_state_space).to_sympy()
+    else:
+        G = _gathered(model, decouple, [model.transfer[key] for key in ("Gu", "Gd", "Gf")])
     if route == "left_mfd":
         return decoupling_basis(G[:, :inputs], G[:, inputs:], variable, pivot="first")
-    if route == "transfer":
-        return rational_null_basis(G.col_join(sympy.eye(inputs, G.cols)), variable, pivot="first")
-    fraction = right_mfd(G, variable)
-    numerator = PolyMatrix.vstack(fraction.numerator, fraction.denominator[:inputs, :])
-    return left_null_basis(numerator, pivot="first")
+    return rational_null_basis(G.col_join(sympy.eye(inputs, G.cols)), variable, pivot="first")
 
 
-def _transfer(model: LinearModel, decouple: Sequence[str], route: str) -> sympy.Matrix:
-    """From the inputs, the disturbances and the decoupled faults to the outputs."""
+def _gathered(model: LinearModel, decouple: Sequence[str], parts: list[Any]) -> sympy.Matrix:
+    """The columns of the inputs, the disturbances and the decoupled faults."""
     chosen = [model.faults.index(fault) for fault in decouple]
+    return sympy.Matrix.hstack(parts[0], parts[1], parts[2][:, chosen])
 
-    def gathered(u: sympy.Matrix, d: sympy.Matrix, f: sympy.Matrix) -> sympy.Matrix:
-        return sympy.Matrix.hstack(u, d, f[:, chosen])
 
-    if model.transfer is not None:
-        return gathered(*(model.transfer[key] for key in ("Gu", "Gd", "Gf")))
-    A, E, variable = model.symbolic("A"), model.symbolic("E"), variable_of(model)
-    if model.is_descriptor and PolyMatrix(A - variable * E, variable).rank() < max(A.shape):
+def _fraction(
+    model: LinearModel, decouple: Sequence[str], factor: Callable[..., MatrixFraction]
+) -> MatrixFraction:
+    B, D = (
+        _gathered(model, decouple, [model.symbolic(letter + kind) for kind in "udf"])
+        for letter in "BD"
+    )
+    A, C, E = map(model.symbolic, "ACE")
+    return factor(A, B, C, D, E=E, variable=variable_of(model))
+
+
+def require_regular(model: LinearModel, route: str) -> None:
+    A, variable = model.symbolic("A"), variable_of(model)
+    if PolyMatrix(A - variable * model.symbolic("E"), variable).rank() < max(A.shape):
         raise PolydiagError(
             f"{model.name!r} has no transfer matrix, since its pencil is not regular, so route "
             f'{route!r} cannot serve it. Use route="system".'
         )
-    B, D = (gathered(*(model.symbolic(letter + kind) for kind in "udf")) for letter in "BD")
-    C = model.symbolic("C")
-    return left_mfd_from_state_space(A, B, C, D, E=E, variable=variable).to_sympy()

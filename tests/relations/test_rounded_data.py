@@ -1,0 +1,154 @@
+"""The floating-point back end, against exact arithmetic on the plant before it was rounded."""
+
+import warnings
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.linalg
+import scipy.sparse
+from relations_plants import (
+    CASES,
+    CHANGES,
+    DEGREES,
+    VERDICTS,
+    disguised,
+    plant_with_hidden_faults,
+    sparse_plant,
+)
+from shared_data import case, shared_path
+
+import polydiag
+from polydiag import LinearModel, PolydiagError, PolydiagWarning, analyze, parity_basis
+
+pytestmark = pytest.mark.filterwarnings("error:A rank decision", "error:In floating point")
+HIDING = plant_with_hidden_faults(np.random.default_rng(0), 8)
+
+
+def answers(model, keys=(*VERDICTS, *DEGREES, "signatures"), **options):
+    found = analyze(model, signatures=True, **options).to_dict()
+    return {key: found[key] for key in keys}
+
+
+def retyped(model, convert):
+    return LinearModel(**{k: convert(getattr(model, k)) for k in ("A", "Bu", "Bd", "Bf", "C")})
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("name", [name for name in CASES if name != "drum_boiler"])
+def test_outside_plants_in_disguise(name, change):
+    assert answers(disguised(case(name), change, np.random.default_rng(1))) == answers(case(name))
+
+
+def test_a_pole_at_the_edge_of_rounding_is_found_with_a_warning():
+    """One sensor's lasting effect rests on a pole at -1e-10, in a matrix of norm 2e4."""
+    rotated = disguised(case("drum_boiler"), "orthogonal", np.random.default_rng(1))
+    with pytest.warns(PolydiagWarning, match="constant 'fy2'"):
+        assert answers(rotated) == answers(case("drum_boiler"))
+
+
+@pytest.mark.filterwarnings("ignore:The equations contradict")
+@pytest.mark.parametrize("seed", range(32))
+def test_sparse_plants_in_disguise(seed):
+    rng = np.random.default_rng(seed)
+    model = sparse_plant(rng, descriptor=seed % 2)
+    assert answers(disguised(model, CHANGES[seed // 2 % 4], rng)) == answers(model)
+
+
+@pytest.mark.parametrize(("change", "states"), list(zip(CHANGES, [40, 25, 12, 20], strict=True)))
+def test_hidden_faults_stay_hidden(change, states):
+    rng = np.random.default_rng(states)
+    model = plant_with_hidden_faults(rng, states)
+    found = answers(disguised(model, change, rng))
+    assert found == answers(model)
+    assert found["detectable"] == ["f2", "f3", "f4"]
+    assert found["isolability"][1] == [0, 1, 1, 0]
+
+
+def test_exact_arithmetic_on_rounded_data_lies_and_says_so():
+    rotated = disguised(HIDING, "orthogonal", np.random.default_rng(0))
+    forced, automatic = analyze(rotated, arithmetic="exact"), analyze(rotated)
+    assert "f1" in forced.detectable and "taken as exact" in forced.notes[0]
+    assert "f1" not in automatic.detectable and automatic.arithmetic == "float"
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [np.float32, np.vectorize(lambda x: float(f"{x:.12e}"))],
+    ids=["single precision", "13 digits"],
+)
+def test_the_tolerance_follows_the_data(convert):
+    coarse = retyped(disguised(HIDING, "orthogonal", np.random.default_rng(0)), convert)
+    assert answers(coarse, VERDICTS) == answers(HIDING, VERDICTS)
+
+
+def test_rounded_zeros_are_not_magnified():
+    """Rotating there and back leaves entries of 1e-17 where the plant has none."""
+    Q = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]
+    B = {key: Q.T @ (Q @ getattr(HIDING, key)) for key in ("Bu", "Bd", "Bf")}
+    dusty = LinearModel(A=Q.T @ (Q @ HIDING.A @ Q.T) @ Q, C=HIDING.C @ Q.T @ Q, **B)
+    assert answers(dusty) == answers(HIDING)
+
+
+def test_weak_effects_count_and_borderline_ones_warn():
+    def sensors(gap):
+        return LinearModel(Dd=[[np.pi], [np.e]], Df=[[np.pi], [np.e * (1 + gap)]])
+
+    assert analyze(sensors(1e-12)).detectable == ("f1",)
+    assert analyze(sensors(2e-16)).detectable == ()
+    with pytest.warns(PolydiagWarning, match="close.*'f1'"):
+        analyze(sensors(3e-14))
+
+
+@pytest.mark.parametrize("start", ["any", "zero"])
+@pytest.mark.parametrize("name", ["f16", "f16_gust", "singular"])
+def test_float_coefficients_equal_the_exact_ones(name, start):
+    model = polydiag.load_model(polydiag.example_path(name))
+    exact, rounded = (
+        parity_basis(model, model.faults[0], start, arithmetic=kind) for kind in ("exact", "float")
+    )
+    for part in ("matrix", "fault_matrix"):
+        wanted = getattr(exact, part).to_numpy()
+        np.testing.assert_allclose(
+            getattr(rounded, part).to_numpy(), wanted, atol=1e-9 * np.abs(wanted).max()
+        )
+
+
+def test_sampled_plant_keeps_its_hidden_fault_hidden():
+    Bd = HIDING.Bd
+    step = scipy.linalg.expm(np.block([[HIDING.A, Bd, 0.3 * Bd], [np.zeros((2, 10))]]) * 0.01)
+    model = LinearModel(A=step[:8, :8], Bd=step[:8, 8:9], Bf=step[:8, 9:], C=HIDING.C, dt=0.01)
+    assert analyze(model).detectable == ()
+
+
+def missed_by(form, model, frequency):
+    """The form's response to inputs and disturbances, relative to the size of its terms."""
+    q = 1j * frequency
+    G = model.C @ np.linalg.solve(q * model.E - model.A, np.hstack([model.Bu, model.Bd]))
+    z = np.vstack([G, np.eye(len(model.inputs), G.shape[1])])
+    N = form.C @ np.linalg.solve(q * np.eye(len(form.A)) - form.A, form.Bz) + form.Dz
+    return np.max(np.abs(N @ z).max(axis=1) / (np.abs(N) @ np.abs(z)).max(axis=1))
+
+
+@pytest.mark.parametrize(("name", "order"), [("cdplayer", 118), ("iss", 268)])
+def test_large_plants_get_a_state_space_form(name, order):
+    data = scipy.io.loadmat(shared_path(f"data/slicot/{name}.mat"))
+    B = scipy.sparse.csr_array(data["B"]).toarray()
+    model = LinearModel(A=data["A"], Bu=B[:, :-1], Bd=B[:, -1:], C=data["C"], faults="all")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A rank decision")  # some modes are barely observable
+        basis = parity_basis(model)
+    assert sum(basis.degrees) == len(basis.form.A) == order
+    assert max(missed_by(basis.form, model, w) for w in (0.3, 7.0, 50.0)) < 1e-7
+    with pytest.raises(PolydiagError, match="form"):
+        _ = basis.matrix
+
+
+def test_form_of_a_stiff_circuit_keeps_its_slow_mode():
+    """Two RC stages, 1e9 apart in speed, joined through a node with no capacitor."""
+    E = np.diag([np.pi * 1e-3, 0, np.e * 1e-12])
+    A = [[-3, 2, 0], [2, -7, 5], [0, 5, -6]]
+    model = LinearModel(E=E, A=A, Bu=[[1], [0], [0]], C=[[0, 0, 1]], faults="all")
+    basis = parity_basis(model)
+    assert basis.degrees == [2]
+    assert max(missed_by(basis.form, model, 10.0**k) for k in range(0, 13, 2)) < 1e-6
