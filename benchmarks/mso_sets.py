@@ -132,9 +132,9 @@ def main():
         print("Skipped the memory test, which needs Linux.")
         return
     print_table(
-        "Peak memory of a new process that finds every set, then reads each (target: 300 MB a million)",
+        "Peak memory of a process that finds and reads every set (target: 300 MB for a million)",
         ["equations", "sets", "search (s)", "before (MB)", "peak (MB)"],
-        [memory_row(50, 7), memory_row(320, 4)],
+        [memory_row(50, 7), memory_row(360, 4)],
     )
 
 

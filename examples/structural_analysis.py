@@ -28,7 +28,7 @@ assert len(tests) <= 6 and structure.isolability(model, tests).equals(explains)
 
 placement = structure.place_sensors(model)
 print(placement, end="\n\n")
-improved = model.with_sensors(placement.sets[0])
+improved = model.with_sensors(placement.sets[0], noise=2.5e-5)
 assert np.array_equal(structure.isolability(improved), np.eye(len(model.faults)))
 
 signatures = structure.fault_signatures(model, sets)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from polydiag._support.errors import PolydiagError, require_known, warn
-from polydiag._support.text import Printable, printable
+from polydiag._support.text import printable
 from polydiag.models import _equation_checks as checks
 from polydiag.models import _equation_sources as sources
 from polydiag.models._equation_reading import Derivative, Reader, Variables, entries
 from polydiag.models._equation_terms import Equation, der, read_functions, read_ranges
+from polydiag.models._immutable import Immutable, own_copy
 from polydiag.models._names import model_name, require_distinct, signal_names
 from polydiag.models._noise import read_noise
 from polydiag.models._numbers import named_numbers, parameter_values, sample_time, table_of
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _GROUPS = ("unknowns", "inputs", "outputs", "disturbances", "faults")
 
 
-class EquationModel(Printable):
+class EquationModel(Immutable):
     """A plant, linear or not, as a set of named equations.
 
     Parameters
@@ -129,7 +130,11 @@ class EquationModel(Printable):
         sizes = named_numbers(fault_sizes, self.faults, "fault_sizes", values)
         self.fault_sizes = dict.fromkeys(self.faults, 1.0) | sizes
 
-        tables = [parameters, functions, ranges, noise, initial, operating_point, fault_sizes]
+        tables = {
+            "parameters": parameters, "functions": functions, "ranges": ranges, "noise": noise,
+            "initial": initial, "operating_point": operating_point, "fault_sizes": fault_sizes,
+        }  # fmt: skip
+        self._given = own_copy(groups | tables) | {"name": name, "dt": dt, "equations": written}
         used = (reader.mentioned | checks.names_in_values(tables)) - self.variables.keys()
         used.update(*self.structure.values())
         self.remarks = (
@@ -138,14 +143,7 @@ class EquationModel(Printable):
         )
         for remark in self.remarks if check else ():
             warn(f"{self.name!r}: {remark}")
-        self._given = groups | {
-            "name": name, "dt": self.exact_dt, "parameters": table_of(parameters, "parameters"),
-            "functions": table_of(functions, "functions"), "ranges": table_of(ranges, "ranges"),
-            "noise": dict(noise) if isinstance(noise, Mapping) else noise,
-            "initial": table_of(initial, "initial"),
-            "operating_point": table_of(operating_point, "operating_point"),
-            "fault_sizes": table_of(fault_sizes, "fault_sizes"), "equations": written,
-        }  # fmt: skip
+        self._sealed = True
 
     def _take(self, records: dict[str, Equation]) -> None:
         self._records = records
@@ -161,13 +159,6 @@ class EquationModel(Printable):
         moving = {name for record in records.values() for name, order in record.uses if order}
         self.states = tuple(name for name in self.unknowns if name in moving)
         self.is_dynamic = bool(moving)
-
-    def __setattr__(self, key: str, value: Any) -> None:
-        if "_given" in vars(self):
-            raise AttributeError(
-                f"A model cannot be changed. Make a copy: model.replace({key}=...)."
-            )
-        super().__setattr__(key, value)
 
     @classmethod
     def from_incidence(
@@ -194,10 +185,7 @@ class EquationModel(Printable):
 
     @classmethod
     def from_linear(cls, model: Any, **keywords: Any) -> "EquationModel":
-        """From a `LinearModel`: ``e1``, ``e2``, ... are its state equations, then its outputs.
-
-        Signals keep their meaning as deviations from the linear model's operating point.
-        """
+        """From a `LinearModel`: ``e1``, ``e2``, ... are its state equations, then its outputs."""
         return cls(**sources.linear_keywords(model, structure_only=False) | keywords)
 
     @classmethod
@@ -222,7 +210,8 @@ class EquationModel(Printable):
         given = dict(self._given)
         if changes.keys() & {"equations", "structure", "derivatives"}:
             given |= _by_kind(given["equations"])
-        copy = EquationModel(**given | changes | {"check": False})
+        given |= changes | {"check": False}
+        copy = EquationModel(**given)
         for remark in copy.remarks if changes.get("check", True) else ():
             if remark not in self.remarks:
                 warn(f"{copy.name!r}: {remark}")
@@ -234,7 +223,7 @@ class EquationModel(Printable):
         """A copy with values for parameters, symbolic or not."""
         changes = table_of(values, "the values") | named
         require_known(changes, self.parameters, "parameter")
-        return self.replace(parameters=self._given["parameters"] | changes)
+        return self.replace(parameters=table_of(self._given["parameters"], "parameters") | changes)
 
     def bind(self, /, **callables: Callable[..., float]) -> "EquationModel":
         """A copy in which declared external functions have these Python callables."""
@@ -243,31 +232,18 @@ class EquationModel(Printable):
             name: {"arguments": self.functions[name].arguments, "python": function}
             for name, function in callables.items()
         }
-        return self.replace(functions=self._given["functions"] | bound)
+        return self.replace(functions=table_of(self._given["functions"], "functions") | bound)
 
-    def with_sensors(self, variables: Iterable[str], *, faulty: Any = False) -> "EquationModel":
+    def with_sensors(
+        self, variables: Iterable[str], *, faulty: Any = False, noise: float | None = None
+    ) -> "EquationModel":
         """A copy that also measures `variables`, each by an equation ``y_x = x``.
 
-        Sensors on the variables in `faulty`, or all if it is True, get a fault ``f_y_x``. A name
-        that is taken, as by a second sensor on one variable, gains an underscore.
+        Sensors on the variables in `faulty`, or all if it is True, get a fault ``f_y_x``. `noise`
+        is their variance, or their bound if the model has only bounds. A name that is taken, as
+        by a second sensor on one variable, gains an underscore.
         """
-        measured = [variables] if isinstance(variables, str) else list(variables)
-        failing = measured if faulty is True else signal_names(faulty or None, "faulty")
-        require_known([*measured, *failing], [*self.unknowns, *self.disturbances], "unknown")
-        if self.noise.R is not None or self.noise.bound is not None:
-            warn(f"The noise of the new sensors is unknown, so the copy of {self.name!r} has none.")
-        outputs, faults = list(self.outputs), list(self.faults)
-        equations = dict(self._given["equations"])
-        taken = {*self.variables, *self.parameters, *self.functions, *equations}
-        for name in measured:
-            outputs.append(sources.unused_name(f"y_{name}", taken))
-            reading = self.variables[name]
-            if name in failing:
-                faults.append(sources.unused_name(f"f_{outputs[-1]}", taken))
-                reading += sympy.Symbol(faults[-1])
-            equations[outputs[-1]] = (sympy.Symbol(outputs[-1]), reading)
-            taken.update(outputs, faults)
-        changes = {"equations": equations, "outputs": outputs, "faults": faults, "noise": None}
+        changes = sources.sensor_keywords(self, variables, faulty, noise)
         return EquationModel(**self._given | changes, check=False)
 
     def _simulate(self, scenario: "Scenario", **options: Any) -> "pd.DataFrame":
@@ -298,12 +274,8 @@ def _in_order(equations: Any, structure: Any, derivatives: Any) -> dict[str, Any
     require_distinct({"equations": written, "structure": listed, "derivatives": pairs})
     if not (written or listed or pairs):
         raise PolydiagError("The model has no equations. Give [equations] or [structure].")
-    written |= {name: Variables(_frozen(value)) for name, value in listed.items()}
-    return written | {name: Derivative(_frozen(value)) for name, value in pairs.items()}
-
-
-def _frozen(value: Any) -> Any:
-    return tuple(value) if isinstance(value, list) else value
+    written |= {name: Variables(own_copy(value)) for name, value in listed.items()}
+    return written | {name: Derivative(own_copy(value)) for name, value in pairs.items()}
 
 
 def _by_kind(written: dict[str, Any]) -> dict[str, Any]:

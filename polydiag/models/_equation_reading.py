@@ -76,7 +76,8 @@ class Reader:
 
     def _structure(self, given: Any, where: str) -> Equation:
         uses = set()
-        for text in signal_names(given, where):
+        entries = given if isinstance(given, list | tuple) else signal_names(given, where)
+        for text in (signal_names([entry], where)[0] for entry in entries):  # repeats do no harm
             order = 0
             while text not in self.names and (inner := _DERIVATIVE.fullmatch(text)):
                 text, order = inner[1].strip(), order + 1

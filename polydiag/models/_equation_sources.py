@@ -1,4 +1,4 @@
-"""Keywords for `EquationModel` from incidence matrices, linear models and toolbox dictionaries."""
+"""Keywords for `EquationModel`, from incidence matrices, toolbox dictionaries and other models."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,12 +7,12 @@ import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
-from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.errors import PolydiagError, require_known, warn
 from polydiag.models._equation_reading import Derivative, Variables
 from polydiag.models._equation_terms import der
 from polydiag.models._kinds import as_model, kind_of
 from polydiag.models._names import numbered, signal_names
-from polydiag.models._numbers import table_of
+from polydiag.models._numbers import exact_value, real_number, table_of
 
 _STATE, _RATE = 2, 3  # how an incidence matrix marks the two variables of a derivative equation
 Keywords = dict[str, Any]
@@ -134,6 +134,10 @@ def linear_keywords(given: Any, *, structure_only: bool) -> Keywords:
     x, u, y, d, f = (
         [sympy.Symbol(name, real=True) for name in names] for names in [states, *groups.values()]
     )
+    offsets = {} if structure_only else {k: v for k, v in model.operating_point.items() if v}
+    u, y, d = (
+        [s - exact_value(offsets.get(s.name, 0), {}, s.name) for s in group] for group in (u, y, d)
+    )
     # In discrete time der(x) is the forward difference, so the next state is x + dt der(x).
     step = None if model.dt is None else sympy.Rational(model.exact_dt)
     advanced = [der(s) if step is None or structure_only else s + step * der(s) for s in x]
@@ -159,6 +163,7 @@ def linear_keywords(given: Any, *, structure_only: bool) -> Keywords:
         "parameters": dict.fromkeys([] if structure_only else symbols, "symbolic"),
         "noise": None if structure_only else _state_noise(model),
         "initial": dict(zip(states, model.initial.values(), strict=True)),
+        "operating_point": offsets,
         "fault_sizes": model.fault_sizes,
     }
 
@@ -185,3 +190,37 @@ def _state_noise(model: Any) -> Any:
     if model.noise.Q is None or model.dt is None:
         return model.noise
     return vars(model.noise) | {"Bv": model.noise.Bv / model.dt}
+
+
+def sensor_keywords(model: Any, variables: Any, faulty: Any, noise: Any) -> Keywords:
+    """What changes in an `EquationModel` that also measures `variables`."""
+    measured = [variables] if isinstance(variables, str) else list(variables)
+    failing = measured if faulty is True else signal_names(faulty or None, "faulty")
+    require_known([*measured, *failing], [*model.unknowns, *model.disturbances], "unknown")
+    outputs, faults = list(model.outputs), list(model.faults)
+    equations = dict(model._given["equations"])
+    taken = {*model.variables, *model.parameters, *model.functions, *equations}
+    for name in measured:
+        outputs.append(unused_name(f"y_{name}", taken))
+        reading = model.variables[name]
+        if name in failing:
+            faults.append(unused_name(f"f_{outputs[-1]}", taken))
+            reading += sympy.Symbol(faults[-1])
+        equations[outputs[-1]] = (sympy.Symbol(outputs[-1]), reading)
+        taken.update(outputs, faults)
+    wider = _sensor_noise(model, len(measured), noise)
+    return {"equations": equations, "outputs": outputs, "faults": faults, "noise": wider}
+
+
+def _sensor_noise(model: Any, count: int, level: Any) -> Keywords:
+    old, before = model.noise, len(model.outputs)
+    if count and level is None and (old.R is not None or old.bound is not None):
+        warn(f"The sensors added to {model.name!r} are taken as free of noise. Give noise=...")
+    added = np.full(count, 0.0 if level is None else real_number(level, "noise"))
+    noise = dict(vars(old))
+    if old.bound is not None:
+        noise["bound"] = np.append(old.bound, added if old.R is None else 0 * added)
+    if old.R is not None or (old.bound is None and level is not None):
+        noise["R"] = np.diag(np.append(np.zeros(before), added))
+        noise["R"][:before, :before] = 0 if old.R is None else old.R
+    return noise

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Integral
 from typing import Any
@@ -147,7 +147,7 @@ def read_functions(given: Any, names: Names) -> dict[str, ExternalFunction]:
 def _function(name: str, given: Any, names: Names) -> ExternalFunction:
     where = f"functions.{name}"
     if isinstance(given, ExternalFunction):
-        return ExternalFunction(**vars(given) | {"name": name})
+        return replace(given, name=name)
     if not isinstance(given, Mapping):
         given = {"python" if callable(given) else "arguments": given}
     if given.keys() & {"x", "y", "values"}:
@@ -164,7 +164,7 @@ def _function(name: str, given: Any, names: Names) -> ExternalFunction:
     if (
         isinstance(count, bool)
         or not isinstance(count, Integral)
-        or not 1 <= count <= MAX_ARGUMENTS
+        or not 1 <= int(count) <= MAX_ARGUMENTS
     ):
         raise PolydiagError(
             f"{where} needs its number of arguments, from 1 to {MAX_ARGUMENTS}, as in "

@@ -24,6 +24,8 @@ from polydiag.structure._sets import EquationSets, read_sets, sets_of
 _TRIES_PER_SET = 4
 _POOL = 20_000  # sets to choose among, where the model has too many to list
 _POOL_EFFORT = 3_000_000
+_MOST_ROUNDS = 100
+_ROUND_EFFORT = 2e9  # multiplications, over all rounds
 
 
 def sample_mso_sets(
@@ -86,8 +88,8 @@ def _distances(rows: Rows, part: set[int], start: int) -> Iterator[tuple[int, in
 def select_tests(model: Any, sets: Any = None) -> EquationSets:
     """A small choice of tests that detects and isolates as well as all of them together.
 
-    The choice is greedy, preferring sets with few equations, and none in it can be spared. It need
-    not be the smallest there is.
+    It is the best of several greedy choices, and none in it can be spared. It need not be the
+    smallest there is. Among sets with the same faults, one with fewest equations is taken.
 
     Parameters
     ----------
@@ -105,14 +107,25 @@ def select_tests(model: Any, sets: Any = None) -> EquationSets:
 
 
 def _cover(flags: Flags) -> list[int]:
-    """Rows that separate all the pairs that any row does. A column of zeros stands for no fault."""
-    flags = np.column_stack([flags, np.zeros(len(flags), bool)])
-    reacts = flags.astype(np.float32)
-    wanted, chosen = separated(flags), []
-    left = wanted.copy()
+    """Few rows that separate all the pairs that any row does."""
+    flags = np.column_stack([flags, np.zeros(len(flags), bool)])  # the last column is no fault
+    wanted = separated(flags)
+    weights = wanted.astype(np.float32)
+    best = _greedy(flags, wanted, weights)
+    for _ in range(min(_MOST_ROUNDS, int(_ROUND_EFFORT / (len(best) * len(flags) * wanted.size)))):
+        chosen = _greedy(flags, wanted, weights)
+        best = min(best, chosen, key=len)
+    return best
+
+
+def _greedy(flags: Flags, wanted: Flags, weights: np.ndarray) -> list[int]:
+    """One greedy choice. Pairs that it separates last gain weight for the next."""
+    reacts, left, chosen = flags.astype(np.float32), weights.copy(), []
     while left.any():
+        last = left > 0
         chosen.append(int(((reacts @ left) * (1 - reacts)).sum(axis=1).argmax()))
-        left &= ~separated(flags[chosen[-1:]])
+        left *= ~separated(flags[chosen[-1:]])
+    weights += last
     for row in chosen[::-1]:
         others = [other for other in chosen if other != row]
         if np.array_equal(separated(flags[others]), wanted):
@@ -127,7 +140,7 @@ def _pool(model: EquationModel) -> EquationSets:
         return first
     flags, entered = signatures(model, first), fault_equations(model)
     met = separated(np.column_stack([flags, np.zeros(len(flags), bool)]))
-    found = [np.flatnonzero(row).tolist() for row in first.incidence()]
+    found = [tuple(np.flatnonzero(row).tolist()) for row in first.incidence()]
     for other, removed in enumerate([*entered, set()]):
         part = testable(model._rows, (e for e in range(len(model.structure)) if e not in removed))
         for fault, equations in enumerate(entered):

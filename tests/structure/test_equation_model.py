@@ -153,13 +153,24 @@ def test_incidence_matrices_and_toolbox_dictionaries_agree():
 
 @pytest.mark.parametrize("dt", [None, 0.5])
 def test_linear_model_keeps_its_equations(dt):
-    linear = LinearModel(A=[[0, 1], [-2, -0.3]], Bu=[[0], [1]], C=[[1, 0]], Df=[[2]], dt=dt)
+    linear = LinearModel(
+        A=[[0, 1], [-2, -0.3]], Bu=[[0], [1]], C=[[1, 0]], Df=[[2]], dt=dt
+    ).replace(operating_point={"u1": 4, "y1": 9})
     model = EquationModel.from_linear(linear)
     x, u, f = np.array([3.0, 5.0]), 7.0, 11.0
     following = linear.A @ x + linear.Bu[:, 0] * u
     rates = following if dt is None else (following - x) / dt
     states = [model.variables[name] for name in model.states]
-    values = dict(zip(model.variables.values(), [*x, u, x[0] + 2 * f, f], strict=True))
+    values = dict(zip(model.variables.values(), [*x, u + 4, x[0] + 2 * f + 9, f], strict=True))
     values |= dict(zip(map(der, states), rates, strict=True))
     errors = [float((left - right).xreplace(values)) for left, right in model.equations.values()]
     assert errors == pytest.approx([0, 0, 0], abs=1e-12)
+
+
+def test_added_sensors_keep_the_noise():
+    model = lag(noise={"R": 2, "Q": 3})
+    wider = model.with_sensors(["x", "x"], faulty="x", noise=5)
+    assert wider.outputs == ("y", "y_x", "y_x_") and wider.faults == ("f", "f_y_x", "f_y_x_")
+    assert np.array_equal(wider.noise.R, np.diag([2, 5, 5])) and wider.noise.Q == 3
+    with pytest.warns(PolydiagWarning, match="free of noise"):
+        model.with_sensors("x")
