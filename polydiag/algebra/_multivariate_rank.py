@@ -81,7 +81,7 @@ def _equilibrated(values: Floats) -> Floats:
 
 
 def _vanishing_point(terms: Terms, rank: int) -> Floats | None:
-    """Newton's method on the last singular value that should stay positive, from many starts."""
+    """Gauss-Newton from many starts, on the corner of the SVD that vanishes with the rank."""
     values = _equilibrated(terms.values)
     used = terms.powers.any(axis=0)
     powers = terms.powers[:, used].astype(float)
@@ -92,17 +92,28 @@ def _vanishing_point(terms: Terms, rank: int) -> Floats | None:
         for _ in range(_NEWTON_STEPS):
             point[np.abs(point) < 1e-30] = 1e-30
             products = np.exp(powers @ np.log(np.abs(point))) * (1 - 2 * (powers @ (point < 0) % 2))
-            left, singular, right = np.linalg.svd(np.tensordot(products, values, 1), False)
+            left, singular, right = np.linalg.svd(np.tensordot(products, values, 1))
             if singular[rank - 1] < _VANISHED * nominal:
                 found = np.zeros(len(used))
                 found[used] = point
                 return found
-            slope = (products * (values @ right[rank - 1] @ left[:, rank - 1])) @ powers / point
-            slope[(np.abs(point) == 1) & (slope * point < 0)] = 0
-            if not slope @ slope > 0:
+            corner = (left[:, rank - 1 :].T @ values @ right[rank - 1 :].T).reshape(len(values), -1)
+            moved = _newton_step(point, products @ corner, (products * corner.T) @ powers / point)
+            if np.abs(moved - point).max() < 1e-14:
                 break
-            point = np.clip(point - singular[rank - 1] * slope / (slope @ slope), -1, 1)
+            point = moved
     return None
+
+
+def _newton_step(point: Floats, error: Floats, jacobian: Floats) -> Floats:
+    """The next point. Variables that would leave the box stay on its wall."""
+    free = np.ones(len(point), dtype=bool)
+    while True:
+        step = np.linalg.lstsq(jacobian * free, -error)[0] * free
+        blocked = (np.abs(point) == 1) & (step * point > 0)
+        if not blocked.any():
+            return np.clip(point + step, -1, 1)
+        free &= ~blocked
 
 
 def _minor_is_nonzero(wide: MultivariateMatrix) -> bool:

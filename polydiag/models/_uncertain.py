@@ -5,17 +5,16 @@ from fractions import Fraction
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from polydiag._support.errors import PolydiagError, require_known
-from polydiag._support.text import Printable, printable
+from polydiag._support.text import printable
 from polydiag.algebra._multivariate import MultivariateMatrix
+from polydiag.models._immutable import Immutable, own_copy
 from polydiag.models._kinds import checked_step
-from polydiag.models._linear import LinearModel, _own_copy, _refuse_change
+from polydiag.models._linear import LinearModel
 from polydiag.models._matrix import from_sympy
 from polydiag.models._names import model_name, numbered
 from polydiag.models._noise import read_noise
-from polydiag.models._numbers import EPSILON, named_numbers, sample_time
+from polydiag.models._numbers import EPSILON, sample_time
 from polydiag.models._uncertain_reading import LETTERS, read_uncertain
 from polydiag.models._uncertain_sampling import sampled_matrices
 from polydiag.models._uncertain_simulation import simulate_uncertain
@@ -29,7 +28,7 @@ _GROUPS = ("inputs", "outputs", "disturbances", "faults")
 _SETTINGS = ("name", *_GROUPS, "noise", "initial", "operating_point", "fault_sizes")
 
 
-class UncertainModel(Printable):
+class UncertainModel(Immutable):
     """A linear plant with bounded uncertainty.
 
     ``x' = A x + Bu u + Bd d + Bf f`` and ``y = C x + Du u + Dd d + Df f + noise``, where every
@@ -102,7 +101,7 @@ class UncertainModel(Printable):
     ) -> None:
         arguments = locals()
         _require_keywords(misspelt)
-        self._given = {k: _own_copy(arguments[k]) for k in _KEYWORDS if arguments[k] is not None}
+        self._given = {k: own_copy(arguments[k]) for k in _KEYWORDS if arguments[k] is not None}
         self.name = model_name(name)
         self.exact_dt: Fraction | None = sample_time(dt)
         self.dt = None if self.exact_dt is None else float(self.exact_dt)
@@ -129,17 +128,6 @@ class UncertainModel(Printable):
         self.operating_point = self._table("operating_point", signals, 0.0)
         self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
         self._sealed = True
-
-    def _table(self, key: str, known: tuple[str, ...], default: float) -> dict[str, float]:
-        given = self._given.get(key)
-        if isinstance(given, list | tuple | np.ndarray) and len(given) == len(known):
-            given = dict(zip(known, given, strict=True))
-        return dict.fromkeys(known, default) | named_numbers(given, known, key, self.parameters)
-
-    def __setattr__(self, key: str, value: Any) -> None:
-        if "_sealed" in vars(self):
-            _refuse_change(key)
-        super().__setattr__(key, value)
 
     def replace(self, **changes: Any) -> "UncertainModel":
         """A copy with some of the constructor's arguments changed."""

@@ -19,6 +19,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra._multivariate import MultivariateMatrix, beside, ring
 from polydiag.algebra._multivariate_terms import Terms
+from polydiag.models._uncertain_reading import MAX_VARIABLES
 
 if TYPE_CHECKING:
     from polydiag.models._uncertain import UncertainModel
@@ -110,6 +111,11 @@ def sampled_matrices(
     system = beside(model.A, driven).terms
     kept, rest = _taylor(Terms(system.powers, system.values * dt), order, dt)
     places = np.argwhere(rest).tolist() if remainder else []
+    if len(places) + len(model.variables) > MAX_VARIABLES:
+        raise PolydiagError(
+            f"Bounding what sampling neglects takes {len(places):,} more variables, and the limit "
+            f"is {MAX_VARIABLES} in all. Reduce the model, or use model.sample(dt), which neglects it."
+        )
     taken = {*model.variables, *model.inputs, *model.outputs, *model.disturbances, *model.faults}
     prefix = "rest"
     while any(name.startswith(prefix) for name in taken):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polydiag._support.arrays import Floats, Indices
+from polydiag._support.errors import PolydiagError
 from polydiag.algebra._multivariate import beside
 from polydiag.algebra._multivariate_rank import spread
 from polydiag.algebra._multivariate_terms import Terms
@@ -85,6 +86,13 @@ def _split(
         return spread(part(Terms(piece.powers, piece.values[:, rows]), chosen))
 
     most = min(MOST_PIECES, max(1, _MOST_COEFFICIENTS // terms.values.size))
+    if count is not None and count > (
+        allowed := max(1, 10 * _MOST_COEFFICIENTS // terms.values.size)
+    ):
+        raise PolydiagError(
+            f"These relations have {len(terms.values):,} power products, so the limit on pieces is "
+            f"{allowed}. Lower pieces."
+        )
     pieces = [(unsteadiness(terms, newest), 0, terms)]
     while len(pieces) < (count or most) and terms.powers.any():
         pieces.sort(key=lambda item: (max(item[0], _STEADY_ENOUGH), item[1]))
