@@ -3,6 +3,7 @@
 `polydiag.design` does all of this for an `EquationModel`. The names here are its parts.
 """
 
+from polydiag.methods.sequential._by_hand import diagnoser_from
 from polydiag.methods.sequential._candidates import Candidate, Dropped
 from polydiag.methods.sequential._divergence import divergence
 from polydiag.methods.sequential._search import Candidates, candidates
@@ -16,6 +17,7 @@ __all__ = [
     "Selection",
     "Weighting",
     "candidates",
+    "diagnoser_from",
     "divergence",
     "optimal_weights",
     "select_residuals",

@@ -49,7 +49,8 @@ class Bench:
     @classmethod
     def of(cls, logs: Sequence[Floats], dynamic: bool) -> "Bench":
         rows = joined(logs)
-        usable = int(ages(rows).max(initial=-1) + 1 if dynamic else (ages(rows) >= 0).sum())
+        rows = rows if dynamic else rows[ages(rows) >= 0]
+        usable = int(ages(rows).max(initial=-1)) + 1
         if usable < FEWEST_SAMPLES:
             raise PolydiagError(
                 f"The fault-free log has only {usable} usable samples{' in a row' * dynamic}, and "

@@ -90,15 +90,21 @@ class Candidate(Printable):
         system, text = self._source.system, _Printer(self._source).line
         wanted = [RESIDUAL, *(system.shifted(x, 1) for x in self._states)]
         wanted += [system.shifted(x, -1) for x in self._derivatives]
-        lines = [f"{x.name} := integral of {system.shifted(x, 1).name}" for x in self._states]
-        lines += [f"{x.name} := slope of {system.shifted(x, -1).name}" for x in self._derivatives]
+        lines = [(x, f"{x.name} := integral of {system.shifted(x, 1).name}") for x in self._states]
+        lines += [
+            (x, f"{x.name} := slope of {system.shifted(x, -1).name}") for x in self._derivatives
+        ]
         for step in needed_steps(self._steps, wanted)[0]:
             where = f"  ({', '.join(step.equations)})"
+            last = max(step.gives, key=lambda x: self._stage.get(x, -1))
             if step.tears:
                 checks = ", ".join(f"{text(check)} = 0" for check in step.checks)
-                lines.append(f"{', '.join(x.name for x in step.tears)} := root of {checks}{where}")
-            lines += [f"{x.name} := {text(formula)}{where}" for x, formula in step.formulas]
-        return tuple(lines)
+                guessed = ", ".join(x.name for x in step.tears)
+                lines.append((last, f"{guessed} := root of {checks}{where}"))
+            lines += [(last, f"{x.name} := {text(formula)}{where}") for x, formula in step.formulas]
+        return tuple(
+            line for _, line in sorted(lines, key=lambda pair: self._stage.get(pair[0], 0))
+        )
 
     def __str__(self) -> str:
         head = f"Candidate {self.name}: {self.causality}; reacts to {', '.join(self.faults) or '-'}"

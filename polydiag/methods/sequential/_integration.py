@@ -46,11 +46,11 @@ def integrate(
     moving = {symbol: pair for symbol, pair in ends.items() if pair[0] != pair[1]}
     frame.update({symbol: pair[0] for symbol, pair in ends.items() if symbol not in moving})
     done: Value = builder.local() if substeps > 1 else 0.0
-    evaluate = frame.compute(steps, rates)
+    evaluate, forms = frame.linear_forms(steps, rates)
     slopes, sums = [builder.local() for _ in states], [builder.local() for _ in states]
     body: list[Statement] = []
     for stage, (along, weight) in enumerate(_SCHEMES[order]):
-        share = done + along / substeps
+        share, final = done + along / substeps, stage == order - 1
         for symbol, (last, now) in moving.items():
             value = last if share == 0 else now if share == 1 else last + share * (now - last)
             body.append(assign(frame[symbol], value))
@@ -58,13 +58,21 @@ def integrate(
             trial = clipped(x + along * step * slope, span) if along else x
             body.append(assign(frame[state], trial))
         body += evaluate
-        for rate, slope, running in zip(rates, slopes, sums, strict=True):
-            body.append(
-                assign(running, total([running if stage else 0.0, weight * step * frame[rate]]))
-            )
-            body += [assign(slope, frame[rate])] if stage < order - 1 else []
-    for x, running, span in zip(states.values(), sums, spans, strict=True):
-        body.append(assign(x, clipped(x + running, span)))
+        for x, form, slope, running, span in zip(
+            states.values(), forms, slopes, sums, spans, strict=True
+        ):
+            so_far = running if stage else x
+            if final:
+                body.append(assign(x, clipped(total([so_far, *_terms(form, weight * step)]), span)))
+            else:
+                body.append(assign(slope, total(_terms(form, 1.0))))
+                body.append(assign(running, so_far + weight * step * slope))
     if not isinstance(done, Term):
         return body
     return [assign(done, 0), repeat(substeps, [*body, assign(done, done + 1 / substeps)])]
+
+
+def _terms(form: Mapping[Value, float], factor: float) -> list[Value]:
+    """Those computed last come last, so that the others need not wait for them."""
+    slots = sorted(form, key=lambda x: x[1] if isinstance(x, tuple) and x[0] == "local" else -1)
+    return [factor * form[slot] * slot for slot in slots]

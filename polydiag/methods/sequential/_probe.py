@@ -24,14 +24,14 @@ class Probe:
     """`windows` are short stretches of fault-free signals, spread over the log."""
 
     def __init__(
-        self, candidate: Candidate, settings: Settings, windows: Sequence[Floats], *, tunable: bool
+        self, candidate: Candidate, settings: Settings, windows: Sequence[Floats], *, probing: bool
     ) -> None:
         builder = Builder()
         self.candidate, self.settings, self.gaps = candidate, settings, strides(settings.horizon)
-        ages = range(len(self.gaps) + 1) if tunable and candidate._states else ()
-        self.parts = parts = Realization(candidate, settings, builder, probing=tunable, ages=ages)
+        ages = range(len(self.gaps) + 1) if settings.horizon else ()
+        self.parts = parts = Realization(candidate, settings, builder, probing=probing, ages=ages)
         body = [*parts.statements, *map(assign, map(output_slot, (0, 1)), (parts.value, parts.raw))]
-        self.width = len(parts.inputs) + len(candidate.faults) * tunable
+        self.width = len(parts.inputs) + len(candidate.faults) * probing
         self.runner = Runner(builder.finish(self.width, 2, body))
         self.windows = [self.padded(window) for window in windows]
 
@@ -87,7 +87,9 @@ class Probe:
         if not self.parts.states:
             return [self.settings]
         points = self.first_points()
-        if unmeasured := [x not in self.parts.measured for x in self.parts.states].count(True):
+        if not self.settings.horizon:
+            return [self.settings]
+        if unmeasured := self.parts.states.keys() - self.parts.measured:
             points = self._settled_points(points, memories[-1])
         found = []
         for memory in memories:
@@ -159,7 +161,7 @@ def _linearized(
 
 def modes(candidate: Candidate, dt: float, windows: Sequence[Floats]) -> np.ndarray:
     """The integrators' eigenvalues times dt, a row for each window in which they are defined."""
-    probe = Probe(candidate, Settings(dt, order=1), windows, tunable=False)
+    probe = Probe(candidate, Settings(dt, order=1), windows, probing=False)
     count = len(candidate._states)
     return np.array([np.linalg.eigvals(p.A[:count, :count]) - 1 for p in probe.first_points()])
 

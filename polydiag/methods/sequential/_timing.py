@@ -33,12 +33,15 @@ class Timing:
     integration: str
     memories: tuple[float, ...]
     smoothing: float
+    feedback: bool
     held: frozenset[str]
     eigenvalues: dict[Candidate, np.ndarray | Unsolvable]
 
     def settings(self, candidate: Candidate) -> Settings:
         held = self.held if self.integration == "held" else frozenset()
-        horizon = int(_MEMORIES_TO_SETTLE * self.memories[0]) if candidate._states else 0
+        horizon = int(_MEMORIES_TO_SETTLE * self.memories[0]) * bool(
+            candidate._states and self.feedback
+        )
         settings = Settings(self.dt, held, smoothing=self.smoothing, horizon=horizon)
         found = self.eigenvalues.get(candidate)
         if isinstance(found, Unsolvable):
@@ -55,6 +58,7 @@ def choose_timing(
     integration: str | None,
     memory: float | None,
     smoothing: float | None,
+    feedback: bool,
 ) -> Timing:
     """What is given as None is chosen."""
     eigenvalues: dict[Candidate, np.ndarray | Unsolvable] = {}
@@ -72,7 +76,9 @@ def choose_timing(
     if smoothing is None:
         smoothing = float(np.clip(memories[-1], 5, 50))
     held = _held_signals(candidates[0]._source)
-    timing = Timing(dt, integration or INTEGRATIONS[0], memories, smoothing, held, eigenvalues)
+    timing = Timing(
+        dt, integration or INTEGRATIONS[0], memories, smoothing, feedback, held, eigenvalues
+    )
     return timing if integration else _best_integration(timing, candidates, bench)
 
 
@@ -133,7 +139,7 @@ def _best_integration(timing: Timing, candidates: Sequence[Candidate], bench: Be
 
 def _residual(candidate: Candidate, timing: Timing, bench: Bench, rows: Floats) -> Floats:
     try:
-        probe = Probe(candidate, timing.settings(candidate), bench.windows, tunable=True)
+        probe = Probe(candidate, timing.settings(candidate), bench.windows, probing=True)
         return probe.residual(probe.variants(timing.memories[:1])[0], probe.padded(rows))
     except Unsolvable:
         return np.full(len(rows), np.nan)

@@ -60,8 +60,9 @@ class Trial:
 
 
 def try_out(
-    candidates: Sequence[Candidate], timing: Timing, bench: Bench
+    candidates: Sequence[Candidate], timing: Timing, bench: Bench, *, every: bool
 ) -> tuple[list[Trial], list[Dropped]]:
+    """With `every`, a candidate has only its longest memory, and twins are not dropped."""
     tuned, dropped, trials = [], [], list[Trial]()
 
     def drop(candidate: Candidate, reason: str) -> None:
@@ -70,8 +71,8 @@ def try_out(
     with progress("Trying generators", 2 * len(candidates)) as advance:
         for candidate in candidates:
             try:
-                probe = Probe(candidate, timing.settings(candidate), bench.windows, tunable=True)
-                tuned.append((probe, probe.variants(timing.memories)))
+                probe = Probe(candidate, timing.settings(candidate), bench.windows, probing=True)
+                tuned.append((probe, probe.variants(timing.memories)[: 1 if every else None]))
             except Unsolvable as reason:
                 drop(candidate, str(reason))
             advance()
@@ -82,7 +83,7 @@ def try_out(
             reasons = []
             for settings in variants:
                 try:
-                    trials.append(_trial(probe, settings, bench, trials))
+                    trials.append(_trial(probe, settings, bench, () if every else trials))
                 except Unsolvable as reason:
                     reasons.append(str(reason))
             if len(reasons) == len(variants):

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import sympy
+
 from polydiag.models._program._program import Builder
-from polydiag.models._program._terms import Statement, Term, Value, assign
+from polydiag.models._program._terms import Statement, Term, Value, assign, total
 from polydiag.models._solving._intervals import EVERYTHING
 from polydiag.models._solving._lowering import Lowering
 from polydiag.models._solving._newton import newton
@@ -40,6 +42,44 @@ class Frame(dict[Any, Term]):
                 self._written[step] = self._statements(step)
             statements += self._written[step]
         return statements
+
+    def linear_forms(
+        self, steps: Sequence[Step], wanted: Sequence[Any]
+    ) -> tuple[list[Statement], list[dict[Value, float]]]:
+        """Statements, after which each wanted symbol is a sum of slots (or 1.0) times numbers.
+
+        Folding chains of linear equations into one sum shortens the path from sample to sample.
+        """
+        statements: list[Statement] = []
+        forms: dict[Any, dict[Value, float]] = {}
+
+        def store(symbols: Iterable[Any]) -> None:
+            for symbol in self.system.ordered(forms.keys() & symbols):
+                terms = [c * slot for slot, c in forms.pop(symbol).items()]
+                statements.append(assign(self[symbol], total(terms)))
+
+        for step in needed_steps(steps, wanted)[0]:
+            if len(step.gives) > 1 or step.tears:
+                store(step.needs)
+                statements += self.compute([step], step.gives)
+                continue
+            ((symbol, formula),) = step.formulas
+            form: dict[Value, float] = {}
+            for term in sympy.Add.make_args(formula.xreplace(self.fixed)):
+                number, rest = term.as_coeff_Mul()
+                if not 1e-100 < abs(number) < 1e100:
+                    number, rest = 1, term
+                if rest.is_Symbol:
+                    inner = forms[rest] if rest in forms else {self[rest]: 1.0}
+                elif rest == 1:
+                    inner = {1.0: 1.0}
+                else:
+                    store(rest.free_symbols)
+                    inner = {self.builder.kept(self.term(rest, statements), statements): 1.0}
+                for slot, c in inner.items():
+                    form[slot] = form.get(slot, 0.0) + float(number) * c
+            forms[symbol] = form
+        return statements, [forms[x] if x in forms else {self[x]: 1.0} for x in wanted]
 
     def _statements(self, step: Step) -> list[Statement]:
         statements: list[Statement] = []

@@ -1,0 +1,50 @@
+"""A diagnoser from candidates that the user picks, with no selection or weighting."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from polydiag._support.errors import PolydiagError, warn
+from polydiag.diagnosis._calibration import checked_rate
+from polydiag.diagnosis._diagnoser import Diagnoser
+from polydiag.diagnosis._rules import read_rule
+from polydiag.methods._request import DesignRequest
+from polydiag.methods.sequential._candidates import Candidate
+from polydiag.methods.sequential._study import Study, Tuning
+from polydiag.models._kinds import checked_step
+
+
+def diagnoser_from(
+    candidates: Candidate | Iterable[Candidate],
+    *,
+    dt: float | None = None,
+    false_alarm: float = 0.01,
+    normal: Any = None,
+    rule: Any = None,
+    integration: str | None = None,
+    memory: float | None = None,
+    derivative_filter: float | None = None,
+    feedback: bool = True,
+) -> Diagnoser:
+    """A residual and a test for each of some `candidates` of one model, named after them.
+
+    One that fails on the fault-free signals is left out, with a warning. The keywords are those
+    of `polydiag.design` and its method "sequential".
+    """
+    chosen = list(dict.fromkeys(candidates)) if isinstance(candidates, Iterable) else [candidates]
+    if not chosen or not all(isinstance(item, Candidate) for item in chosen):
+        raise PolydiagError("Give one or more of the generators that `candidates(model)` returns.")
+    if len({id(item._source) for item in chosen}) > 1:
+        raise PolydiagError("These candidates come from different calls of `candidates`. Use one.")
+    step = checked_step(chosen[0]._source.model, dt)
+    request = DesignRequest(step, checked_rate(false_alarm), normal, {}, read_rule(rule))
+    tuning = Tuning(integration, memory, derivative_filter, feedback)
+    study = Study(chosen, (), request, tuning, every=True)
+    if study.dropped:
+        warn(
+            f"{len(study.dropped)} candidate(s) are left out, the first because "
+            f"{study.dropped[0].reason}. The diagnoser's details['dropped'] lists them."
+        )
+    names = [trial.candidate.name for trial in study.trials]
+    return study.diagnoser(np.eye(len(names)), names, (), {})
