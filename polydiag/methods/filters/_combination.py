@@ -1,6 +1,7 @@
 """Residuals that the user composes from the rows of `parity_basis`."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from polydiag.methods.filters._synthesis import Route
 from polydiag.methods.linear._parity_basis import parity_basis
 
 _ROUNDING = 1e-10
+_HIGHEST_POWER = 50
 
 
 def read_combination(given: Any, count: int | None) -> list[Any]:
@@ -47,11 +49,13 @@ def composed(
             f"The combination {list(weights)!r:.60} needs {len(basis.degrees)} weight(s), one for "
             f"each row of parity_basis(model, decouple={list(target.blind)})."
         )
-    multiplier = PolyMatrix([list(weights)], model.variable)
-    if multiplier.parameters or multiplier.degree < 0:
+    multiplier = None
+    with suppress(PolydiagError):
+        multiplier = PolyMatrix([list(weights)], model.variable)
+    if multiplier is None or multiplier.parameters or not 0 <= multiplier.degree <= _HIGHEST_POWER:
         raise PolydiagError(
-            f"The combination {list(weights)!r:.60} must hold numbers or polynomials in "
-            f"{model.variable}, not all zero."
+            f"The combination {list(weights)!r:.60} must hold finite numbers or sympy polynomials "
+            f"in {model.variable} of degree at most {_HIGHEST_POWER}, not all zero."
         )
 
     def route(blind: Sequence[str], _: bool) -> Relations:

@@ -7,6 +7,7 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.response import frequency_response
+from polydiag.methods.filters._bases import Basis
 from polydiag.methods.filters._injection import (
     SchurForm,
     System,
@@ -19,17 +20,6 @@ from polydiag.methods.filters._pace import paced
 from polydiag.methods.filters._tustin import to_continuous
 
 _SHORTEST_HORIZON = 8
-
-
-class Basis(NamedTuple):
-    """All relations as a discrete system on the known signals, the faults and the process noise.
-
-    `speed` is that of Tustin's map, where the system stands for a continuous one.
-    """
-
-    system: System
-    signals: int
-    speed: float | None
 
 
 class _Innovations(NamedTuple):

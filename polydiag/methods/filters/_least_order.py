@@ -1,6 +1,6 @@
 """One filter of least order from a minimal basis: its order, its tuning and its realization."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -19,6 +19,7 @@ from polydiag.methods.filters._tuning import Space, Tuned, tune, with_poles
 _HORIZONS = (8.0, 24.0, 72.0, 216.0)
 _FIXED_HORIZON = 24.0  # where there is no start-up to weigh: in continuous time, or for set poles
 _CONTINUOUS_STEP = 0.2  # of the relations' typical time constant
+_DUST = 1e-7
 _MISSED = 1e9  # a loss this large is that of a fault which only rounding shows
 _LOSS_IF_FAINT, _LOSS_IF_UNKNOWN = 4.0, 20.0
 
@@ -100,7 +101,8 @@ def _designed(
         return tune(space, horizon)
 
     def startup(tuned: Tuned) -> float:
-        samples = _startup(tuned.poles)
+        slowest = -1 / np.log(np.abs(tuned.poles).max() + TINY)
+        samples = max(_startup(tuned.poles), 1.5 * slowest)
         return samples if samples <= wishes.longest_startup else np.inf
 
     return paced(lambda horizon, start: tune(space, horizon, start), _HORIZONS, goal, startup)
@@ -118,8 +120,15 @@ def time_step(relations: Relations, goal: Goal, poles: Poles | None = None) -> f
     """
     if poles is not None:
         return _CONTINUOUS_STEP / float(np.exp(np.log(np.abs(poles.values)).mean()))
-    logs = [root for row in relations.rows for root in _root_sizes(product(row, goal.noise))]
-    return _CONTINUOUS_STEP / float(np.exp(np.median(logs or [0])))
+    rough = _typical_root(row[:, : relations.signals] for row in relations.rows) or 1.0
+    speed = _typical_root(product(row, goal.noise) for row in relations.rows)
+    # The noisy signals' polynomials tell the speed best, but not if they are mere integrators.
+    return _CONTINUOUS_STEP / (speed if speed > _DUST * rough else rough)
+
+
+def _typical_root(rows: Iterable[Balls]) -> float:
+    logs = [root for row in rows for root in _root_sizes(row)]
+    return float(np.exp(np.median(logs))) if logs else 0.0
 
 
 def _root_sizes(row: Balls) -> Iterator[float]:

@@ -12,12 +12,13 @@ from polydiag._support.progress import progress
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.methods._request import DesignRequest
 from polydiag.methods.filters._assembly import assembled, goal_for, linear_filter, targets_of
+from polydiag.methods.filters._bases import basis_of
 from polydiag.methods.filters._injection import System
 from polydiag.methods.filters._innovations import Observers
 from polydiag.methods.filters._least_order import Preferences
 from polydiag.methods.filters._noise import stated_noise
 from polydiag.methods.filters._plan import Target, default_signatures
-from polydiag.methods.filters._sources import MOST_PRECISE_STATES, Sources, basis_of
+from polydiag.methods.filters._sources import MOST_PRECISE_STATES, Sources
 from polydiag.methods.filters._synthesis import Synthesis
 from polydiag.methods.linear._observable import observable_form
 from polydiag.models._linear import LinearModel

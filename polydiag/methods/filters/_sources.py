@@ -1,32 +1,31 @@
 """Where a design gets its relations: exact data, precise sampling, or the floating staircase."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
 import flint
-import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.methods.filters import _relations as relations
 from polydiag.methods.filters._balls import PrecisionLost
-from polydiag.methods.filters._injection import System
-from polydiag.methods.filters._innovations import Basis
+from polydiag.methods.filters._bases import (
+    Basis,
+    basis_of,
+    basis_with_every_mode,
+    form_from_rest,
+    tustin_image,
+)
 from polydiag.methods.filters._options import require_numbers
 from polydiag.methods.filters._plan import Faults, Target, require_relations, target_for
 from polydiag.methods.filters._relations import PreciseSystem, Relations
-from polydiag.methods.filters._tustin import central_speed, to_discrete
 from polydiag.methods.linear._arithmetic import choose_arithmetic
 from polydiag.methods.linear._float_plant import float_plant
-from polydiag.methods.linear._observable import ObservableForm, checked_form, observable_form
+from polydiag.methods.linear._observable import ObservableForm, observable_form
 from polydiag.methods.linear._parity_basis import parity_basis
-from polydiag.methods.linear._signals import unknown_columns
 from polydiag.methods.linear._verdicts import Verdicts, verdicts_of
 from polydiag.models._linear import LinearModel
-from polydiag.models._matrix import Matrix
-from polydiag.models._numbers import EPSILON
-from polydiag.models._sampling import explicit_form
 
 MOST_PRECISE_STATES = 80  # high precision costs about n^4, so doubles take over from here
 _MOST_BITS = 2**14
@@ -95,39 +94,22 @@ class Sources:
     def form(self, blind: Sequence[str]) -> ObservableForm:
         return self._cached(lambda: observable_form(self.in_doubles, blind), "form", *blind)
 
-    def basis(self, blind: Sequence[str]) -> Basis:
-        """The whole basis in state space, for filters made in doubles."""
-        image = None if self.dt is not None else self._tustin_image
-        if image is None:
-            return basis_of(self.form(blind), discrete=self.dt is not None)
-        model, speed = image
-        form = observable_form(model, [model.faults[self.model.faults.index(f)] for f in blind])
-        return basis_of(form, discrete=True)._replace(speed=speed)
-
     @cached_property
-    def _tustin_image(self) -> tuple[LinearModel, float] | None:
-        """Of a regular descriptor model. Its faults are the model's, then the process noise."""
-        model = self.model
+    def _stand_in(self) -> tuple[LinearModel, float | None]:
+        """The model that filters are made for in doubles, and the speed of any Tustin's map."""
+        wanted = self.dt is None and self.model.is_descriptor
+        return (tustin_image(self.model) if wanted else None) or (self.in_doubles, None)
+
+    def bases(self, blind: Sequence[str]) -> Iterator[Basis]:
+        """The whole basis in state space: minimal, and then with no mode left out."""
+        model, speed = self._stand_in
+        own = [model.faults[self.model.faults.index(fault)] for fault in blind]
+        form = self.form(blind) if speed is None else observable_form(model, own)
+        basis = basis_of(form, discrete=model.dt is not None)
+        yield basis._replace(speed=speed or basis.speed)
         if not model.is_descriptor:
-            return None
-        try:
-            speed = central_speed(explicit_form(model).A)
-        except PolydiagError:
-            return None
-        Bv = np.zeros((model.states, 0)) if model.noise.Bv is None else model.noise.Bv
-        B = np.hstack([model.Bu, model.Bd, model.Bf, Bv])
-        D = np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.C), Bv.shape[1]))])
-        A, B, C, D = to_discrete(System(model.A, B, model.C, D), speed, model.E)
-        edges = np.cumsum([len(model.inputs), len(model.disturbances)])
-        parts = [A, C, *np.hsplit(B, edges), *np.hsplit(D, edges)]
-        letters, rounding = (
-            ("A", "C", "Bu", "Bd", "Bf", "Du", "Dd", "Df"),
-            max(model.rounding, EPSILON),
-        )
-        given = {
-            letter: Matrix(part, rounding) for letter, part in zip(letters, parts, strict=True)
-        }
-        return LinearModel(**given, dt=1, name=model.name), speed
+            basis = basis_with_every_mode(model, own)
+            yield basis._replace(speed=speed or basis.speed)
 
     def relations(self, blind: Sequence[str], zero_state: bool) -> Relations:
         route = self.exact_relations if self.arithmetic == "exact" else self.rounded_relations
@@ -160,14 +142,3 @@ class Sources:
 
 class OutOfBits(PolydiagError):
     """Ball arithmetic gave up; another route may yet do."""
-
-
-def basis_of(form: ObservableForm, *, discrete: bool) -> Basis:
-    B, D = np.hstack([form.Bz, form.Bf, form.Bv]), np.hstack([form.Dz, form.Df, form.Dv])
-    system, speed = System(form.A, B, form.C, D), None if discrete else central_speed(form.A)
-    return Basis(system if speed is None else to_discrete(system, speed), form.Dz.shape[1], speed)
-
-
-def form_from_rest(model: LinearModel, blind: Sequence[str]) -> ObservableForm:
-    plant, unknown = float_plant(model), unknown_columns(model, blind)
-    return checked_form(plant, plant.reduce(unknown, [], zero_state=True), unknown)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 from polydiag._support.errors import PolydiagError, listed
@@ -61,8 +62,9 @@ class Synthesis:
         return passing[0] if passing else min(found, key=lambda pair: pair[0])[1]
 
     def _from_rounded(self, target: Target, goal: Goal, name: str) -> Iterator[Made | None]:
-        sources, basis = self.sources, self.sources.basis(target.blind)
-        count, order = basis.system.C.shape
+        sources, bases = self.sources, self.sources.bases(target.blind)
+        minimal = next(bases)
+        count, order = minimal.system.C.shape
         if not count:
             return
         chosen = self.wishes.poles is not None or self.zero_state
@@ -73,9 +75,11 @@ class Synthesis:
             # The staircase's own rounding may be what leaks. The data as they stand have none.
             with suppress(OutOfBits):
                 yield self._polynomial(sources.exact_relations, target, goal, name, count)
-        for system in () if chosen else Observers(basis, goal).candidates():
-            with suppress(PolydiagError):  # where rounding has left it unstable
-                yield Made(linear_filter(sources, [name], system), whole_basis=count > 1)
+        for basis in () if chosen else chain([minimal], bases):
+            for system in Observers(basis, goal).candidates():
+                with suppress(PolydiagError):  # where rounding has left it unstable
+                    made = linear_filter(sources, [name], system)
+                    yield Made(made, whole_basis=count > 1 or made.order > order)
 
     def _polynomial(
         self, route: Route, target: Target, goal: Goal, name: str, count: int | None = None

@@ -169,6 +169,8 @@ def tune(space: Space, horizon: float, start: Tuned | None = None) -> Tuned:
     if not space.order:
         return start
     poles = _poles.whitening_poles(product(start.numerator, space.goal.noise), radius)
+    # Zeros near -1 come from sampling. Cancelling them would magnify what happens between samples.
+    poles = np.where(np.abs(np.angle(poles)) > 0.9 * np.pi, poles / 4, poles)
     frame = _Frame(space, poles, horizon)
     weights = frame.first_weights(start.weights)
     for _ in range(_ROUNDS if space.goal.faults else 0):
