@@ -69,7 +69,7 @@ if __name__ == "__main__":
     sizes += [(6, 4, 8), (6, 2, 2), (6, 2, 8), (6, 1, 8), (20, 2, 10)]
     print_table("Dense matrices, by variables", HEADER, [row(dense, *size) for size in sizes])
     print(
-        "\nMethod: one `design` each, with its rank proofs and self-check. The run is the better of "
-        "2 on 5,000 samples at the corners of the box, none of which may alarm. Order is that of "
-        "the projection."
+        "\nMethod: one `design` each, with its rank proofs and self-check. The run is the better "
+        "of 2 on 5,000 samples at the corners of the box, none of which may alarm. Order is that "
+        "of the projection."
     )

@@ -55,7 +55,7 @@ print(f"False alarms in a million samples at the bounds: {guaranteed}; as printe
 assert guaranteed == 0 < as_printed
 
 print("The smallest faults that are sure to be seen at low flows:")
-print(smallest_faults(tanks, diagnoser, inputs={"q1": 2e-4, "q2": 1e-4}, trials=300))
+print(smallest_faults(tanks, diagnoser, inputs={"q1": 2e-4, "q2": 1e-4}, trials=2000))
 
 figure = Figure(figsize=(9, 8), layout="constrained")
 levels, *residuals, distance = figure.subplots(4, sharex=True)

@@ -11,18 +11,15 @@ from contextlib import suppress
 from itertools import count
 
 from polydiag.algebra._krylov_fields import left_kernel
-from polydiag.algebra._multivariate import (
+from polydiag.algebra._multivariate import MultivariateMatrix, beside, constant_term, diagonal
+from polydiag.algebra._multivariate_orders import OrderSearch
+from polydiag.algebra._multivariate_work import (
     MAX_TERMS,
-    MultivariateMatrix,
     Polynomial,
     TooLargeError,
     Work,
-    beside,
-    constant_term,
-    diagonal,
     require_few,
 )
-from polydiag.algebra._multivariate_orders import OrderSearch
 
 Row = list[Polynomial]
 _SMALLEST_PIVOT = 100  # times smaller than its row's largest entry; less would swamp other rows

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 import flint
 
-from polydiag.algebra._multivariate import MultivariateMatrix, Polynomial, TooLargeError, ring
+from polydiag.algebra._multivariate import MultivariateMatrix, ring
+from polydiag.algebra._multivariate_work import Polynomial, TooLargeError
 
 _BITS = 16  # a power product is one integer, with a field for each variable and one for the order
 _MAX_STEPS = 200_000

@@ -13,8 +13,9 @@ import scipy.linalg
 
 from polydiag._support.arrays import Floats, Indices
 from polydiag.algebra._krylov_fields import independent_columns
-from polydiag.algebra._multivariate import MultivariateMatrix, TooLargeError, Work
+from polydiag.algebra._multivariate import MultivariateMatrix
 from polydiag.algebra._multivariate_terms import Terms
+from polydiag.algebra._multivariate_work import TooLargeError, Work
 
 _PROOF = 1 - 1e-6
 _VANISHED = 1e-11

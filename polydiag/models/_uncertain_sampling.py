@@ -114,7 +114,7 @@ def sampled_matrices(
     if len(places) + len(model.variables) > MAX_VARIABLES:
         raise PolydiagError(
             f"Bounding what sampling neglects takes {len(places):,} more variables, and the limit "
-            f"is {MAX_VARIABLES} in all. Reduce the model, or use model.sample(dt), which neglects it."
+            f"is {MAX_VARIABLES} in all. Reduce the model, or design from model.sample(dt)."
         )
     taken = {*model.variables, *model.inputs, *model.outputs, *model.disturbances, *model.faults}
     prefix = "rest"

@@ -6,10 +6,11 @@ import pytest
 import sympy
 
 from polydiag import PolydiagError
-from polydiag.algebra._multivariate import MultivariateMatrix, Work, beside, diagonal
+from polydiag.algebra._multivariate import MultivariateMatrix, beside, diagonal
 from polydiag.algebra._multivariate_null import _by_cramer, null_rows
 from polydiag.algebra._multivariate_orders import OrderSearch
 from polydiag.algebra._multivariate_rank import rank_in_box
+from polydiag.algebra._multivariate_work import Work
 
 a, b, c = sympy.symbols("a b c")
 

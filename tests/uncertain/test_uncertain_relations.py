@@ -92,7 +92,7 @@ def test_a_model_that_is_not_regularly_observable_is_refused(coupling, place):
 
 
 def test_a_projection_that_loses_rank_is_rejected():
-    with pytest.raises(PolydiagError, match="projection .* loses rank inside the box"):
+    with pytest.raises(PolydiagError, match=r"projection .* loses rank inside the box"):
         uncertain_relations(coupled("0.1 + 0.4*v"), require_regular=False)
     vanishing = coupled(0.3, C=np.eye(2), Bd=["1 + 2*v", "1 + 2*w"], varying=["v", "w"])
     with pytest.raises(PolydiagError, match=r"loses rank inside the box, at v\[k-1\] = -0.5"):

@@ -1,6 +1,7 @@
 """What the set-membership tests of an uncertain model can detect and isolate."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -106,7 +107,7 @@ def analyze(
         return UncertainAnalysis(model, None, regular, (), (), nothing, (*reasons, str(error)))
     signature = np.array([member.reacts for member in members])
     lasting = np.any([lasting_reactions(member.relations) for member in members], axis=0)
-    seen = signature.any(axis=0)
+    seen = np.asarray(signature.any(axis=0))
     for fault, flag in zip(model.faults, seen, strict=True):
         if not flag:
             reasons.append(
@@ -119,7 +120,8 @@ def analyze(
         model,
         detector,
         detector.regularly_observable,
-        *(tuple(np.array(model.faults, dtype=object)[flags]) for flags in (seen, seen & lasting)),
+        tuple(compress(model.faults, seen)),
+        tuple(compress(model.faults, seen & lasting)),
         (signature.T.astype(int) @ ~signature == 0).astype(int),
         (*reasons, *notes, *doubts),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.progress import progress
-from polydiag.algebra._multivariate import TooLargeError
+from polydiag.algebra._multivariate_work import TooLargeError
 from polydiag.methods.uncertain._relations import (
     NoRelationError,
     UncertainRelations,

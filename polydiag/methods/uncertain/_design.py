@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed, warn
-from polydiag.algebra._multivariate import TooLargeError
+from polydiag.algebra._multivariate_work import TooLargeError
 from polydiag.diagnosis import _fields
 from polydiag.diagnosis._bank import residual_runs
 from polydiag.diagnosis._decision import Decision, one_test_each
@@ -129,7 +129,7 @@ def _self_check(
     """Run each test on the model as it was given, with the faults that it claims to ignore."""
     worst = -1.0
     for member, test in zip(members, tests, strict=True):
-        ignored = [source.faults.index(name) for name in member.relations.decoupled]
+        ignored = np.flatnonzero(~member.reacts).tolist()
         distance = worst_distance(test, source, member.relations.model.dt or 1.0, ignored)
         if np.isnan(distance) or (guaranteed and distance > 0):
             raise PolydiagError(

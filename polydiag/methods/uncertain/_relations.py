@@ -8,16 +8,10 @@ import flint
 
 from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag._support.text import Printable, printable
-from polydiag.algebra._multivariate import (
-    MultivariateMatrix,
-    TooLargeError,
-    Work,
-    beside,
-    diagonal,
-    stacked,
-)
+from polydiag.algebra._multivariate import MultivariateMatrix, beside, diagonal, stacked
 from polydiag.algebra._multivariate_null import null_rows
 from polydiag.algebra._multivariate_rank import RankVerdict, rank_in_box
+from polydiag.algebra._multivariate_work import TooLargeError, Work
 from polydiag.diagnosis._fields import whole_number
 from polydiag.methods.uncertain._window import System
 from polydiag.models._kinds import as_model, kind_of, step_for

@@ -20,7 +20,9 @@ from polydiag.models._uncertain import UncertainModel
 
 _RANGE = 1e-12, 1e6  # of the fault's effect, against the signals' own size
 _TOLERANCE = 1.002
-_ROUNDS, _CLIMBERS = 25, 8
+_ROUNDS, _CLIMBERS = 25, 4
+_SWING_DIGITS = 6
+_FIRST_BATCH, _BATCH = 100, 2000
 
 
 def smallest_faults(
@@ -28,13 +30,14 @@ def smallest_faults(
     diagnoser: Diagnoser,
     *,
     inputs: Mapping[str, float] | None = None,
-    trials: int = 2000,
+    trials: int = 20_000,
 ) -> pd.DataFrame:
     """Estimate, for each fault, the size from which it is sure to be seen at an operating point.
 
-    The plant has settled at any corner of the box. Then its variables and noise jump among the
-    corners so as to hide the fault. They are drawn at random, and the worst draws are made worse
-    one sign at a time. That is a search and not a proof, so the true size can be a little larger.
+    The plant has settled at any corner of the box, and may have spent up to 63 samples at another.
+    Then its variables and noise jump among the corners so as to hide the fault. They are drawn at
+    random, and the worst draws are made worse one sign at a time. That is a search and not a
+    proof, so the true size can be somewhat larger.
 
     Parameters
     ----------
@@ -65,7 +68,7 @@ def smallest_faults(
     point = model.operating_point | named_numbers(inputs, names, "inputs")
     drive = np.array([point[name] - model.operating_point[name] for name in names])
     search = _Search(model, tests, step_for(model, diagnoser.dt), drive)
-    count, sizes = whole_number(trials, 1, 100_000, "trials"), []
+    count, sizes = whole_number(trials, 1, 10**7, "trials"), []
     with progress("Hiding faults", len(model.faults)) as advance:
         for fault in range(len(model.faults)):
             sizes.append([search.smallest(fault, lasting, count) for lasting in (False, True)])
@@ -74,24 +77,34 @@ def smallest_faults(
 
 
 class _Search:
-    """A draw is a trial's corner, then the varying variables before it, then the fault's sign."""
+    """A draw holds a trial's corner, two earlier ones, the time at the second, and a sign."""
 
     def __init__(
         self, model: UncertainModel, tests: list[SetTest], dt: float, drive: Floats
     ) -> None:
         self.model, self.tests, self.drive = model, tests, drive
         self.before = max(test.startup for test in tests)
+        self.digits = _SWING_DIGITS if model.varying else 0
         self.trials = {
             False: Trials(model, dt, 2 * self.before + 1),
             True: Trials(model, dt, self.before + 1),
         }
 
     def smallest(self, fault: int, lasting: bool, count: int) -> float:
-        width = self.trials[lasting].width + len(self.model.varying) + 1
-        draws = np.random.default_rng(0).choice([-1.0, 1.0], (count, width))
-        sizes = self._sizes(draws, fault, lasting)
-        worst = np.argsort(-sizes)[:_CLIMBERS]
-        draws, sizes = draws[worst], sizes[worst]
+        width = self.trials[lasting].width + 2 * len(self.model.varying) + self.digits + 1
+        rng = np.random.default_rng(0)
+        draws, sizes = np.zeros((0, width)), np.zeros(0)
+        for batch in np.diff([0, *range(_FIRST_BATCH, count, _BATCH), count]):
+            fresh = rng.choice([-1.0, 1.0], (batch, width))
+            if len(sizes):  # only the draws that beat the worst so far are worth a bisection
+                healthy, response = self._signals(fresh, fault, lasting)
+                fresh = fresh[~self._seen(healthy + sizes[0] * response)]
+            if len(fresh):
+                draws, sizes = np.r_[draws, fresh], np.r_[sizes, self._sizes(fresh, fault, lasting)]
+                worst = np.argsort(-sizes)[:_CLIMBERS]
+                draws, sizes = draws[worst], sizes[worst]
+            if np.isinf(sizes[0]):
+                return np.inf
         flips = 1 - 2 * np.eye(width)
         for _ in range(_ROUNDS):
             if np.isinf(sizes).any():
@@ -131,22 +144,38 @@ class _Search:
         """The fault-free signals about the operating point, and what a unit fault adds."""
         model, trials = self.model, self.trials[lasting]
         systems, noise = trials.unpack(draws[:, : trials.width])
-        earlier = np.hstack([draws[:, : len(model.constant)], draws[:, trials.width : -1]])
-        settled = trials.plant.at(earlier)[:, : model.states]
+        first, second, digits = np.split(
+            draws[:, trials.width : -1], len(model.varying) * np.array([1, 2]), axis=1
+        )
+        settled, passing = (
+            trials.plant.at(np.hstack([draws[:, : len(model.constant)], corner]))[:, : model.states]
+            for corner in (first, second)
+        )
         steady = np.zeros((len(draws), trials.samples, len(self.drive) + len(model.faults)))
         faulty = steady.copy()
         steady[:, :, : len(self.drive)] = self.drive
         faulty[:, 0 if lasting else self.before :, len(self.drive) + fault] = draws[:, -1:]
-        start = self._rest(settled, faulty[:, 0] * lasting)
-        known = steady[:, :, : len(model.inputs)]
-        healthy = trials.outputs(systems, self._rest(settled, steady[:, 0]), steady) + noise
-        response = trials.outputs(systems, start, faulty)
-        return np.concatenate([healthy, known], axis=2), np.concatenate(
-            [response, 0 * known], axis=2
+        starts = (
+            _swung(_rest(settled, drive), passing, drive, digits > 0)
+            for drive in (steady[:, 0], faulty[:, 0] * lasting)
         )
+        healthy, response = map(trials.outputs, (systems, systems), starts, (steady, faulty))
+        known = steady[:, :, : len(model.inputs)]
+        return np.dstack([healthy + noise, known]), np.dstack([response, 0 * known])
 
-    def _rest(self, systems: Floats, drive: Floats) -> Floats:
-        """The equilibrium. Where an integrator leaves none, the state that moves least."""
-        states = self.model.states
-        pushes = systems[:, :, states:] @ drive[:, :, None]
-        return (np.linalg.pinv(np.eye(states) - systems[:, :, :states], 1e-12) @ pushes)[:, :, 0]
+
+def _rest(systems: Floats, drive: Floats) -> Floats:
+    """The equilibrium. Where an integrator leaves none, the state that moves least."""
+    A, B = np.split(systems, [systems.shape[1]], axis=2)
+    return (np.linalg.pinv(np.eye(A.shape[1]) - A, 1e-12) @ B @ drive[:, :, None])[:, :, 0]
+
+
+def _swung(state: Floats, systems: Floats, drive: Floats, digits: Flags) -> Floats:
+    """The state after a time, given in binary, at another corner. It can overshoot every rest."""
+    A, B = np.split(systems, [systems.shape[1]], axis=2)
+    stable = np.abs(np.linalg.eigvals(A)).max(axis=1, initial=0) < 1 - 1e-9
+    A, push, x = A * stable[:, None, None], B @ drive[:, :, None], state[:, :, None]
+    for digit in digits.T:
+        x = np.where((digit & stable)[:, None, None], A @ x + push, x)
+        A, push = A @ A, A @ push + push
+    return x[:, :, 0]

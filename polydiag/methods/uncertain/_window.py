@@ -9,14 +9,8 @@ import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra import _krylov_fields as fields
-from polydiag.algebra._multivariate import (
-    MultivariateMatrix,
-    Work,
-    beside,
-    diagonal,
-    require_few,
-    stacked,
-)
+from polydiag.algebra._multivariate import MultivariateMatrix, beside, diagonal, stacked
+from polydiag.algebra._multivariate_work import Work, require_few
 from polydiag.models._uncertain import UncertainModel
 
 _ROUNDING_NOISE = 1e-14
@@ -134,7 +128,8 @@ def _dependence_restored(matrix: MultivariateMatrix) -> tuple[MultivariateMatrix
     if not values.size:
         return matrix, list(range(count))
     rows = values.transpose(1, 0, 2).reshape(count, -1)
-    mixing, free = np.eye(count), []
+    mixing = np.eye(count)
+    free: list[int] = []
     for number, row in enumerate(rows):
         norms = np.linalg.norm(rows[free], axis=1)
         weights = np.linalg.lstsq(rows[free].T / norms, row)[0]
