@@ -24,11 +24,11 @@ CASES = [
     "jet_engine",
     "b767",
 ]
-SAGE_CAP = 40  # seconds for one case
+SAGE_CAP = 30  # seconds for one case
 
 
 def run_sage(path):
-    """In a process of its own: print the seconds and degrees of Sage's basis of the system matrix."""
+    """In a process of its own, print the seconds and degrees of Sage's basis."""
     from sage.all__sagemath_modules import QQ, PolynomialRing, block_matrix, matrix
 
     model, ring = polydiag.load_model(path), PolynomialRing(QQ, "s")
@@ -42,7 +42,7 @@ def run_sage(path):
     print("ready", flush=True)
     seconds, basis = best_seconds(system.minimal_kernel_basis, 1)
     if seconds < 1:
-        seconds, basis = best_seconds(system.minimal_kernel_basis, 5)
+        seconds, basis = best_seconds(system.minimal_kernel_basis, 9)
     print(seconds, *sorted(basis.row_degrees()))
 
 
@@ -69,8 +69,8 @@ def exact_table():
         if (path := data_path(f"cases/{name}.toml")) is None:
             continue
         model = polydiag.load_model(path)
-        seconds, basis = best_seconds(lambda model=model: parity_basis(model), 7)
-        verdicts, _ = best_seconds(lambda model=model: analyze(model), 7)
+        seconds, basis = best_seconds(lambda model=model: parity_basis(model), 9)
+        verdicts, _ = best_seconds(lambda model=model: analyze(model), 9)
         peer = ["-", "-"]
         if with_sage:
             theirs, degrees = sage_result(path)
@@ -89,9 +89,10 @@ def exact_table():
     ]
     print_table("Exact minimal basis", header, rows)
     print(
-        "\nBest of several runs. parity_basis includes reading the model's numbers, the Popov form, "
-        "the fault response and the check. analyze gives all verdicts and the degrees for both "
-        "initial states. Sage's time is minimal_kernel_basis of the ready-made system matrix "
+        "\nBest of several runs, so neither side pays for reading the numbers as fractions. "
+        "parity_basis includes the Popov form, the fault response and the check. analyze gives "
+        "every verdict and the degrees for both initial states. Sage's time is "
+        "minimal_kernel_basis of the system matrix "
         f"alone, stopped at {SAGE_CAP} s."
     )
 

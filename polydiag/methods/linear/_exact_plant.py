@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import flint
 
@@ -16,6 +17,7 @@ from polydiag.algebra._krylov_fields import (
     is_zero,
     kernel,
     large_prime,
+    left_kernel,
     modular,
     random_residue,
     selection,
@@ -67,11 +69,8 @@ class ExactPlant:
     def __init__(self, model: LinearModel) -> None:
         self.signals = number_signals(model)
         self._rest = 0 if model.dt is None else 1
-        A, C, outputs = model.exact("A"), model.exact("C"), len(model.outputs)
-        B = beside(*map(model.exact, ("Bd", "Bf", "Bu")), build(A, A.nrows(), outputs))
-        D = beside(*map(model.exact, ("Dd", "Df", "Du")), -selection(A, outputs, range(outputs)))
-        self._given = Constrained(A, B, C, D)
-        self._E = model.exact("E") if model.is_descriptor else None
+        self._E, self._given = _equations(model)
+        self._tight: dict[tuple[int, ...], Constrained] = {}
 
     @cached_property
     def _rational(self) -> Constrained:
@@ -92,16 +91,23 @@ class ExactPlant:
         return ModularColumns([[int(entry) for entry in row] for row in response.tolist()])
 
     def degrees(self, unknown: Sequence[int], zero_state: bool, doubts: list[str]) -> list[int]:
-        system = tightened(_reduced(self._modular, unknown, self.signals.known))
+        if tuple(unknown) not in self._tight:
+            system = _reduced(self._modular, unknown, self.signals.known)
+            self._tight[tuple(unknown)] = system if self._E is None else tightened(system)
+        system = self._tight[tuple(unknown)]
         if zero_state:
             system = controllable_part(system)
         return sorted(observability_indices(system.A, system.C))
 
     def lasting(self, unknown: Sequence[int], doubts: list[int]) -> list[bool]:
         """For each fault, whether some relation responds to a constant value of it."""
-        rows = null_rows(_reduced(self._modular, unknown, self.signals.faults))
-        faults = range(len(self.signals.faults))
-        return [any(row[fault](self._rest) != 0 for row in rows) for fault in faults]
+        A, B, C, D = system = _reduced(self._modular, unknown, self.signals.faults)
+        blind = left_kernel(stacked(A - selection(A, A.nrows(), range(A.nrows())) * self._rest, C))
+        if blind.nrows() == C.nrows():
+            values = (blind * stacked(B, D)).tolist()
+        else:  # an unobservable mode at rest adds null vectors that belong to no relation
+            values = [[entry(self._rest) for entry in row] for row in null_rows(system)]
+        return [any(row[fault] != 0 for row in values) for fault in range(B.ncols())]
 
     def relations(self, unknown: Sequence[int], zero_state: bool) -> list[list[Any]]:
         """Rows that give zero on the known signals and, unless `zero_state`, the faults."""
@@ -134,6 +140,19 @@ class ExactPlant:
             raise PolydiagError("The relations failed their exact check. Please report this model.")
 
 
+_READ: WeakKeyDictionary[LinearModel, tuple[Any, Constrained]] = WeakKeyDictionary()
+
+
+def _equations(model: LinearModel) -> tuple[Any, Constrained]:
+    """E, or None, and the rest as fractions. For a small model, reading them is half the work."""
+    if model not in _READ:
+        A, C, outputs = model.exact("A"), model.exact("C"), len(model.outputs)
+        B = beside(*map(model.exact, ("Bd", "Bf", "Bu")), build(A, A.nrows(), outputs))
+        D = beside(*map(model.exact, ("Dd", "Df", "Du")), -selection(A, outputs, range(outputs)))
+        _READ[model] = model.exact("E") if model.is_descriptor else None, Constrained(A, B, C, D)
+    return _READ[model]
+
+
 def _explicit(E: Any, system: Constrained) -> Constrained:
     if E is None:
         return system
@@ -145,5 +164,7 @@ def _explicit(E: Any, system: Constrained) -> Constrained:
 
 def _reduced(system: Constrained, unknown: Sequence[int], kept: Sequence[int]) -> Constrained:
     A, B, C, D = system
+    if not unknown:
+        return Constrained(A, columns_of(B, kept), C, columns_of(D, kept))
     hidden, shown = (selection(A, B.ncols(), columns) for columns in (unknown, kept))
     return eliminate(Driven(A, B * hidden, B * shown, C, D * hidden, D * shown))

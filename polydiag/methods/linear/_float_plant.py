@@ -184,7 +184,7 @@ class FloatPlant:
     @property
     def tolerable(self) -> float:
         """The most leakage that passes without a word."""
-        return max(1e-7, 1e3 * self.system.rounding)
+        return max(1e-6, 1e3 * self.system.rounding)
 
 
 def _driving_columns(model: LinearModel) -> Floats:

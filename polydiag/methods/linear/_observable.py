@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import scipy.linalg
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import warn
@@ -69,11 +70,17 @@ def _orders(system: Copies, known: int, others: int) -> Floats:
 
 
 def _rows_at(system: Copies, known: int, others: int, point: complex) -> np.ndarray:
+    """Orthonormal relations at a point. In C (qI - A)^-1 B, a near pole would hide all others."""
     A, B, C, D = system.A[0], system.B[0], system.C[0], system.D[0]
-    orders = _orders(system, known, others)
-    rows = (C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D) * point**orders
+    orders, states = _orders(system, known, others), len(A)
+    rows = np.vstack([B, D]) * point**orders
+    if states:
+        order, L, _ = scipy.linalg.lu(np.vstack([A - point * np.eye(states), C]), p_indices=True)
+        rows = rows[np.argsort(order)]
+        solved = scipy.linalg.solve_triangular(L[:states], rows[:states], lower=True)
+        rows = rows[states:] - L[states:] @ solved
     folded = rows[:, known:].reshape(len(rows), int(orders.max(initial=0)) + 1, others)
-    return np.hstack([rows[:, :known], folded.sum(axis=1)])
+    return np.linalg.qr(np.hstack([rows[:, :known], folded.sum(axis=1)]).T)[0].T
 
 
 def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) -> ObservableForm:
@@ -90,7 +97,7 @@ def checked_form(plant: FloatPlant, found: Reduction, unknown: Sequence[int]) ->
     leakage, system = measured(found.system)
     if leakage > plant.tolerable / 100 and found.unrotated is not None:
         other = measured(found.unrotated)
-        leakage, system = other if other[0] < leakage / 100 else (leakage, system)
+        leakage, system = other if other[0] < leakage / 10 else (leakage, system)
     A, B, C, D = system.A[0], system.B[0], system.C[0], system.D[0]
     orders = _orders(system, known, others)
     if np.isinf(leakage):
