@@ -19,7 +19,7 @@ def speed(tanks):
     diagnoser = polydiag.design(tanks)
     leak = {"f_q1": polydiag.Fault(-1.5e-3, period=100)}
     log = polydiag.simulate(tanks.replace(faults="actuators"), SAMPLES, inputs=2e-3, faults=leak)
-    seconds, alarm = best_seconds(lambda: diagnoser.run(log).alarm)
+    seconds, alarm = best_seconds(lambda: diagnoser.run(log).alarm, 10)
     ours = seconds / SAMPLES
     head, inside = log[: PEER_SAMPLES + 1], ~alarm.to_numpy()[1 : PEER_SAMPLES + 1]
     sets = [residual_set(diagnoser, head, k).zonotopes[0] for k in range(1, len(head))]
@@ -29,21 +29,25 @@ def speed(tanks):
     except ImportError:
         print("Skipped: zonoopt is not installed.")
     else:
-        built = [zonoopt.Zono(scipy.sparse.csc_matrix(z.generators), z.centre) for z in sets]
+        parts = [(scipy.sparse.csc_matrix(z.generators), z.centre) for z in sets]
+        built = [zonoopt.Zono(*pair) for pair in parts]
         origin = np.zeros(2)
         peers["ZonoOpt contains_point"] = lambda: [z.contains_point(origin) for z in built]
+        peers["ZonoOpt, building the set too"] = lambda: [
+            zonoopt.Zono(*pair).contains_point(origin) for pair in parts
+        ]
     rows = [["polydiag run, whole log", 1e6 * ours, 1.0, "-"]]
     for name, work in peers.items():
-        seconds, verdicts = best_seconds(work)
+        seconds, verdicts = best_seconds(work, 10)
         each, agreeing = seconds / PEER_SAMPLES, int(np.sum(verdicts == inside))
         rows.append([name, 1e6 * each, each / ours, f"{agreeing} of {PEER_SAMPLES}"])
     header = ["", "microseconds a sample", "times polydiag", "same verdict"]
     print_table("Set-membership test on the two tanks", header, rows)
     print(
-        f"\nMethod: best of 3. polydiag turns a DataFrame of {SAMPLES:,} samples with an "
+        f"\nMethod: best of 10. polydiag turns a DataFrame of {SAMPLES:,} samples with an "
         f"intermittent leak into alarms. The peers get the zonotopes of the first {PEER_SAMPLES} "
         f"samples ready-made, of which {int((~inside).sum())} exclude zero. The target is 100 "
-        "times ZonoOpt."
+        "times contains_point."
     )
 
 

@@ -59,15 +59,33 @@ def _along(direction: Floats, centre: Floats, generators: Floats, radius: Floats
 def _by_strips(centre: Floats, generators: Floats, radius: Floats) -> Floats:
     """Proposition 12 of Ploix and Adrot. The strips along the axes were the box pre-test."""
     if len(centre) == 2:
-        normals = [np.array([y, -x]) for x, y in generators]
-    else:
-        edges = [*np.eye(3)[:, :, None], *generators]
-        normals = [
-            np.cross(edges[first], edges[second], axis=0)
-            for second in range(3, len(edges))
-            for first in range(second)
-        ]
+        return _by_strips_in_plane(centre, generators, radius)
+    edges = [*np.eye(3)[:, :, None], *generators]
+    normals = (
+        np.cross(edges[first], edges[second], axis=0)
+        for second in range(3, len(edges))
+        for first in range(second)
+    )
     return np.max([_along(normal, centre, generators, radius) for normal in normals], axis=0)
+
+
+def _by_strips_in_plane(centre: Floats, generators: Floats, radius: Floats) -> Floats:
+    """`_along` for the normal of each generator. A cross product serves the widths of two."""
+    x, y = generators[:, 0], generators[:, 1]
+    widths = np.abs(y) * radius[0]
+    widths += np.abs(x) * radius[1]
+    widths += TINY
+    for first in range(len(x) - 1):
+        later = slice(first + 1, None)
+        areas = y[first] * x[later]
+        areas -= x[first] * y[later]
+        np.abs(areas, out=areas)
+        widths[later] += areas
+        widths[first] += areas.sum(axis=0)
+    reaches = y * centre[0]
+    reaches -= x * centre[1]
+    reaches /= widths
+    return np.abs(reaches, out=reaches).max(axis=0)
 
 
 def _by_simplex(centre: Floats, generators: Floats, radius: Floats) -> Floats:
