@@ -16,7 +16,7 @@ METHOD = """
 Both start from a model that is already built. `mso_sets` returns every set, sorted, as a row of
 bits in a sequence that makes the tuple of names when a set is read. "With names" also makes and
 keeps all those tuples. The peer returns an array of equation numbers for each set, unsorted.
-Times are the best of several runs, or of one where a run takes seconds. The two results are
+Times are the best of several runs, or of one where a run takes over 3 s. The two results are
 compared set by set.
 """
 
@@ -62,11 +62,15 @@ def models():
         yield name, EquationModel.from_incidence(X, check=False)
 
 
-def timed(work):
-    seconds, result = best_seconds(work, 1)
-    if seconds < 1:
-        seconds = min(seconds, best_seconds(work, 30 if seconds < 0.01 else 2)[0])
-    return seconds, result
+def timed(*works):
+    """The best time and the result of each. They take turns, so a busy spell hits all alike."""
+    first = [best_seconds(work, 1) for work in works]
+    times = [seconds for seconds, _ in first]
+    for _ in range(min(50, max(2, int(1 / sum(times))))):
+        times = [
+            t if t > 3 else min(t, best_seconds(w, 1)[0]) for t, w in zip(times, works, strict=True)
+        ]
+    return times, [result for _, result in first]
 
 
 def peer_of(model):
@@ -85,16 +89,16 @@ def require_same(ours, theirs):
 
 
 def speed_row(name, model, has_peer):
-    ours, sets = timed(lambda: polydiag.mso_sets(model))
-    named, _ = timed(lambda: len(list(polydiag.mso_sets(model))))
+    works = [lambda: polydiag.mso_sets(model), lambda: len(list(polydiag.mso_sets(model)))]
+    times, (sets, _, *theirs) = timed(*works, *([peer_of(model).MSO] if has_peer else []))
     redundancy = polydiag.structure.redundancy(model)
-    row = [name, len(model.structure), redundancy, f"{len(sets):,}", 1e3 * ours, 1e3 * named]
+    row = [name, len(model.structure), redundancy, f"{len(sets):,}", *(1e3 * t for t in times)]
     if not has_peer:
         return row
-    peer, theirs = timed(peer_of(model).MSO)
-    require_same(sets, theirs)
+    require_same(sets, *theirs)
+    ours, named, peer = times
     target = 20 if name == "engine_7" else 10 if len(sets) >= 20_000 else 1
-    return [*row, 1e3 * peer, peer / ours, target, peer / named]
+    return [*row, peer / ours, target, peer / named]
 
 
 def megabytes():
