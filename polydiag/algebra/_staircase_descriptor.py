@@ -105,7 +105,7 @@ def _solve_for_derivatives(table: _Tableau, states: int, signals: int) -> np.nda
         table.floor[row] /= abs(table.entries[0, row, column])
         table.entries[:, row] /= table.entries[:, row, column, None].copy()
         state_of[row], open_columns[column] = column - first, False
-    for row in np.flatnonzero(state_of >= 0):  # what is left of E's row joins the state
+    for row in np.flatnonzero(state_of >= 0).tolist():  # what is left of E's row joins the state
         others = np.zeros_like(table.entries[:, row])
         others[:, :states] = table.entries[:, row, first:] * open_columns[first:]
         table.subtract(table.entries[:, :, state_of[row]], others)

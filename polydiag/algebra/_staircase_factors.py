@@ -66,9 +66,9 @@ def _fitted(E: Floats | None, A: Floats, B: Floats, C: Floats) -> tuple[Floats, 
     row = (states, -1.0) if E is None else (rows, 1.0)
     blocks = [(A, row, states, -1.0), (B, row, signals, 0.0), (C, (outputs, 1.0), states, 0.0)]
     normal, target = 1e-8 * np.eye(ends[-1]), np.zeros(ends[-1])  # settles what no entry does
-    for matrix, (first_row, sign), first_column, timed in blocks + [(E, row, states, 0.0)] * (
-        E is not None
-    ):
+    if E is not None:
+        blocks.append((E, row, states, 0.0))
+    for matrix, (first_row, sign), first_column, timed in blocks:
         i, j = np.nonzero(matrix)
         unknowns = np.concatenate([first_row + i, first_column + j, np.full(len(i), rate)])
         terms = np.repeat([sign, 1.0, timed], len(i)), (np.tile(np.arange(len(i)), 3), unknowns)

@@ -30,7 +30,7 @@ def echelon_rows(system: Copies, blocks: Sequence[int], known: int, others: int)
     groups: list[tuple[int, list[int], Floats]] = []
     for degree in sorted(set(degrees)):
         raw = _back_substitute(system, blocks, degree)
-        rows = np.zeros((*raw.shape[:2], *shape))
+        rows: np.ndarray = np.zeros((*raw.shape[:2], *shape))
         rows[:, :, : degree + 1, :known] = raw[..., :known]
         for k, part in enumerate(np.split(raw[..., known:], spare, axis=3)):
             rows[:, :, k : k + degree + 1, known:] += part
