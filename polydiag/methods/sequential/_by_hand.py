@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, warn
+from polydiag.diagnosis._bank import each_log
 from polydiag.diagnosis._calibration import checked_rate
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._rules import read_rule
+from polydiag.methods._choose import log_step
 from polydiag.methods._request import DesignRequest
 from polydiag.methods.sequential._candidates import Candidate
 from polydiag.methods.sequential._study import Study, Tuning
@@ -37,7 +39,10 @@ def diagnoser_from(
         raise PolydiagError("Give one or more of the generators that `candidates(model)` returns.")
     if len({id(item._source) for item in chosen}) > 1:
         raise PolydiagError("These candidates come from different calls of `candidates`. Use one.")
-    step = checked_step(chosen[0]._source.model, dt)
+    model = chosen[0]._source.model
+    step = checked_step(model, dt)
+    if step is None and normal is not None and model.is_dynamic:
+        step = log_step(each_log(normal)[0], model)
     request = DesignRequest(step, checked_rate(false_alarm), normal, {}, read_rule(rule))
     tuning = Tuning(integration, memory, derivative_filter, feedback)
     study = Study(chosen, (), request, tuning, every=True)

@@ -20,7 +20,7 @@ INTEGRATIONS = ("held", "smooth", "euler")
 _SHORTEST_MEMORY, _USUAL_MEMORY, _LONGEST_MEMORY = 3.0, 100.0, 5000.0
 _FASTER = 8  # the second tuning forgets this many times faster
 _MEMORIES_TO_SETTLE = 4
-_JUDGES, _RIDGE = 8, 0.01
+_JUDGES, _SAMPLES_JUDGED, _RIDGE = 8, 2000, 0.01
 # What another scheme must gain on held inputs, in the logarithm of the covariance's determinant.
 _CLEARLY_BETTER, _BY_CHANCE = 0.1, 10.0
 
@@ -121,7 +121,7 @@ def _best_integration(timing: Timing, candidates: Sequence[Candidate], bench: Be
     if not judges:
         return timing
     rivals = [replace(timing, integration=name) for name in INTEGRATIONS]
-    rows = bench.shortened(0).rows[:3000]
+    rows = bench.shortened(0).rows[:_SAMPLES_JUDGED]
     runs = np.array(
         [[_residual(judge, rival, bench, rows) for judge in judges] for rival in rivals]
     )

@@ -77,10 +77,10 @@ class Runner:
         while done < len(rows) and not self._compiled_for(len(rows) - done):
             # Short chunks at first, to learn the pace before much time has gone.
             chunk = rows[done : done + min(max(code.samples, 16), _PYTHON_CHUNK)].tolist()
-            state, began = memory.tolist(), time.perf_counter()
+            state, began = memory.tolist(), time.thread_time()
             results[done : done + len(chunk)].reshape(-1)[:] = self.run_lists(state, chunk)
             memory[:] = state
-            code.seconds += time.perf_counter() - began
+            code.seconds += time.thread_time() - began
             code.samples += len(chunk)
             done += len(chunk)
         if done < len(rows):
