@@ -29,6 +29,17 @@ def frequency_response(
     return np.concatenate([_triangular(T, Z.conj().T @ B, C @ Z, part) for part in parts]) + D
 
 
+def descriptor_response(
+    E: Floats, A: Floats, B: Floats, C: Floats, points: np.ndarray
+) -> np.ndarray:
+    """C (p E - A)^-1 B at each point, for a regular pencil. Large ones are mostly sparse."""
+    from scipy.sparse import csc_array
+    from scipy.sparse.linalg import splu
+
+    sparse_E, sparse_A, columns = csc_array(E), csc_array(A), B.astype(complex)
+    return np.stack([C @ splu(point * sparse_E - sparse_A).solve(columns) for point in points])
+
+
 def _triangular(T: np.ndarray, B: np.ndarray, C: np.ndarray, points: np.ndarray) -> np.ndarray:
     repeated = np.repeat(points, B.shape[1])
     X = np.tile(B, len(points))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
-from polydiag._support.response import frequency_response
+from polydiag._support.response import descriptor_response, frequency_response
 from polydiag.diagnosis._decoupling import PlantResponse, bank_response
 from polydiag.models._linear import LinearModel
-from polydiag.models._sampling import ExplicitForm, explicit_form, sampled_form
+from polydiag.models._sampling import ExplicitForm, explicit_form, sampled_form, stacked_inputs
 
 _LONGEST_RESPONSE = 2**16
 _LEAD = 16  # samples before the impulse, since a descriptor plant may respond ahead of it
@@ -61,9 +61,15 @@ class Loop:
         return PlantResponse(points, *np.split(self._plant(self._form, points), self._edges, 2)[:2])
 
     def _plant(self, form: ExplicitForm, points: np.ndarray) -> np.ndarray:
-        gains = frequency_response(form.A, form.B, form.C, form.D[0], points)
-        for power, D in enumerate(form.D[1:], 1):
-            gains = gains + points[:, None, None] ** power * D
+        model = self.model
+        if self.dt is None and model.is_descriptor:
+            # At high frequencies, terms too faint to survive the split come to dominate.
+            B, D = stacked_inputs(model)
+            gains = descriptor_response(model.E, model.A, B, model.C, points) + D
+        else:
+            gains = frequency_response(form.A, form.B, form.C, form.D[0], points)
+            for power, D in enumerate(form.D[1:], 1):
+                gains = gains + points[:, None, None] ** power * D
         known = np.eye(len(self.model.inputs), form.B.shape[1])
         return np.concatenate([gains, np.broadcast_to(known, (len(points), *known.shape))], axis=1)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from inspect import signature
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import flint
 import numpy as np
@@ -214,10 +214,3 @@ def _require_keywords(keys: Mapping[str, Any]) -> None:
     for letter in keys.keys() & {"B", "D", "G"}:
         raise PolydiagError(f"Unknown key {letter!r}. Did you mean '{letter}u', for known inputs?")
     require_known(keys, _KEYWORDS, "key")
-
-
-_own_copy = own_copy
-
-
-def _refuse_change(key: str) -> NoReturn:
-    raise AttributeError(f"A model cannot be changed. Make a copy: model.replace({key}=...).")

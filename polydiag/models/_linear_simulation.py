@@ -36,7 +36,7 @@ def simulate_linear(model: LinearModel, scenario: Scenario, stabilize: bool | No
             u = u0 + w[:, :known]
         else:
             wanted = not scenario.inputs if stabilize is None else stabilize
-            gain = _stabilizing_gain(form.A, form.B[:, :known]) if wanted else None
+            gain = stabilizing_gain(form.A, form.B[:, :known]) if wanted else None
             y, correction = _state_response(form, gain, state, w, known)
             u, w[:, :known] = u + correction, w[:, :known] + correction
         for ahead, D in enumerate(form.D):
@@ -49,7 +49,7 @@ def _started(model: LinearModel, initial: object) -> LinearModel:
     return model.replace(initial=model.initial | initial if isinstance(initial, dict) else initial)
 
 
-def _stabilizing_gain(A: Floats, B: Floats) -> Floats | None:
+def stabilizing_gain(A: Floats, B: Floats) -> Floats | None:
     """A regulator for the growing modes alone, or None where there are none or it cannot exist."""
     if not B.size:
         return None

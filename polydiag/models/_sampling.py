@@ -1,6 +1,7 @@
 """A linear model solved for its state, and sampled with a zero-order hold."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.linalg
@@ -29,11 +30,25 @@ class ExplicitForm(NamedTuple):
     to_state: Floats
 
 
+_FORMS: WeakKeyDictionary["LinearModel", ExplicitForm] = WeakKeyDictionary()  # splits are slow
+
+
 def explicit_form(model: "LinearModel") -> ExplicitForm:
     """The slow subsystem of a regular model, with the fast one as direct terms."""
+    if model not in _FORMS:
+        _FORMS[model] = _solved(model)
+    return _FORMS[model]
+
+
+def stacked_inputs(model: "LinearModel") -> tuple[Floats, Floats]:
+    """B and D for the inputs, disturbances, faults and process noise together."""
     Bv = np.zeros((len(model.A), 0)) if model.noise.Bv is None else model.noise.Bv
     B = np.hstack([model.Bu, model.Bd, model.Bf, Bv])
-    D = np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.outputs), Bv.shape[1]))])
+    return B, np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.C), Bv.shape[1]))])
+
+
+def _solved(model: "LinearModel") -> ExplicitForm:
+    B, D = stacked_inputs(model)
     if not model.is_descriptor:
         return ExplicitForm(model.A, B, model.C, [D], np.eye(model.states))
     try:

@@ -10,7 +10,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.progress import progress
 from polydiag.algebra._multivariate import beside, stacked
-from polydiag.models._linear_simulation import _stabilizing_gain
+from polydiag.models._linear_simulation import stabilizing_gain
 from polydiag.models._scenario import Scenario, columns_by_name, signal_values
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def simulate_uncertain(
     centre = plant.at(np.zeros((1, len(model.variables))))[0, :states]
     free = not scenario.inputs and scenario.feedback is None
     gain = (
-        _stabilizing_gain(centre[:, :states], centre[:, states : states + known]) if free else None
+        stabilizing_gain(centre[:, :states], centre[:, states : states + known]) if free else None
     )
 
     block = max(1, _VALUES_AT_ONCE // max(plant.terms.values[0].size, len(plant.terms.values)))

@@ -98,7 +98,7 @@ def _picture(figure: Figure) -> dict[str, Any]:
 def _trial(model: Any, diagnoser: Diagnoser) -> dict[str, Any] | None:
     """How the diagnoser does on simulated step faults, where that can be measured."""
     has_noise = model.noise.is_gaussian or model.noise.bound is not None
-    fits = set(diagnoser.faults) <= set(model.faults)
+    fits = set(diagnoser.signals) <= {*model.inputs, *model.outputs}
     if diagnoser.decision.thresholds is None or not (has_noise and fits):
         return None
     trials, sizes = plan_trials(model.faults, _TRIAL_RUNS, _TRIAL_SAMPLES), model.fault_sizes

@@ -43,8 +43,10 @@ def definitions(model: Any) -> dict[str, Any]:
         f"noise {key}": np.atleast_2d(m) for key, m in vars(model.noise).items() if m is not None
     }
     arrays = {letter: np.array(matrix) for letter, matrix in matrices.items()}
+    parameters = {name: _text(value) for name, value in model.parameters.items()}
+    intervals = getattr(model, "intervals", {})
     return {
-        "parameters": {name: _text(value) for name, value in model.parameters.items()},
+        "parameters": parameters | {k: f"[{a:g}, {b:g}]" for k, (a, b) in intervals.items()},
         "equations": equations,
         "matrices": {
             letter: _cells(array) for letter, array in arrays.items() if (array != 0).any()

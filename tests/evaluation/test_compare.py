@@ -63,6 +63,14 @@ def test_the_figures_do_not_depend_on_the_workers():
         pd.testing.assert_frame_equal(alone, figures(executor=threads))
 
 
+def test_a_model_without_faults_is_compared_on_false_alarms():
+    model = polydiag.load_model(polydiag.example_path("uncertain_tanks"))
+    table = polydiag.compare(model, ["pca", "minimal_basis", "set_membership"], runs=2)
+    assert table["applies"].all()
+    assert table.loc["set_membership", "false_alarms"] == 0
+    assert table["detection_rate"].isna().all()
+
+
 def test_assumed_noise_is_declared():
     with pytest.warns(PolydiagWarning, match="states no noise"):
         table = polydiag.compare(hand_made.plant(noise=None), ["minimal_basis"], runs=2)
