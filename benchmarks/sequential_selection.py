@@ -40,8 +40,8 @@ def water_tanks():
     title = "Water tanks: samples on which a fault of 0.1 is named first"
     print_table(title, ["fault-free log", *model.faults], naming)
     print(
-        f"\nDefault options, dt = {DT} s, level control to a sinusoid. {FRESH_RUNS} fault-free runs, "
-        f"and {FAULT_RUNS} for each fault, judged from 17 s to 40 s; ff2 and fl3 count as one."
+        f"\nDefault options, dt = {DT} s, level control to a sinusoid. {FRESH_RUNS} fault-free "
+        f"runs, and {FAULT_RUNS} for each fault, judged from 17 s on; ff2 and fl3 count as one."
     )
 
 
@@ -85,9 +85,9 @@ def engine():
     title = "Real engine: what the selected tests name first, on unseen rows"
     print_table(title, ["present", *confusion.columns], cells)
     print(
-        "\nData of Frisk and Krysander (2018). In three turns, every third block of 20 rows is unseen "
-        "by selection, weights and thresholds; divergences are geometric means over the turns. "
-        "Thresholds are for 1% false alarms, and NF is no fault."
+        "\nData of Frisk and Krysander (2018). In three turns, every third block of 20 rows is "
+        "unseen by selection, weights and thresholds; divergences are geometric means over the "
+        "turns. Thresholds are for 1% false alarms, and NF is no fault."
     )
 
 

@@ -20,7 +20,8 @@ from polydiag.methods.sequential import candidates, diagnoser_from
 from polydiag.models._program import _runner
 from polydiag.models._program._native import find_compiler
 
-DT, SAMPLES, PYTHON_SAMPLES = 0.1, 1_000_000, 50_000
+DT, SAMPLES, PYTHON_SAMPLES, ROUNDS = 0.1, 1_000_000, 20_000, 21
+PLAIN = {"integration": "euler", "feedback": False}
 GENERATORS = {
     "1 integrator": (("e1", "e2", "e7", "e9"), "e9"),
     "2 integrators": (("e1", "e2", "e3", "e4", "e5", "e6", "e7", "e8", "e12"), "e12"),
@@ -99,8 +100,10 @@ def without_compiler():
     os.environ.update({} if before is None else {"POLYDIAG_CC": before})
 
 
-def nanoseconds(work, samples):
-    return 1e9 * best_seconds(work, 9)[0] / samples
+def side_by_side(ours, theirs, samples):
+    """Nanoseconds a sample for each, timed by turns so that both meet the same conditions."""
+    rounds = [[best_seconds(work, 1)[0] for work in (ours, theirs)] for _ in range(ROUNDS)]
+    return (1e9 * np.min(rounds, axis=0) / samples).tolist()
 
 
 def measure(toolbox, model, log, name, equations, residual):
@@ -109,7 +112,7 @@ def measure(toolbox, model, log, name, equations, residual):
     def ours(**options):
         return diagnoser_from(chosen, normal=log[:4000], dt=DT, **options)
 
-    same, usual = ours(integration="euler", feedback=False), ours()
+    same, usual = ours(**PLAIN), ours()
     generator, short = same.generators[0], log[:PYTHON_SAMPLES]
     rows = np.ascontiguousarray(log[list(same.signals)])
     (peer_c, peer_python), states = peer_code(
@@ -126,25 +129,27 @@ def measure(toolbox, model, log, name, equations, residual):
     assert gap < 1e-9, f"the generators differ by {gap}"
 
     exported = exported_loop(same, name)
-    c_time = nanoseconds(lambda: peer_c(rows, start, {}, DT), SAMPLES)
-    python_time = nanoseconds(lambda: peer_python(rows[:PYTHON_SAMPLES], start, {}, DT), len(short))
     compiled = {
         "our C, the generator": lambda: generator.advance(generator.start(), rows),
         "exported C, with its guards and decision": lambda: exported(rows),
         "run, residuals": lambda: same.run(log).residuals,
         "run, residuals and alarms": lambda: same.run(log).alarm,
-        "run with default feedback and scheme": lambda: usual.run(log).residuals,
+        "run, default feedback and scheme": lambda: usual.run(log).residuals,
     }
-    table = [(what, nanoseconds(work, SAMPLES), "C", c_time) for what, work in compiled.items()]
+    table = [
+        (what, "C", *side_by_side(work, lambda: peer_c(rows, start, {}, DT), SAMPLES))
+        for what, work in compiled.items()
+    ]
     with without_compiler():
-        for what, options in {
-            "": {"integration": "euler", "feedback": False},
-            ", default feedback and scheme": {},
-        }.items():
-            plain = ours(**options)
-            time = nanoseconds(lambda plain=plain: plain.run(short).alarm, len(short))
-            table.append((f"run with no compiler{what}", time, "Python", python_time))
-    return [(*row, row[1] / row[3]) for row in table]
+        plain = {"": ours(**PLAIN), ", default feedback and scheme": ours()}
+        for what, diagnoser in plain.items():
+            times = side_by_side(
+                lambda diagnoser=diagnoser: diagnoser.run(short).alarm,
+                lambda: peer_python(rows[:PYTHON_SAMPLES], start, {}, DT),
+                PYTHON_SAMPLES,
+            )
+            table.append((f"run with no compiler{what}", "Python", *times))
+    return [(*row, row[2] / row[3]) for row in table]
 
 
 def main():
@@ -160,11 +165,11 @@ def main():
         sys.path.insert(0, folder)
         for index, (title, generator) in enumerate(GENERATORS.items()):
             rows = measure(toolbox, model, log, f"g{index}", *generator)
-            header = ["polydiag", "ns a sample", "peer", "ns a sample", "our time / peer's"]
+            header = ["polydiag", "peer", "ours (ns a sample)", "peer's", "our time / peer's"]
             print_table(f"Water tanks, a generator with {title}", header, rows)
     print(
         "\nBoth sides compute the same generator (forward Euler, no feedback), checked to 1e-9, "
-        f"except in rows marked default. Best of 9 over {SAMPLES:,} samples, or "
+        f"except in rows marked default. Best of {ROUNDS} over {SAMPLES:,} samples, or "
         f"{PYTHON_SAMPLES:,} in Python. The peer and the export are built with -O3; compiling is "
         "not timed."
     )

@@ -40,9 +40,10 @@ def three_tanks():
 @cache
 def pendulum(upright=False):
     """No sensor gives the speed, and an accelerometer reads the sine of the angle."""
+    gravity = 9.81 if upright else -9.81
     return EquationModel(
         [
-            f"der(der(angle)) = {'' if upright else '-'}9.81*sin(angle) - 0.3*der(angle) + u + push",
+            f"der(der(angle)) = {gravity}*sin(angle) - 0.3*der(angle) + u + push",
             "y = angle + bias",
             "tilt = 9.81*sin(angle) + drift",
         ],

@@ -102,8 +102,8 @@ def _run(
 ) -> Floats:
     """The plant's outputs. Inputs that feedback chooses are written into `rows`."""
     memory, count, known = plant.memory(point.start), len(rows), len(scenario.model.inputs)
-    regulated = stabilize and point.gain is not None
-    stride = 1 if scenario.feedback or regulated else _CHUNK
+    gain = point.gain if stabilize else None
+    stride = 1 if scenario.feedback or gain is not None else _CHUNK
     values = np.empty((count, plant.runner.program.outputs))
     previous, limits = point.drivers[:known], driver_ranges(plant)[:, :known]
     with progress("Simulating", count) as advance:
@@ -115,8 +115,8 @@ def _run(
                 measured = before[0, : noise.shape[1]] + noise[start]
                 previous = scenario.controlled(start, measured)
                 chunk[0, :known], chunk[0, -1] = previous, scenario.dt
-            elif regulated:
-                correction = point.gain @ (memory[: len(point.centre)] - point.centre)
+            elif gain is not None:
+                correction = gain @ (memory[: len(point.centre)] - point.centre)
                 chunk[0, :known] = np.clip(chunk[0, :known] - correction, *limits)
             results = plant.runner.run(memory, chunk)
             values[start : start + stride] = _checked(plant, results, start, scenario)

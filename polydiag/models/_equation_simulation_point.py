@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from polydiag._support.arrays import Floats
 from polydiag.models._equation_simulation_plant import Plant
-from polydiag.models._linear_simulation import _stabilizing_gain
+from polydiag.models._linear_simulation import stabilizing_gain
 from polydiag.models._solving._intervals import EVERYTHING
 
 _SWING = 0.1  # of a signal's own value
@@ -157,7 +157,7 @@ def _dynamics(
         return _HOLD[1] // 4, None, unlimited
     A, B = np.hsplit(jacobian / nudges, [count])
     radius = np.abs(np.linalg.eigvals(A)).max()
-    gain = _stabilizing_gain(A, B[:, :known]) if radius > 1 + 1e-4 else None
+    gain = stabilizing_gain(A, B[:, :known]) if radius > 1 + 1e-4 else None
     if gain is not None:
         A = A - B[:, :known] @ gain
         radius = np.abs(np.linalg.eigvals(A)).max()

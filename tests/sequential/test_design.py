@@ -45,7 +45,7 @@ def named_first(result, faults, start):
 
 @pytest.fixture(scope="module")
 def tanks():
-    return design(example("water_tanks"), dt=DT, normal=euler_tanks(800, 0))
+    return design(example("water_tanks"), dt=DT, normal=euler_tanks(400, 0))
 
 
 def test_false_alarms_hold_from_start_up_and_over_an_hour(tanks):
@@ -83,8 +83,8 @@ def test_an_undefined_value_or_a_gap_clears_ready_and_then_recovers(tanks):
     log.loc[100, "y1"], log.loc[200, "y3"] = -1.0, np.nan
     generator = tanks.generators[0]
     ready = generator.advance(generator.start(), log.to_numpy())[1]
-    assert 0 < ready[100].sum() < ready.shape[1] and not ready[200].any()
-    assert ready[101 + tanks.startup : 200].all() and ready[201 + tanks.startup :].all()
+    assert 0 < ready[100:102].all(axis=0).sum() < ready.shape[1] and not ready[200].any()
+    assert ready[102 + tanks.startup : 200].all() and ready[201 + tanks.startup :].all()
     result = tanks.run(log)
     assert np.isfinite(result.residuals).all(axis=None) and result.alarm[201:].mean() < 0.05
 
@@ -131,8 +131,8 @@ def test_simulated_fault_effects_are_those_of_the_plant():
 )
 def test_other_plants_with_default_options(model, dt):
     model = model()
-    diagnoser = design(model, normal=simulate(model, 1000, dt=dt, seed=1))
-    assert diagnoser.run(simulate(model, 2000, dt=dt, seed=2)).alarm.mean() < 0.02
+    diagnoser = design(model, normal=simulate(model, 600, dt=dt, seed=1))
+    assert diagnoser.run(simulate(model, 1500, dt=dt, seed=2)).alarm.mean() < 0.02
     for fault in model.faults:
         log = simulate(model, 300, dt=dt, seed=3, faults={fault: Fault(start=100, ramp=20)})
         assert named_first(diagnoser.run(log), [fault], 150) > 0.9

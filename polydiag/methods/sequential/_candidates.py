@@ -125,8 +125,8 @@ def make_candidate(
 ) -> Candidate | Dropped:
     try:
         candidate = _candidate(source, equations, residual)
-    except Unsolvable as reason:
-        return Dropped(equations, residual, str(reason))
+    except Unsolvable as error:
+        return Dropped(equations, residual, str(error))
     if causality != "mixed" and candidate.causality not in ("algebraic", causality):
         reason = f"it needs {candidate.causality} causality, and {causality} was asked for"
         return Dropped(equations, residual, reason)

@@ -49,8 +49,11 @@ def gather_evidence(
         caution += uncertainty(residuals, memories, bench.source_samples)
     sets = [trial.candidate.equations for trial in trials]
     signature = [[fault in trial.candidate.faults for fault in model.faults] for trial in trials]
+    whole, fitted, held_out = map(Moments, normal, faulty)
     return Evidence(
-        *map(Moments, normal, faulty),
+        whole,
+        fitted,
+        held_out,
         signature=np.array(signature, dtype=bool),
         caution=caution,
         groups=np.array([sets.index(equations) for equations in sets]),

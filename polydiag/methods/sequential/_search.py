@@ -51,7 +51,7 @@ class Candidates(Printable, Sequence[Candidate]):
         return self.kept[index]
 
     def __str__(self) -> str:
-        sets = len({item.equations for item in (*self.kept, *self.dropped)})
+        sets = len({c.equations for c in self.kept} | {d.equations for d in self.dropped})
         lines = [
             f"{len(self.kept)} generator(s) from {'all' if self.complete else 'a search of'} "
             f"{sets} MSO set(s); {len(self.dropped)} dropped"

@@ -207,14 +207,16 @@ def _marks(signature: Any, faults: list[str]) -> pd.DataFrame | None:
 
 
 def _evidence(normal: Floats, faulty: dict[int, Floats], signature: Flags) -> Evidence:
-    moments = [
+    whole, fitted, held_out = [
         Moments(Gaussian.of(rows), {k: Gaussian.of(halves(t)[part]) for k, t in faulty.items()})
         for part, rows in enumerate(halves(normal))
     ]
-    caution = _RIDGE * np.diag(np.diag(moments[0].normal.covariance)) + wandering(normal)
+    caution = _RIDGE * np.diag(np.diag(whole.normal.covariance)) + wandering(normal)
     count = len(signature)
     return Evidence(
-        *moments,
+        whole,
+        fitted,
+        held_out,
         signature=signature,
         caution=caution,
         groups=np.arange(count),

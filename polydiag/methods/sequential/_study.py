@@ -24,7 +24,7 @@ from polydiag.methods.sequential._options import positive_option
 from polydiag.methods.sequential._ranking import learnt_ranking
 from polydiag.methods.sequential._thresholds import Calibration
 from polydiag.methods.sequential._timing import INTEGRATIONS, choose_timing
-from polydiag.methods.sequential._trials import try_out
+from polydiag.methods.sequential._trials import Trial, try_out
 from polydiag.models._kinds import step_for
 
 _LONGEST_TIME = 1e6  # samples
@@ -139,14 +139,13 @@ class Study:
         recorded = map(model.faults.index, self.request.faulty)
         return replace(decision, ranking=learnt_ranking(whole, weights, decision, recorded))
 
-    def _remarks(self, used: Sequence[Any]) -> list[str]:
+    def _remarks(self, used: Sequence[Trial]) -> list[str]:
         lines = []
         if self.model.is_dynamic:
             memories = sorted({round(t.settings.memory) for t in used if t.settings.memory})
-            feedback = f"feedback memory {' or '.join(map(str, memories))} samples"
-            lines.append(
-                f"Integration: {self.timing.integration}; {feedback if memories else 'no feedback'}."
-            )
+            lengths = " or ".join(map(str, memories))
+            feedback = f"feedback memory {lengths} samples" if memories else "no feedback"
+            lines.append(f"Integration: {self.timing.integration}; {feedback}.")
         if (share := min(trial.ready_share for trial in used)) < 0.995:
             lines.append(
                 f"A generator is undefined on {100 * (1 - share):.2g}% of the fault-free samples, "

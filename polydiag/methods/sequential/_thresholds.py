@@ -57,9 +57,10 @@ class Calibration:
             return decision
         center, lasting = self._in_the_long_run(rows, usable, seen)
         scale = np.sqrt(lasting + self.ridge + uncertainty(usable, self.memories).diagonal())
-        decision = replace(decision, center=center, scale=scale)
         if decision.rule is not None:
-            return decision
+            # A rule's thresholds stand as they are for the residual whose spread is best known.
+            margins = scale / np.sqrt(variances)
+            return replace(decision, center=center, scale=scale / margins.min())
         level = upper_quantile(np.abs((usable - center) / scale).max(axis=1), false_alarm)
         if len(usable) * false_alarm < _ENOUGH_ALARMS:
             stretch = np.sqrt(lasting / variances) / scale
@@ -69,7 +70,7 @@ class Calibration:
         level *= 1 + 1 / np.sqrt(2 * len(usable))
         doubtful = scale > _DOUBTFUL * np.sqrt(variances)
         floor = np.where(doubtful, -ndtri(false_alarm / 2), 0)
-        return replace(decision, thresholds=np.maximum(level, floor))
+        return replace(decision, center=center, scale=scale, thresholds=np.maximum(level, floor))
 
     def _run(self, rows: Floats) -> tuple[Floats, Flags]:
         return Bank([self.generator], self.generator.signals).advance(rows)

@@ -1,7 +1,7 @@
 """A program, and the builder that hands out its slots."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, chain
@@ -17,7 +17,7 @@ class Table:
     values: tuple[float, ...]
 
     @classmethod
-    def of(cls, points: Sequence[float], values: Sequence[float]) -> "Table":
+    def of(cls, points: Iterable[float], values: Iterable[float]) -> "Table":
         return cls((tuple(map(float, points)),), tuple(map(float, values)))
 
     @property

@@ -69,6 +69,7 @@ class Frame(dict[Any, Term]):
                 number, rest = term.as_coeff_Mul()
                 if not 1e-100 < abs(number) < 1e100:
                     number, rest = 1, term
+                inner: dict[Value, float]
                 if rest.is_Symbol:
                     inner = forms[rest] if rest in forms else {self[rest]: 1.0}
                 elif rest == 1:

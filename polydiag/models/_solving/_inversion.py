@@ -116,7 +116,7 @@ def _argument(kernel: Any, value: Any, variable: Any, domain: Domain) -> tuple[A
     """Solve kernel = value for the argument that holds the variable."""
     kind, inner = kernel.func, kernel.args[0]
     if kind is sympy.Pow:
-        return _root(*kernel.args, value, variable, domain)
+        return _root(kernel.base, kernel.exp, value, variable, domain)
     if kind is SignedPower:
         return inner, SignedPower(value, 1 / kernel.args[1])
     if kind in _INVERSES:

@@ -54,7 +54,7 @@ class Lowering:
         if expression.is_Mul:
             return self.quotient(expression, level + 1)
         if expression.is_Pow:
-            return self.power(*expression.args, level + 1)
+            return self.power(expression.base, expression.exp, level + 1)
         if expression.is_Piecewise:
             return self.choice(expression.args, level + 1)
         return self.function(expression, [self(part, level + 1) for part in expression.args])
@@ -64,7 +64,7 @@ class Lowering:
         return value if plain else self.builder.kept(value, self.statements)
 
     def quotient(self, expression: Any, level: int) -> Value:
-        scale, above, below = 1.0, [], []
+        scale, above, below = 1.0, list[Value](), list[Value]()
         for factor in expression.args:
             inverted = factor.is_Pow and factor.exp.is_Number and factor.exp < 0
             value = self.power(factor.base, -factor.exp, level) if inverted else self(factor, level)

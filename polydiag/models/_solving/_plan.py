@@ -93,10 +93,10 @@ def _matched(
         for name in row.keys() & column.keys():
             gain[index, column[name]] = _ORDER_WEIGHT * row[name] - reluctance.get(name, 0.0)
     solved = {}
-    for label, row, orders, index in zip(
+    for label, gains, orders, index in zip(
         uses, gain, highest, linear_sum_assignment(gain, maximize=True)[1], strict=True
     ):
-        if row[index] == _FORBIDDEN:
+        if gains[index] == _FORBIDDEN:
             raise Unsolvable(f"{label} has no unknown left to be solved for")
         solved[label] = system.chains[names[index]][orders[names[index]]]
     return solved
