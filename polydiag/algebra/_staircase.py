@@ -24,14 +24,20 @@ def with_signals(system: Copies, signals: Sequence[int]) -> Copies:
     )
 
 
-def eliminate(system: Copies, unknown: int, judge: Judge) -> Copies:
-    """The equations that remain once the first `unknown` signals appear in none of them."""
+def eliminate(system: Copies, unknown: int, judge: Judge, negligible: float = 0.0) -> Copies:
+    """The equations that remain once the first `unknown` signals appear in none of them.
+
+    A direct term under `negligible` is dropped, though real, sooner than divided by.
+    """
     A, C = system.A.copy(), system.C.copy()
     G, B = np.split(system.B.copy(), [unknown], axis=2)
     H, D = np.split(system.D, [unknown], axis=2)
     with progress("Eliminating unknown signals") as advance:
         while G.shape[2] and C.shape[1]:
             U, values, Vt, rank = judge.svd(H, "how directly an unknown signal acts")
+            if rank and values[0, rank - 1] < negligible:
+                rank = int(np.count_nonzero(values[0] >= negligible))
+                judge.close_calls.append("how directly an unknown signal acts")
             G = G @ Vt.mT
             if rank:  # these constraints only tell the values of unknown signals
                 gain = G[:, :, :rank] / values[:, None, :rank]

@@ -152,3 +152,11 @@ def test_form_of_a_stiff_circuit_keeps_its_slow_mode():
     basis = parity_basis(model)
     assert basis.degrees == [2]
     assert max(missed_by(basis.form, model, 10.0**k) for k in range(0, 13, 2)) < 1e-6
+
+
+def test_a_tiny_direct_term_is_dropped_sooner_than_divided_by():
+    rotated = disguised(HIDING, "orthogonal", np.random.default_rng(0))
+    model = rotated.replace(Dd=[[3e-13], [0], [0]])
+    with pytest.warns(PolydiagWarning, match="how directly"):
+        form = parity_basis(model).form
+    assert np.abs(form.A).max() < 1e3 and form.leakage < 1e-10

@@ -123,7 +123,9 @@ class FloatPlant:
         judge = Judge(self.system.rounding)
         return without_descriptor(self.system, judge), judge.close_calls
 
-    def reduce(self, unknown: Sequence[int], others: list[int], zero_state: bool) -> Reduction:
+    def reduce(
+        self, unknown: Sequence[int], others: list[int], zero_state: bool, negligible: float = 0.0
+    ) -> Reduction:
         """The observable form blind to `unknown`. With `zero_state` there are no `others`."""
         system, doubts = self._explicit
         judge, known = Judge(system.rounding, list(doubts)), self.signals.known
@@ -133,7 +135,7 @@ class FloatPlant:
         # Dependent signals add nothing to decouple, but a long staircase to find that out.
         needed = [j for j in self._independent(unknown)[0] if j not in self._free]
         system = staircase.with_signals(system, [*needed, *known, *others])
-        system = staircase.eliminate(system, len(needed), judge)
+        system = staircase.eliminate(system, len(needed), judge, negligible)
         if descriptor:
             system = staircase.tightened(system, len(known), judge)
             if zero_state:

@@ -16,6 +16,8 @@ from polydiag.methods.linear._signals import unknown_columns
 from polydiag.methods.linear._verdicts import doubt_about
 from polydiag.models._linear import LinearModel
 
+_TINY_DIRECT_TERM = 1e-8  # dropping it errs by as much as dividing by it does
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ObservableForm(Printable):
@@ -58,10 +60,25 @@ class ObservableForm(Printable):
 def observable_form(model: LinearModel, decouple: Iterable[str] = ()) -> ObservableForm:
     """The relations that are blind to the disturbances and to the faults in `decouple`."""
     plant, unknown = float_plant(model), unknown_columns(model, decouple)
-    found = plant.reduce(unknown, plant.signals.faults + plant.signals.noise, zero_state=False)
+    found = best_reduction(plant, unknown, plant.signals.faults + plant.signals.noise, False)
     for sentence in doubt_about(found.doubts):
         warn(sentence)
     return checked_form(plant, found, unknown)
+
+
+def best_reduction(
+    plant: FloatPlant, unknown: Sequence[int], others: list[int], zero_state: bool
+) -> Reduction:
+    """The reduction, without an unknown signal's tiny direct term if that decouples better."""
+    found = plant.reduce(unknown, others, zero_state)
+    if np.abs(found.system.A[0]).max(initial=0.0) < 1e-2 / _TINY_DIRECT_TERM:
+        return found
+
+    def leakage(option: Reduction) -> float:
+        rows_at = partial(_rows_at, option.system, len(plant.signals.known), len(others))
+        return plant.leakage(rows_at, option, unknown)
+
+    return min(found, plant.reduce(unknown, others, zero_state, _TINY_DIRECT_TERM), key=leakage)
 
 
 def _orders(system: Copies, known: int, others: int) -> Floats:

@@ -11,7 +11,7 @@ from polydiag.methods.linear._basis import ParityBasis
 from polydiag.methods.linear._exact_plant import ExactPlant
 from polydiag.methods.linear._float_basis import float_rows
 from polydiag.methods.linear._float_plant import float_plant
-from polydiag.methods.linear._observable import checked_form
+from polydiag.methods.linear._observable import best_reduction, checked_form
 from polydiag.methods.linear._signals import fault_names, unknown_columns
 from polydiag.methods.linear._verdicts import doubt_about, verdicts_of
 from polydiag.models._linear import LinearModel
@@ -139,7 +139,8 @@ def _float_basis(
 ) -> ParityBasis:
     plant, unknown = float_plant(model), unknown_columns(model, blind)
     signals, zero_state = plant.signals, start == "zero"
-    found = plant.reduce(unknown, [] if zero_state else signals.faults + signals.noise, zero_state)
+    others = [] if zero_state else signals.faults + signals.noise
+    found = best_reduction(plant, unknown, others, zero_state)
     doubts = doubt_about(found.doubts)
     for sentence in doubts:
         warn(sentence)
