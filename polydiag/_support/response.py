@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 
 _DIRECT_WORK = 2e8
 _VALUES_AT_ONCE = 2**21
@@ -20,7 +21,7 @@ def frequency_response(
         return np.broadcast_to(D.astype(complex), (len(points), *D.shape))
     if len(C) < B.shape[1]:
         return frequency_response(A.T, C.T, B.T, D.T, points).transpose(0, 2, 1)
-    A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    A, scale = balanced(A)
     B, C, states = B / scale[:, None], C * scale, len(A)
     if states**3 * len(points) <= _DIRECT_WORK and states**2 * len(points) <= _VALUES_AT_ONCE:
         return C @ np.linalg.solve(points[:, None, None] * np.eye(states) - A, B[None]) + D

@@ -1,11 +1,13 @@
 """Diagnosers saved as versioned JSON. Numbers are written in full, so they do not change."""
 
 import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from polydiag._support.atomic import PathLike, write_text
-from polydiag._support.errors import PolydiagError
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag.diagnosis._diagnoser import Diagnoser, require_diagnoser
 from polydiag.files._text import decode, reading
 
@@ -26,8 +28,28 @@ def save(diagnoser: Diagnoser, path: PathLike) -> Path:
     return write_text(path, text)
 
 
-def load_diagnoser(path: PathLike) -> Diagnoser:
-    """Read a diagnoser that `save` wrote. Nothing in the file is executed."""
+def load_diagnoser(
+    path: PathLike, *, functions: Mapping[str, Callable[..., float]] | None = None
+) -> Diagnoser:
+    """Read a diagnoser that `save` wrote. Nothing in the file is executed.
+
+    A file holds no code, so Python functions that the model called are given as `functions`.
+    """
+    diagnoser = _read(path)
+    return _bound(diagnoser, functions) if functions else diagnoser
+
+
+def _bound(diagnoser: Diagnoser, functions: Mapping[str, Callable[..., float]]) -> Diagnoser:
+    generators: list[Any] = list(diagnoser.generators)
+    called = [getattr(generator, "functions", ()) for generator in generators]
+    require_known(functions, sorted(set().union(*called)), "function")
+    for index, names in enumerate(called):
+        if own := {name: functions[name] for name in names if name in functions}:
+            generators[index] = generators[index].bind(own)
+    return replace(diagnoser, generators=tuple(generators))
+
+
+def _read(path: PathLike) -> Diagnoser:
     with reading(path):
         with open(path, "rb") as file:
             _require_size(Path(path).stat().st_size)

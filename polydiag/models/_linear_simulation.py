@@ -5,6 +5,7 @@ import pandas as pd
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError
 from polydiag._support.recursion import BlockRecursion, run_stepwise
 from polydiag.models._linear import LinearModel
@@ -53,7 +54,7 @@ def stabilizing_gain(A: Floats, B: Floats) -> Floats | None:
     """A regulator for the growing modes alone, or None where there are none or it cannot exist."""
     if not B.size:
         return None
-    A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    A, scale = balanced(A)
     T, Z, growing = scipy.linalg.schur(
         A.T, sort=lambda real, imaginary: np.hypot(real, imaginary) > 1 + _GROWTH_ALLOWED
     )

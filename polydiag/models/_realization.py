@@ -16,6 +16,7 @@ import sympy
 from sympy.polys.matrices import DomainMatrix
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError
 from polydiag.models._matrix import Matrix, from_sympy
 
@@ -130,7 +131,7 @@ def _observed_rounded(
     A, B, C = (np.array(m.tolist(), dtype=float).reshape(m.shape) for m in (dynamics, driven, seen))
     if not len(A):
         return A, B, C
-    A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    A, scale = balanced(A)
     B, C = B / scale[:, None], C * scale
     # Size each column's states by what the outputs see of them, so that units do not decide ranks.
     _, column = scipy.sparse.csgraph.connected_components(A != 0, directed=False)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError, warn
 from polydiag.models._matrix import Matrix
 from polydiag.models._numbers import EPSILON
@@ -87,7 +88,7 @@ def held(A: Floats, B: Floats, dt: float) -> tuple[Floats, Floats]:
     states = len(A)
     if not states:
         return A, B
-    A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    A, scale = balanced(A)
     augmented = np.block([[A * dt, np.eye(states)], [np.zeros((states, 2 * states))]])
     with np.errstate(over="ignore", invalid="ignore"):
         top = scale[:, None] * scipy.linalg.expm(augmented)[:states] / np.tile(scale, 2)
