@@ -21,6 +21,7 @@ from polydiag.algebra._krylov_fields import (
     is_zero,
     modular,
     polynomial,
+    selection,
     stacked,
 )
 from polydiag.algebra._krylov_reduction import Constrained
@@ -49,6 +50,9 @@ def null_rows(system: Constrained) -> list[list[Any]]:
     The rows are in ascending order of the observability indices.
     """
     A, B, C, D = system
+    # With the constraints reversed and negated, rows on [y; u] come out in Popov form.
+    flip = -selection(C, C.nrows(), range(C.nrows())[::-1])
+    C, D = flip * C, flip * D
     indices = observability_indices(A, C)
     if not indices:
         return []
@@ -65,10 +69,10 @@ def null_rows(system: Constrained) -> list[list[Any]]:
     coefficients.reverse()
     return [
         [
-            polynomial(A, [power[row][column] for power in coefficients]) / scales[row]
-            for column in range(D.ncols())
+            polynomial(A, list(entry)) / scales[row]
+            for entry in zip(*(power[row] for power in coefficients), strict=True)
         ]
-        for row in sorted(range(len(indices)), key=indices.__getitem__)
+        for row in sorted(range(len(indices))[::-1], key=indices.__getitem__)
     ]
 
 

@@ -15,7 +15,6 @@ from polydiag.algebra._krylov_fields import (
     build,
     columns_of,
     is_zero,
-    kernel,
     large_prime,
     left_kernel,
     modular,
@@ -69,7 +68,10 @@ class ExactPlant:
     def __init__(self, model: LinearModel) -> None:
         self.signals = number_signals(model)
         self._rest = 0 if model.dt is None else 1
-        self._E, self._given = _equations(model)
+        if model not in _READ:
+            _READ[model] = _Equations(model)
+        self._read = _READ[model]
+        self._E, self._given = self._read.E, self._read.given
         self._tight: dict[tuple[int, ...], Constrained] = {}
 
     @cached_property
@@ -77,12 +79,8 @@ class ExactPlant:
         return _explicit(self._E, self._given)
 
     @cached_property
-    def _given_modular(self) -> Constrained:
-        return Constrained(*map(modular, self._given))
-
-    @cached_property
     def _modular(self) -> Constrained:
-        return _explicit(None if self._E is None else modular(self._E), self._given_modular)
+        return _explicit(None if self._E is None else modular(self._E), self._read.modular)
 
     def columns(self) -> ModularColumns:
         A, B, C, D = self._modular
@@ -123,34 +121,45 @@ class ExactPlant:
 
         They must vanish on every solution of the equations as given, at a random point.
         """
-        A, B, C, D = self._given_modular
-        E = selection(A, A.nrows(), range(A.nrows())) if self._E is None else modular(self._E)
-        point, prime = random_residue(), large_prime()
+        constant, slope = self._read.pencil
+        point, prime, states = random_residue(), large_prime(), self._given.A.ncols()
         acted_on = (self.signals.known + self.signals.faults)[:width]
-        chosen = acted_on + [column for column in unknown if column not in acted_on]
-        equations = beside(stacked(A - E * point, C), columns_of(stacked(B, D), chosen))
-        solutions = kernel(equations)[0]
-        values = build(A, len(rows), solutions.nrows())
+        signals = acted_on + [column for column in unknown if column not in acted_on]
+        chosen = selection(
+            constant, constant.ncols(), [*range(states), *(states + j for j in signals)]
+        )
+        solutions = ((constant - slope * point) * chosen).nullspace()[0]
+        values = build(constant, len(rows), solutions.nrows())
         for i, row in enumerate(rows):
-            for j, entry in enumerate(row):
-                value = flint.nmod_poly(entry.numer(), prime)(point)
-                values[i, A.ncols() + j] = value / flint.nmod(entry.denom(), prime)
+            for j, entry in enumerate(row, states):
+                if entry:
+                    values[i, j] = flint.nmod_poly(entry.numer(), prime)(point) / entry.denom()
         blind = all(row[acted_on.index(j)] == 0 for row in rows for j in unknown if j in acted_on)
         if not (blind and is_zero(values * solutions)):
             raise PolydiagError("The relations failed their exact check. Please report this model.")
 
 
-_READ: WeakKeyDictionary[LinearModel, tuple[Any, Constrained]] = WeakKeyDictionary()
+class _Equations:
+    """A model's numbers, as fractions and modulo the prime. `E` is None for the identity."""
 
-
-def _equations(model: LinearModel) -> tuple[Any, Constrained]:
-    """E, or None, and the rest as fractions. For a small model, reading them is half the work."""
-    if model not in _READ:
+    def __init__(self, model: LinearModel) -> None:
         A, C, outputs = model.exact("A"), model.exact("C"), len(model.outputs)
         B = beside(*map(model.exact, ("Bd", "Bf", "Bu")), build(A, A.nrows(), outputs))
         D = beside(*map(model.exact, ("Dd", "Df", "Du")), -selection(A, outputs, range(outputs)))
-        _READ[model] = model.exact("E") if model.is_descriptor else None, Constrained(A, B, C, D)
-    return _READ[model]
+        self.E = model.exact("E") if model.is_descriptor else None
+        self.given = Constrained(A, B, C, D)
+        self.modular = Constrained(*map(modular, self.given))
+
+    @cached_property
+    def pencil(self) -> tuple[flint.nmod_mat, flint.nmod_mat]:
+        """[A, B; C, D] and [E, 0; 0, 0]."""
+        A, B, C, D = self.modular
+        E = selection(A, A.nrows(), range(A.nrows())) if self.E is None else modular(self.E)
+        return stacked(beside(A, B), beside(C, D)), stacked(beside(E, B * 0), beside(C, D) * 0)
+
+
+# For a small model, reading the numbers is half the work.
+_READ: WeakKeyDictionary[LinearModel, _Equations] = WeakKeyDictionary()
 
 
 def _explicit(E: Any, system: Constrained) -> Constrained:

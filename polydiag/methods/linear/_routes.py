@@ -11,7 +11,7 @@ from polydiag.algebra._fractions import MatrixFraction, decoupling_basis, ration
 from polydiag.algebra._generic import generic_null_basis
 from polydiag.algebra._null_basis import left_null_basis
 from polydiag.algebra._polymatrix import PolyMatrix, from_rows
-from polydiag.algebra._reduction import popov_rows
+from polydiag.algebra._reduction import in_popov_form, popov_rows
 from polydiag.algebra._state_space import left_mfd_from_state_space, right_mfd_from_state_space
 from polydiag.methods.linear._exact_plant import ExactPlant
 from polydiag.methods.linear._signals import unknown_columns
@@ -33,7 +33,9 @@ def by_system_matrix(model: LinearModel, decouple: Sequence[str], zero_state: bo
     plant, unknown = ExactPlant(model), unknown_columns(model, decouple)
     known = len(plant.signals.known)
     width = known if zero_state else known + len(model.faults)
-    rows = popov_rows(plant.relations(unknown, zero_state), known, RATIONALS, "first")[0]
+    rows = plant.relations(unknown, zero_state)
+    if not in_popov_form([row[:known] for row in rows], "first"):
+        rows = popov_rows(rows, known, RATIONALS, "first")[0]
     plant.require_annihilated(rows, unknown, width)
     return from_rows(rows, width, RATIONALS, model.variable)
 
