@@ -72,7 +72,7 @@ def null_rows(system: Constrained) -> list[list[Any]]:
             polynomial(A, list(entry)) / scales[row]
             for entry in zip(*(power[row] for power in coefficients), strict=True)
         ]
-        for row in sorted(range(len(indices))[::-1], key=indices.__getitem__)
+        for row in sorted(range(len(indices)), key=lambda row: (indices[row], -row))
     ]
 
 
