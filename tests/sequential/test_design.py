@@ -80,7 +80,7 @@ def test_weighting_beats_the_best_single_generator(tanks):
 
 def test_an_undefined_value_or_a_gap_clears_ready_and_then_recovers(tanks):
     log = euler_tanks(300, 3)
-    log.loc[100, "y1"], log.loc[200, "y3"] = -1.0, np.nan
+    log.loc[100, "y1"], log.loc[200] = -1.0, np.nan
     generator = tanks.generators[0]
     ready = generator.advance(generator.start(), log.to_numpy())[1]
     assert 0 < ready[100:102].all(axis=0).sum() < ready.shape[1] and not ready[200].any()

@@ -16,6 +16,7 @@ from polydiag.models._equation import EquationModel
 _RIDGE_IF_STATIC, _RIDGE_IF_DYNAMIC = 1e-4, 0.05
 _BLOCKS, _WANDERING = 8, 1.0
 _AVERAGED, _DOUBT = 16, 2.5
+_BIAS = 1.0
 _FEWEST_FAULTY = 20
 
 
@@ -44,6 +45,9 @@ def gather_evidence(
         for part, gaussian in zip(faulty, moments, strict=True):
             part[index] = gaussian
     caution = ridge(model) * np.diag(np.diag(normal[0].covariance))
+    # A filter takes time to build up a bias, and weights could fit that rise to a chance drift.
+    rising = [trial.probe.parts.is_dynamic for trial in trials]
+    caution += _BIAS * np.diag(rising * normal[0].mean ** 2)
     if not exact:
         memories = np.array([trial.time_constant for trial in trials])
         caution += uncertainty(residuals, memories, bench.source_samples)
