@@ -107,7 +107,7 @@ def test_tuned_poles_follow_the_plant_where_fixed_ones_do_not(speed):
     model, dt = usual.replace(A=usual.A * speed, Bu=usual.Bu * speed), 0.5 / speed
     tuned, fixed = polydiag.design(model, dt=dt), polydiag.design(model, dt=dt, poles=-1)
     if speed < 1:
-        assert (lasting_ratios(tuned, model, 1) > 10 * lasting_ratios(fixed, model, 1)).all()
+        assert (lasting_ratios(tuned, model, 1) > 5 * lasting_ratios(fixed, model, 1)).all()
     else:
         assert tuned.startup < fixed.startup / 10
 

@@ -32,7 +32,7 @@ def targets_of(sources: Sources, signatures: Iterable[Faults], *, strict: bool) 
         despite = f" while blind to {listed(target.blind)}" if target.blind else ""
         sentence = (
             f"Sampled with dt = {sources.dt:g}, no filter sees {listed(target.lost)}{despite}, "
-            "though a continuous one does: sampling gives each unknown signal a direction of its own."
+            "though a continuous one does: sampling sets alike unknown signals apart."
         )
         if strict:
             raise PolydiagError(f"{sentence} Change the signature, or add a sensor.")
@@ -103,9 +103,7 @@ def assembled(
         loop = Loop(model, sources.dt, generators)
         checks["leakage"] = measure_leakage(loop, signature | blurred)
         checks["sampling_leakage"] = _blur(loop, signature, blurred)
-        names = [
-            fault for fault, flag in zip(model.faults, blurred.any(axis=0), strict=True) if flag
-        ]
+        names = [f for f in model.faults if any(f in target.blurred for target in targets)]
         notes.append(
             f"Sampling sets {listed(names)} slightly apart from what hides it in continuous time, "
             f"so it shows briefly where it should not, at {checks['sampling_leakage']:.1e} of the "

@@ -49,6 +49,8 @@ def solved(left: Balls, right: Balls) -> Balls:
     if not right.size:
         return right
     try:
+        if right.shape[1] > len(left):
+            return balls(matrix(left).inv() * matrix(right))
         return balls(matrix(left).solve(matrix(right)))
     except ZeroDivisionError:
         raise PrecisionLost from None

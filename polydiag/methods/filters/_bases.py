@@ -1,10 +1,11 @@
 """All of a model's relations as one discrete state-space system in doubles."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra import _staircase as staircase
 from polydiag.algebra._staircase_copies import Judge
@@ -42,7 +43,8 @@ def basis_of(form: ObservableForm, *, discrete: bool) -> Basis:
 
 def basis_with_every_mode(model: LinearModel, blind: Sequence[str]) -> Basis:
     """Without dropping the modes that seem unobservable, where that is a wrong guess. E = I."""
-    plant, needed = float_plant(model), []
+    plant = float_plant(model)
+    needed: list[int] = []
     for signal in unknown_columns(model, blind):
         if not plant.hides(needed, signal):
             needed.append(signal)
@@ -75,5 +77,10 @@ def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
     edges = np.cumsum([len(model.inputs), len(model.disturbances)])
     letters = "A", "C", "Bu", "Bd", "Bf", "Du", "Dd", "Df"
     parts = zip(letters, [A, C, *np.hsplit(B, edges), *np.hsplit(D, edges)], strict=True)
-    given = {letter: Matrix(part, max(model.rounding, EPSILON)) for letter, part in parts}
-    return LinearModel(A=given.pop("A"), **given, dt=1, name=model.name), speed
+    return computed_model(dict(parts), max(model.rounding, EPSILON), dt=1, name=model.name), speed
+
+
+def computed_model(matrices: Mapping[str, Floats], rounding: float, **keywords: Any) -> LinearModel:
+    """A model whose matrices are known to be rounded this much, however they look."""
+    given = {letter: Matrix(matrix, rounding) for letter, matrix in matrices.items()}
+    return LinearModel(**(keywords | given))

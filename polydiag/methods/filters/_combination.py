@@ -32,7 +32,7 @@ def read_combination(given: Any, count: int | None) -> list[Any]:
     rows = list(rows) if all(isinstance(row, list | tuple) for row in rows) else [rows]
     if count not in (None, len(rows)):
         raise PolydiagError(
-            f"combination has {len(rows)} row(s), but there are {count} signature(s). Give one each."
+            f"combination has {len(rows)} row(s), for {count} signature(s). Give one each."
         )
     return rows
 

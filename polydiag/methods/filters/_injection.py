@@ -33,6 +33,11 @@ class System(NamedTuple):
         return self._replace(C=weights @ self.C, D=weights @ self.D)
 
 
+def balancing(A: Floats) -> Floats:
+    """Powers of two for the states that make the rows and columns of A alike in size."""
+    return scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
+
+
 def whitener(factor: Floats) -> Floats:
     """W such that W factor has orthonormal rows, as far as its rank allows."""
     scale = np.linalg.norm(factor, axis=1, keepdims=True)
@@ -49,8 +54,8 @@ class SchurForm:
         system = system.mixed(whitener(system.D @ noise))
         A, B, C, D = system.injected(system.B @ noise @ (system.D @ noise).T)
         if len(A):
-            A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
-            A, Z = scipy.linalg.schur(A)
+            scale = balancing(A)
+            A, Z = scipy.linalg.schur(A * scale / scale[:, None])
             B, C = Z.T @ (B / scale[:, None]), C * scale @ Z
         self.system = System(A, B, C, D)
         pairs = np.sqrt(np.abs(np.diag(A, 1) * np.diag(A, -1)))
@@ -110,17 +115,18 @@ def _section(L: Floats, C: Floats, decay: float) -> tuple[Floats, Floats, Floats
 
 def state_covariance(A: Floats, B: Floats) -> Floats:
     """By Smith's doubling, which takes matrix products alone."""
-    P = B @ B.T
+    P: Floats = B @ B.T
     for _ in range(_DOUBLINGS):
-        P, A = P + A @ P @ A.T, A @ A
+        P += A @ P @ A.T
+        A = A @ A
         A[np.abs(A) < 1e-60] = 0.0  # subnormal numbers are slow
-        if not np.abs(A).max(initial=0) > 1e-6:
+        if not np.abs(A).max(initial=0) > 1e-4:
             break
     return P
 
 
 def towards_kalman(system: System, noise: Floats, decay: float) -> System:
-    """Newton steps (Hewer, 1971) to the Kalman filter whose memory fades at `decay`."""
+    """Newton steps to the Kalman filter whose memory fades at `decay`."""
     last = np.inf
     for _ in range(_NEWTON_STEPS if len(system.A) else 0):
         A, B, C, D = system.A, system.B @ noise, system.C, system.D @ noise

@@ -1,6 +1,5 @@
 """Filters made from a whole observable form in doubles, for orders too high for polynomials."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,24 @@ from polydiag.methods.filters._pace import paced
 from polydiag.methods.filters._tustin import to_continuous
 
 _SHORTEST_HORIZON = 8
+
+
+class Manner(NamedTuple):
+    """Whether to keep every mode, whether to take Newton steps, and a factor on the horizon."""
+
+    every_mode: bool
+    refined: bool
+    patience: float = 1.0
+
+
+# The most sensitive first. Each of the others avoids a step that may cost digits.
+MANNERS = (
+    Manner(every_mode=False, refined=True),
+    Manner(every_mode=False, refined=False),
+    Manner(every_mode=True, refined=False),
+    Manner(every_mode=True, refined=True, patience=0.2),
+    Manner(every_mode=True, refined=False, patience=30),
+)
 
 
 class _Innovations(NamedTuple):
@@ -66,21 +83,17 @@ class Observers:
         weights = sensitivity.good_weights()
         return _Innovations(system.mixed(weights[None]), sensitivity.ratios(weights), horizon)
 
-    def _paced(self, horizons: list[float], refined: bool) -> _Innovations:
+    def filter(self, manner: Manner) -> System | None:
+        """One residual on the known signals, or None where the arithmetic fails."""
+
         def attempt(horizon: float, _: _Innovations | None) -> _Innovations:
-            return self._rated(horizon, refined)
+            return self._rated(horizon, manner.refined)
 
-        return paced(attempt, horizons, self._goal, lambda found: 3 * found.horizon)
-
-    def candidates(self) -> Iterator[System]:
-        """Filters of one residual on the known signals: the most sensitive, then safer ones."""
-        quick, known = self._quick, self._basis.signals
-        usual = [quick, 3 * quick] if self._basis.speed is None else [3 * quick]
-        for horizons, refined in [(usual, True), (usual, False), ([30 * quick], False)]:
-            try:
-                with np.errstate(all="ignore"):
-                    A, B, C, D = self._paced(horizons, refined).system
-                    found = self._in_own_time(System(A, B[:, :known], C, D[:, :known]))
-            except (np.linalg.LinAlgError, ValueError):
-                continue
-            yield found
+        first, known = manner.patience * self._quick, self._basis.signals
+        horizons = [first, 3 * first] if self._basis.speed is None else [3 * first]
+        try:
+            with np.errstate(all="ignore"):
+                A, B, C, D = paced(attempt, horizons, self._goal, lambda x: 3 * x.horizon).system
+                return self._in_own_time(System(A, B[:, :known], C, D[:, :known]))
+        except (np.linalg.LinAlgError, ValueError):
+            return None

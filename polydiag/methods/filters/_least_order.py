@@ -16,7 +16,10 @@ from polydiag.methods.filters._pace import paced
 from polydiag.methods.filters._relations import Relations
 from polydiag.methods.filters._tuning import Space, Tuned, tune, with_poles
 
-_HORIZONS = (8.0, 24.0, 72.0, 216.0)
+_HORIZONS = (12.0, 24.0, 72.0, 216.0)
+_QUICKEST = 4.0
+# A fault-free log must be this many times longer, for the thresholds drawn from it to be right.
+_LOG_PER_STARTUP, _LOG_PER_MEMORY = 6, 200
 _FIXED_HORIZON = 24.0  # where there is no start-up to weigh: in continuous time, or for set poles
 _CONTINUOUS_STEP = 0.2  # of the relations' typical time constant
 _DUST = 1e-7
@@ -26,12 +29,12 @@ _LOSS_IF_FAINT, _LOSS_IF_UNKNOWN = 4.0, 20.0
 
 @dataclass(frozen=True)
 class Preferences:
-    """`poles` is None where they are to be tuned. The start-up limit is one from a short log."""
+    """`poles` is None where they are to be tuned. `log_length` is that of any fault-free log."""
 
     discrete: bool
     poles: Poles | None = None
     tolerated_loss: float | None = None
-    longest_startup: float = np.inf
+    log_length: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,9 +106,12 @@ def _designed(
     def startup(tuned: Tuned) -> float:
         slowest = -1 / np.log(np.abs(tuned.poles).max() + TINY)
         samples = max(_startup(tuned.poles), 1.5 * slowest)
-        return samples if samples <= wishes.longest_startup else np.inf
+        needed = max(_LOG_PER_STARTUP * samples, _LOG_PER_MEMORY * tuned.memory)
+        return samples if needed <= wishes.log_length else np.inf
 
-    return paced(lambda horizon, start: tune(space, horizon, start), _HORIZONS, goal, startup)
+    first = float(np.clip(wishes.log_length / (2 * _LOG_PER_MEMORY), _QUICKEST, _HORIZONS[0]))
+    horizons = [first, *(horizon for horizon in _HORIZONS if horizon >= 2 * first)]
+    return paced(lambda horizon, start: tune(space, horizon, start), horizons, goal, startup)
 
 
 def _startup(poles: np.ndarray) -> int:

@@ -21,7 +21,6 @@ from polydiag.methods.filters._sources import Sources
 from polydiag.methods.filters._synthesis import Made, Route, Synthesis
 from polydiag.models._linear import LinearModel
 
-_STARTUP_SHARE = 1 / 6  # of a fault-free log; the rest is needed for the thresholds
 Task = tuple[Target, Route | None]
 
 
@@ -63,7 +62,7 @@ def design_minimal(
         request.dt is not None,
         read_poles(poles, model, request.dt),
         read_loss(tolerated_loss),
-        _longest_startup(model, request),
+        _log_length(model, request),
     )
     sources = Sources(model, request.dt, arithmetic)
     tasks = _tasks(sources, signatures, combination, initial_state)
@@ -87,12 +86,12 @@ def design_minimal(
     return assembled(sources, request, filters, targets, "minimal_basis", notes)
 
 
-def _longest_startup(model: LinearModel, request: DesignRequest) -> float:
+def _log_length(model: LinearModel, request: DesignRequest) -> float:
     if request.normal is None:
         return np.inf
     signals = known_signals(model)[0]
     lengths = [len(checked_values(log, signals, request.dt)) for log in each_log(request.normal)]
-    return _STARTUP_SHARE * max(lengths)
+    return sum(lengths)
 
 
 def _tasks(sources: Sources, signatures: Any, combination: Any, initial_state: str) -> list[Task]:

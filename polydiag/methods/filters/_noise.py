@@ -39,8 +39,8 @@ def stated_noise(model: LinearModel) -> TuningNoise:
     if R.any():
         least = variances[variances > 0].min()
     else:
-        least = np.abs(noise.Bv @ process).max() ** 2 if process.any() else _FLOOR**-2
-    least = least or 1.0
+        driven = process if noise.Bv is None else noise.Bv @ process
+        least = np.abs(driven).max() ** 2 if driven.any() else _FLOOR**-2
     R = R + np.diag(_FLOOR**2 * np.where(variances > 0, variances * _FLOOR, least))
     # Only a descriptor model can have relations among its inputs alone.
     on_inputs = np.eye(inputs, inputs * model.is_descriptor) * _FLOOR**3 * np.sqrt(least)

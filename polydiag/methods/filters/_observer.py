@@ -12,7 +12,7 @@ from polydiag._support.progress import progress
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.methods._request import DesignRequest
 from polydiag.methods.filters._assembly import assembled, goal_for, linear_filter, targets_of
-from polydiag.methods.filters._bases import basis_of
+from polydiag.methods.filters._bases import basis_of, computed_model
 from polydiag.methods.filters._injection import System
 from polydiag.methods.filters._innovations import Observers
 from polydiag.methods.filters._least_order import Preferences
@@ -22,7 +22,6 @@ from polydiag.methods.filters._sources import MOST_PRECISE_STATES, Sources
 from polydiag.methods.filters._synthesis import Synthesis
 from polydiag.methods.linear._observable import observable_form
 from polydiag.models._linear import LinearModel
-from polydiag.models._matrix import Matrix
 from polydiag.models._names import numbered
 from polydiag.models._numbers import EPSILON
 
@@ -60,13 +59,9 @@ def design_observer(model: LinearModel, request: DesignRequest) -> Diagnoser:
 def _observer(sources: Sources) -> System:
     """From the known signals, faults, disturbances and process noise to white output errors."""
     model = sources.in_doubles
-    plain = LinearModel(
-        **{x: Matrix(getattr(model, x), model.rounding) for x in ("A", "E", "Bu", "C", "Du")},
-        Bf=Matrix(np.hstack([model.Bf, model.Bd]), model.rounding),
-        Df=Matrix(np.hstack([model.Df, model.Dd]), model.rounding),
-        dt=model.exact_dt,
-        noise=model.noise,
-    )
+    matrices = {letter: getattr(model, letter) for letter in ("A", "E", "Bu", "C", "Du")}
+    matrices |= {"Bf": np.hstack([model.Bf, model.Bd]), "Df": np.hstack([model.Df, model.Dd])}
+    plain = computed_model(matrices, model.rounding, dt=model.exact_dt, noise=model.noise)
     form = observable_form(plain)
     if any(part.any() for pair in form.derivatives for part in pair):
         raise PolydiagError(
@@ -88,8 +83,9 @@ def _error_model(observer: System, sources: Sources) -> LinearModel:
     matrices = {"A": A, "C": C, "Bf": Bf, "Bd": Bd, "Df": Df, "Dd": Dd}
     rounding = max(model.rounding, 16 * EPSILON)
     taken = max(map(len, (*model.faults, *model.disturbances)), default=0)
-    return LinearModel(
-        **{letter: Matrix(matrix, rounding) for letter, matrix in matrices.items()},
+    return computed_model(
+        matrices,
+        rounding,
         dt=sources.dt,
         name=model.name,
         outputs=numbered("e" * (taken + 1), len(C)),

@@ -6,7 +6,6 @@ from typing import Any
 
 import flint
 import numpy as np
-import scipy.linalg
 
 from polydiag.algebra._pencil import weierstrass
 from polydiag.algebra._polymatrix import PolyMatrix
@@ -22,6 +21,7 @@ from polydiag.methods.filters._balls import (
     value_at,
     zeros,
 )
+from polydiag.methods.filters._injection import balancing
 from polydiag.methods.linear._observable import ObservableForm
 from polydiag.methods.linear._parity_basis import parity_basis
 from polydiag.models._linear import LinearModel
@@ -133,18 +133,22 @@ def from_form(form: ObservableForm) -> Relations:
 
 
 class PreciseSystem:
-    """A regular model in state space, sampled if `dt` is given, at the current precision.
+    """A regular model in state space, sampled if `dt` is given, to hundreds of digits.
 
     `matrix` is [[A, B], [C, D]], for the outputs, inputs, faults, process noise and disturbances.
     """
 
     def __init__(self, model: LinearModel, dt: Any) -> None:
-        A, B, C, D = _explicit(model)
-        if len(A):
-            scale = scipy.linalg.matrix_balance(A.astype(float), permute=False, separate=True)[1][0]
-            A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
-        if dt is not None:
-            A, B = precise.held(A, B, flint.arb(flint.fmpq(dt.numerator, dt.denominator)))
+        with flint.ctx.workprec(500 + 10 * model.states):
+            A, B, C, D = _explicit(model)
+            if len(A):
+                scale = balancing(A.astype(float))
+                A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
+            if dt is not None:
+                A, B = precise.held(A, B, flint.arb(flint.fmpq(dt.numerator, dt.denominator)))
+        # Error bounds grow far faster than errors. So these digits are ample, and taking them as
+        # exact spares a new exponential each time that the bounds call for more precision.
+        A, B, C, D = (np.frompyfunc(flint.arb.mid, 1, 1)(part) for part in (A, B, C, D))
         self.model, self.states, outputs = model, len(A), len(C)
         self.matrix = np.block([[A, zeros(len(A), outputs), B], [C, balls(-np.eye(outputs)), D]])
         self.signals = outputs + len(model.inputs)

@@ -1,13 +1,15 @@
 """Where a design gets its relations: exact data, precise sampling, or the floating staircase."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, TypeVar
 
 import flint
+import numpy as np
 
 from polydiag._support.errors import PolydiagError
+from polydiag.algebra._polymatrix import PolyMatrix
 from polydiag.methods.filters import _relations as relations
 from polydiag.methods.filters._balls import PrecisionLost
 from polydiag.methods.filters._bases import (
@@ -27,7 +29,8 @@ from polydiag.methods.linear._parity_basis import parity_basis
 from polydiag.methods.linear._verdicts import Verdicts, verdicts_of
 from polydiag.models._linear import LinearModel
 
-MOST_PRECISE_STATES = 80  # high precision costs about n^4, so doubles take over from here
+MOST_PRECISE_STATES = 64  # high precision costs about n^4, so doubles take over from here
+_MOST_STATES_ON_REQUEST = 128
 _MOST_BITS = 2**14
 Result = TypeVar("Result")
 
@@ -43,6 +46,8 @@ class Sources:
         if self.model.states > MOST_PRECISE_STATES and self.arithmetic == "exact" != arithmetic:
             self.arithmetic = "float"
             self.reason = f"With {self.model.states} states, the filters were made in doubles."
+        if self.arithmetic == "exact" and self.step is not None:
+            _require_affordable(self.model.states, 'arithmetic="exact" with dt')
         self.verdicts = verdicts_of(self.model, arithmetic)
         require_relations(self.verdicts)
         self._bits = 400 + 20 * min(self.model.states, MOST_PRECISE_STATES)
@@ -85,7 +90,7 @@ class Sources:
         return self._cached(lambda: Verdicts(model, float_plant(model)), "sampled").seen(blind)
 
     def system(self) -> PreciseSystem:
-        return self._cached(lambda: PreciseSystem(self.model, self.step), "system", flint.ctx.prec)
+        return self._cached(lambda: PreciseSystem(self.model, self.step), "system")
 
     def _from_system(self, blind: Sequence[str]) -> Relations:
         key = "relations", frozenset(blind), flint.ctx.prec
@@ -100,16 +105,16 @@ class Sources:
         wanted = self.dt is None and self.model.is_descriptor
         return (tustin_image(self.model) if wanted else None) or (self.in_doubles, None)
 
-    def bases(self, blind: Sequence[str]) -> Iterator[Basis]:
-        """The whole basis in state space: minimal, and then with no mode left out."""
+    def basis(self, blind: Sequence[str], *, every_mode: bool = False) -> Basis:
+        """The whole basis in state space. `every_mode` keeps those that seem unobservable."""
         model, speed = self._stand_in
         own = [model.faults[self.model.faults.index(fault)] for fault in blind]
-        form = self.form(blind) if speed is None else observable_form(model, own)
-        basis = basis_of(form, discrete=model.dt is not None)
-        yield basis._replace(speed=speed or basis.speed)
-        if not model.is_descriptor:
+        if every_mode and not model.is_descriptor:
             basis = basis_with_every_mode(model, own)
-            yield basis._replace(speed=speed or basis.speed)
+        else:
+            form = self.form(blind) if speed is None else observable_form(model, own)
+            basis = basis_of(form, discrete=model.dt is not None)
+        return basis._replace(speed=speed or basis.speed)
 
     def relations(self, blind: Sequence[str], zero_state: bool) -> Relations:
         route = self.exact_relations if self.arithmetic == "exact" else self.rounded_relations
@@ -117,7 +122,7 @@ class Sources:
 
     def exact_relations(self, blind: Sequence[str], zero_state: bool) -> Relations:
         """With the data taken as exact. Call this within `precisely`."""
-        if self.step is not None:
+        if self.step is not None or self.arithmetic == "float":
             general = self._from_system(blind)
             if not zero_state or not general.rows:
                 return general
@@ -131,6 +136,7 @@ class Sources:
 
     def rounded_relations(self, blind: Sequence[str], zero_state: bool) -> Relations:
         """With ranks decided to within the data's rounding. Call this within `precisely`."""
+        _require_affordable(len(self.form(blind).A), "poles, combination or initial_state")
         key = "rounded", flint.ctx.prec, *blind
         general = self._cached(lambda: relations.from_form(self.form(blind)), *key)
         if not zero_state or not general.rows:
@@ -138,6 +144,25 @@ class Sources:
         rest = self._cached(lambda: form_from_rest(self.in_doubles, blind), "rest", *blind)
         rows = [row[:, : general.signals] for row in relations.from_form(rest).rows]
         return relations.within(rows, general)
+
+    def relations_in_doubles(self, blind: Sequence[str], _: bool) -> Relations:
+        """The floating back end's own coefficients, which cost little and do for low degrees."""
+        model = self.in_doubles
+        basis = self._cached(lambda: parity_basis(model, blind, arithmetic="float"), "low", *blind)
+        if not basis.has_coefficients:
+            return Relations([], 0, lambda _: np.zeros(0))
+        process = 0 if model.noise.Bv is None else model.noise.Bv.shape[1]
+        unknown = PolyMatrix.zeros(len(basis.degrees), process, model.variable)
+        rows = PolyMatrix.hstack(basis.matrix, basis.fault_matrix, unknown)
+        return relations.from_exact(rows, model)
+
+
+def _require_affordable(states: int, cause: str) -> None:
+    if states > _MOST_STATES_ON_REQUEST:
+        raise PolydiagError(
+            f"Giving {cause} takes high precision, which is limited to {_MOST_STATES_ON_REQUEST} "
+            f"states, and here there are {states}. Leave that out, or reduce the model."
+        )
 
 
 class OutOfBits(PolydiagError):

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from functools import cache
 from typing import NamedTuple
 
 from polydiag._support.errors import PolydiagError, listed
 from polydiag.diagnosis._linear_filter import LinearFilter
 from polydiag.methods._linear_bank import LEAKAGE_TARGET
 from polydiag.methods.filters._assembly import goal_for, leakage_of, linear_filter
-from polydiag.methods.filters._innovations import Observers
+from polydiag.methods.filters._bases import Basis
+from polydiag.methods.filters._innovations import MANNERS, Manner, Observers
 from polydiag.methods.filters._least_order import Preferences, TooFewPoles, least_order_filter
 from polydiag.methods.filters._merit import Goal
 from polydiag.methods.filters._noise import TuningNoise
@@ -18,13 +19,14 @@ from polydiag.methods.filters._relations import Relations
 from polydiag.methods.filters._sources import MOST_PRECISE_STATES, OutOfBits, Sources
 
 Route = Callable[[Sequence[str], bool], Relations]
-_GOOD_ENOUGH = LEAKAGE_TARGET / 10
+_LOW_DEGREE = 16  # up to here, coefficients in doubles are worth a try
 
 
 class Made(NamedTuple):
     filter: LinearFilter
     note: str = ""
     whole_basis: bool = False
+    manner: Manner | None = None
 
 
 class Synthesis:
@@ -34,6 +36,7 @@ class Synthesis:
         self, sources: Sources, wishes: Preferences, noise: TuningNoise, zero_state: bool = False
     ) -> None:
         self.sources, self.wishes, self.noise, self.zero_state = sources, wishes, noise, zero_state
+        self._manners = list(MANNERS)
 
     def filter_for(self, target: Target, name: str, route: Route | None = None) -> Made:
         goal = goal_for(self.sources.model, target, self.noise)
@@ -45,25 +48,27 @@ class Synthesis:
                     "disturbances. Design without dt, or model fewer of them."
                 )
             return made
-        return self._least_leaking(self._from_rounded(target, goal, name), target)
+        best = self._least_leaking(self._from_rounded(target, goal, name), target)
+        # What one filter of a model needed, the next is likely to need.
+        self._manners = sorted(MANNERS, key=lambda manner: manner != best.manner)
+        return best
 
     def _least_leaking(self, candidates: Iterable[Made | None], target: Target) -> Made:
         found = []
         for made in filter(None, candidates):
-            found.append((leakage_of(self.sources, made.filter, target), made))
-            if found[-1][0] <= _GOOD_ENOUGH:
-                break
+            leak = leakage_of(self.sources, made.filter, target)
+            if leak <= LEAKAGE_TARGET:
+                return made
+            found.append((leak, made))
         if not found:
             raise PolydiagError(
                 f"No stable filter {_task(target)} was found in floating point. Rescale or reduce "
                 f"{self.sources.model.name!r}, or give its data exactly."
             )
-        passing = [made for leak, made in found if leak <= LEAKAGE_TARGET]
-        return passing[0] if passing else min(found, key=lambda pair: pair[0])[1]
+        return min(found, key=lambda pair: pair[0])[1]
 
     def _from_rounded(self, target: Target, goal: Goal, name: str) -> Iterator[Made | None]:
-        sources, bases = self.sources, self.sources.bases(target.blind)
-        minimal = next(bases)
+        sources, minimal = self.sources, self.sources.basis(target.blind)
         count, order = minimal.system.C.shape
         if not count:
             return
@@ -71,15 +76,28 @@ class Synthesis:
         if order <= MOST_PRECISE_STATES or chosen:
             with suppress(OutOfBits):
                 yield self._polynomial(sources.rounded_relations, target, goal, name)
+        elif order <= _LOW_DEGREE * count:
+            yield self._polynomial(sources.relations_in_doubles, target, goal, name)
         if sources.model.states <= MOST_PRECISE_STATES and not sources.model.is_descriptor:
             # The staircase's own rounding may be what leaks. The data as they stand have none.
             with suppress(OutOfBits):
                 yield self._polynomial(sources.exact_relations, target, goal, name, count)
-        for basis in () if chosen else chain([minimal], bases):
-            for system in Observers(basis, goal).candidates():
+        if not chosen:
+            yield from self._in_doubles(minimal, target, goal, name)
+
+    def _in_doubles(self, minimal: Basis, target: Target, goal: Goal, name: str) -> Iterator[Made]:
+        @cache
+        def observers(every_mode: bool) -> Observers:
+            whole = self.sources.basis(target.blind, every_mode=True) if every_mode else minimal
+            return Observers(whole, goal)
+
+        count, order = minimal.system.C.shape
+        for manner in self._manners:
+            system = observers(manner.every_mode).filter(manner)
+            if system is not None:
                 with suppress(PolydiagError):  # where rounding has left it unstable
-                    made = linear_filter(sources, [name], system)
-                    yield Made(made, whole_basis=count > 1 or made.order > order)
+                    made = linear_filter(self.sources, [name], system)
+                    yield Made(made, whole_basis=count > 1 or made.order > order, manner=manner)
 
     def _polynomial(
         self, route: Route, target: Target, goal: Goal, name: str, count: int | None = None

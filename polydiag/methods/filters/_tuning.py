@@ -23,12 +23,16 @@ _ROUNDS, _WORTH_A_ROUND = 6, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """A row on the signals and process noise, its weights in its space, and how it does."""
+    """A row on the signals and process noise, its weights in its space, and how it does.
+
+    `memory` is how many samples of the residual are worth one, for an estimate of its variance.
+    """
 
     numerator: Balls
     weights: Balls
     poles: np.ndarray
     ratios: Floats
+    memory: float
 
     @property
     def order(self) -> int:
@@ -64,10 +68,12 @@ class _Frame:
         self.A, self.C = orthonormal.output_normal(poles, discrete=True)
         count, terms, _ = space.noise.shape
         flat = space.noise.transpose(1, 0, 2).reshape(terms, -1)
-        flat = orthonormal.coordinates(flat, self.A, self.C).reshape(terms, count, -1)
-        self.change, noise = orthonormalized(flat.transpose(1, 0, 2).reshape(count, -1))
+        found = orthonormal.coordinates(flat, self.A, self.C).reshape(terms, count, -1)
+        self.change, noise = orthonormalized(found.transpose(1, 0, 2).reshape(count, -1))
         self.noise = noise.reshape(count, terms, -1)
         self.points = np.exp(POINTS / horizon)
+        steps = int(4 * horizon + 2 * len(poles))  # the trapezoid rule then errs by about exp(-8)
+        self.circle = np.exp(1j * np.pi * (np.arange(steps) + 0.5) / steps)
         gains = np.array([self._gains(flint.acb(point)) for point in self.points])
         self.sensitivity = Sensitivity(gains, space.goal)
 
@@ -90,7 +96,11 @@ class _Frame:
         on_members, numerators = product(weights[None], self.change), self.space.numerators
         numerator = product(on_members, numerators.reshape(len(weights), -1))
         ratios = self.sensitivity.ratios(weights)
-        return Tuned(numerator.reshape(numerators.shape[1:]), on_members, self.poles, ratios)
+        values = orthonormal.basis_values(self.A, self.C, self.circle)
+        spectrum = (np.abs(values @ np.tensordot(weights, self.noise, 1)) ** 2).sum(axis=1)
+        memory = float(np.mean(spectrum**2) / np.mean(spectrum) ** 2)
+        numerator = numerator.reshape(numerators.shape[1:])
+        return Tuned(numerator, on_members, self.poles, ratios, memory)
 
 
 class Search:
@@ -98,9 +108,7 @@ class Search:
 
     def __init__(self, frame: _Frame, *, free_poles: bool) -> None:
         self._frame, self._radius = frame, float(np.exp(-1 / frame.horizon))
-        # The trapezoid rule on the circle errs by about radius ** (2 * count).
-        count = int(4 * frame.horizon + 2 * len(frame.poles)) * free_poles
-        circle = np.exp(1j * np.pi * (np.arange(count) + 0.5) / max(count, 1))
+        circle = frame.circle if free_poles else frame.circle[:0]
         values = orthonormal.basis_values(frame.A, frame.C, circle) @ frame.noise
         self._spectra = np.concatenate([values.real, values.imag], axis=2)
         z = np.concatenate([frame.points, circle])
@@ -130,10 +138,11 @@ class Search:
         value, by_logs = sensitivity.merit(squares)
         by_parts = by_logs / (squares + TINY) @ sensitivity.terms
         by_weights = 2 * (sensitivity.gains @ (gains.conj() * boosts * by_parts)).real
-        by_sections = slopes[:, :marks] @ (by_parts * parts).reshape(marks, -1).sum(axis=1)
-        return -float(value), np.concatenate(
-            [pull / variance - by_weights, by_sections - shift / 2]
-        )
+        by_points = (by_parts * parts).reshape(marks, -1).sum(axis=1)
+        by_variance = by_points.sum()  # one half, unless a fault is missed altogether
+        on_weights = 2 * by_variance * pull / variance - by_weights
+        on_sections = slopes[:, :marks] @ by_points - by_variance * shift
+        return -float(value), np.concatenate([on_weights, on_sections])
 
     def run(self, weights: Floats) -> tuple[Floats, np.ndarray, float]:
         """Better weights and poles, and the gain in merit."""
