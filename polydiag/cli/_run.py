@@ -116,11 +116,12 @@ def _describe(summary: dict[str, Any]) -> str:
                 *(_moment(episode[end]) for end in ("start", "end")),
                 episode["alarms"],
                 episode["fault"],
+                ", ".join(episode["not_ruled_out"][:_FAULTS_SHOWN]) or "-",
             ]
             for episode in summary["longest_episodes"]
         ]
         parts.append(table(["named first", "samples"], named))
-        parts.append(table(["longest from", "to", "alarms", "fault"], episodes))
+        parts.append(table(["longest from", "to", "alarms", "fault", "not ruled out"], episodes))
     if summary["output"]:
         parts.append(f"Wrote {printable(summary['output'])}")
     return "\n\n".join(parts)

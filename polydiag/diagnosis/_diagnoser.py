@@ -191,7 +191,7 @@ class Diagnoser(Printable):
         rows = ([*pair, *row] for *pair, row in zip(self.tests, limits, marks, strict=True))
         lines.append(table(["test", "threshold", *self.faults], rows))
         if decision.thresholds is None:
-            lines.append("No thresholds: alarms need the model's noise, or a fault-free log.")
+            lines.append("No thresholds: they need dt, and the model's noise or a fault-free log.")
         else:
             rate = (
                 f" for {100 * decision.false_alarm:g}% false alarms" if decision.false_alarm else ""

@@ -49,7 +49,7 @@ class Outcome:
     @cached_property
     def _explanations(self) -> Indices:
         """Fault numbers for the alarmed rows only."""
-        rows = np.flatnonzero(self.alarm)
+        rows = self._alarmed_rows
         parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
         arrays: tuple[np.ndarray, ...] = self.residuals, self.residual_ready, self.verdict.fired
         return np.vstack([self.decision.explanations(*(a[part] for a in arrays)) for part in parts])
@@ -75,6 +75,17 @@ class Outcome:
         if self.faults:
             result[self.alarm] = self._explanations[:, 0]
         return result
+
+    @cached_property
+    def _alarmed_rows(self) -> Indices:
+        return np.flatnonzero(self.alarm)
+
+    def votes(self, start: int, stop: int) -> Indices:
+        """How often each fault is named first in these rows, and at all. Column 0 is no fault."""
+        first, last = np.searchsorted(self._alarmed_rows, [start, stop])
+        leading = self.likeliest[self._alarmed_rows[first:last]]
+        named = leading, self._explanations[first:last].ravel()
+        return np.array([np.bincount(n + 1, minlength=len(self.faults) + 1) for n in named])
 
     @cached_property
     def fault_size(self) -> Floats:

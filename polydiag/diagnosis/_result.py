@@ -1,5 +1,6 @@
 """`Result`: residuals, alarms and diagnoses for a log, as pandas objects."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from polydiag._support.arrays import Indices
 from polydiag._support.text import Printable, table
 from polydiag.diagnosis._outcome import Outcome
 
@@ -15,6 +17,14 @@ if TYPE_CHECKING:
 
 UNKNOWN = "unknown"
 _FAULTS_SHOWN = 8
+_MOSTLY = 0.9
+
+
+def finding(faults: Sequence[str], votes: Indices) -> tuple[str, list[str]]:
+    """The fault named first most often, and the others that explain nearly all the same alarms."""
+    best, needed = int(votes[0].argmax()), _MOSTLY * votes[0].sum()
+    others = [name for k, name in enumerate(faults, 1) if k != best and votes[1, k] >= needed]
+    return [UNKNOWN, *faults][best], others
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,27 +103,29 @@ class Result(Printable):
     def episodes(self, *, bridge: int = 0, shortest: int = 1) -> pd.DataFrame:
         """A row per stretch of alarms, with the fault most often named first in it.
 
+        `not_ruled_out` lists the other faults that explain nine in ten of those alarms too.
         Stretches at most `bridge` samples apart are joined, and those with fewer than `shortest`
         alarms are left out. `start` and `end` are times, or else labels of the log's index.
         """
         rows = np.flatnonzero(self._outcome.alarm)
         stretches = np.split(rows, np.flatnonzero(np.diff(rows) > bridge + 1) + 1)
         stretches = [stretch for stretch in stretches if len(stretch) >= max(shortest, 1)]
-        names = [UNKNOWN, *self.diagnoser.faults]
-        votes = [np.bincount(self._outcome.likeliest[stretch] + 1) for stretch in stretches]
+        votes = [self._outcome.votes(stretch[0], stretch[-1] + 1) for stretch in stretches]
+        findings = [finding(self.diagnoser.faults, vote) for vote in votes]
         labels = self.index if self.time is None else self.time
         return pd.DataFrame({
             "start": labels[[stretch[0] for stretch in stretches]],
             "end": labels[[stretch[-1] for stretch in stretches]],
             "alarms": [len(stretch) for stretch in stretches],
-            "fault": [names[vote.argmax()] for vote in votes],
-            "share": [vote.max() / vote.sum() for vote in votes],
+            "fault": [fault for fault, _ in findings],
+            "not_ruled_out": [others for _, others in findings],
+            "share": [vote[0].max() / vote[0].sum() for vote in votes],
         })  # fmt: skip
 
     def named_first(self) -> pd.Series:
         """How many alarmed samples name each fault first, the most frequent at the top."""
         names = [UNKNOWN, *self.diagnoser.faults]
-        votes = np.bincount(self._outcome.likeliest[self._outcome.alarm] + 1, minlength=len(names))
+        votes = self._outcome.votes(0, len(self))[0]
         counts = pd.Series(votes, index=names, name="samples")
         return counts[counts > 0].sort_values(ascending=False, kind="stable")
 

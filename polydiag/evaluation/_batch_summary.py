@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.diagnosis._result import UNKNOWN, Result
+from polydiag.diagnosis._result import UNKNOWN, Result, finding
 
 LONGEST_KEPT = 5
 
@@ -35,8 +35,8 @@ class Tally:
         self._ready += int(result.ready.sum())
         if not self._decides or not len(result):
             return
-        alarm, named = result.alarm.to_numpy(), result._outcome.likeliest + 1
-        self._votes += self._count(named[alarm])
+        alarm, count = result.alarm.to_numpy(), result._outcome.votes
+        self._votes += count(0, len(result))[0]
         starts, stops = np.flatnonzero(np.diff(alarm, prepend=False, append=False)).reshape(-1, 2).T
         earlier = self._open if alarm[0] else None
         self._episodes += len(starts) - (earlier is not None)
@@ -47,7 +47,7 @@ class Tally:
         labels = result.index if result.time is None else result.time
         contenders = np.argsort(starts - stops, kind="stable")[: LONGEST_KEPT + 2].tolist()
         for k in sorted({0, *contenders, len(starts) - 1} if len(starts) else ()):
-            votes = self._count(named[starts[k] : stops[k]])
+            votes = count(starts[k], stops[k])
             episode = _Episode(labels[starts[k]], labels[stops[k] - 1], votes)
             if k == 0 and earlier is not None:
                 episode = _Episode(earlier.start, episode.end, earlier.votes + votes)
@@ -55,9 +55,6 @@ class Tally:
                 self._open = episode
             else:
                 self._keep(episode)
-
-    def _count(self, named: np.ndarray) -> np.ndarray:
-        return np.bincount(named, minlength=len(self._names))
 
     def _keep(self, episode: _Episode) -> None:
         self._longest = _longest_of([*self._longest, episode])
@@ -72,20 +69,22 @@ class Tally:
             "alarms": int(self._votes.sum()) if self._decides else None,
             "episodes": self._episodes if self._decides else None,
             "faults": {self._names[k]: int(self._votes[k]) for k in order if self._votes[k]},
-            "longest_episodes": [
-                {
-                    "start": _plain(episode.start),
-                    "end": _plain(episode.end),
-                    "alarms": int(episode.votes.sum()),
-                    "fault": self._names[episode.votes.argmax()],
-                }
-                for episode in episodes
-            ],
+            "longest_episodes": [self._described(episode) for episode in episodes],
+        }
+
+    def _described(self, episode: _Episode) -> dict[str, Any]:
+        fault, others = finding(self._names[1:], episode.votes)
+        return {
+            "start": _plain(episode.start),
+            "end": _plain(episode.end),
+            "alarms": int(episode.votes[0].sum()),
+            "fault": fault,
+            "not_ruled_out": others,
         }
 
 
 def _longest_of(episodes: list[_Episode]) -> list[_Episode]:
-    return sorted(episodes, key=lambda episode: -episode.votes.sum())[:LONGEST_KEPT]
+    return sorted(episodes, key=lambda episode: -episode.votes[0].sum())[:LONGEST_KEPT]
 
 
 def _plain(label: Any) -> Any:

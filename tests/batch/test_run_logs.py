@@ -57,7 +57,7 @@ def test_episodes_are_counted_across_chunks(rows):
     result, summary = diagnoser(0.3).run(log), tally.to_dict()
     longest = result.episodes().sort_values("alarms", ascending=False, kind="stable")
     assert summary["episodes"] == len(longest) > LONGEST_KEPT
-    assert summary["longest_episodes"] == longest[:LONGEST_KEPT].iloc[:, :4].to_dict("records")
+    assert summary["longest_episodes"] == longest[:LONGEST_KEPT].iloc[:, :5].to_dict("records")
     assert summary["faults"] == result.named_first().to_dict()
 
 

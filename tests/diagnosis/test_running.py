@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 from polydiag import PolydiagError, PolydiagWarning, simulate
 from polydiag.diagnosis._window_filter import WindowFilter
+from polydiag.methods._linear_bank import bank_diagnoser
+from polydiag.methods._request import DesignRequest
 
 MODEL = hand_made.plant()
 DIAGNOSERS = {rule: hand_made.diagnoser(rule=rule) for rule in (None, "cusum", "3-of-5")}
@@ -118,6 +120,14 @@ def test_a_fault_is_named_and_sized(fault):
     (episode,) = result.episodes(bridge=2, shortest=10).to_dict("records")
     assert (episode["fault"], round(episode["start"])) == (fault, 30)
     assert result.fault_size[350:].median() == pytest.approx(-4, rel=0.03)
+
+
+def test_an_episode_lists_the_faults_that_look_the_same():
+    twins = hand_made.plant(faults=["a", "b", "c"], Df=[[1, 1, 0], [0, 0, 1]])
+    filters, signature = hand_made.filters(twins), [[1, 1, 0], [0, 0, 1], [1, 1, 1]]
+    diagnoser = bank_diagnoser(twins, DesignRequest(0.1), filters, signature, "by_hand")
+    (episode,) = diagnoser.run(simulate(twins, faults={"b": 9})).episodes().to_dict("records")
+    assert (episode["fault"], episode["not_ruled_out"]) == ("a", ["b"])
 
 
 def test_two_faults_at_once_are_unknown():
