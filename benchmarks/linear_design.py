@@ -136,7 +136,7 @@ def large_models():
 
 
 def growth():
-    sizes = [100, 200, 400, 600]
+    sizes = [100, 200, 300, 450]
     seconds = [timed_design(modal_model(states), dt=0.1)[1] for states in sizes]
     print_table("Growth of design time", ["states", "design (s)"], zip(sizes, seconds, strict=True))
     exponent = np.polyfit(np.log(sizes[1:]), np.log(seconds[1:]), 1)[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from polydiag._support.arrays import Flags
 from polydiag._support.errors import PolydiagError, listed, warn
-from polydiag.diagnosis._decoupling import leakage
+from polydiag.diagnosis._decoupling import bank_response, leakage
 from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._linear_filter import LinearFilter
 from polydiag.methods._linear_bank import bank_diagnoser, known_signals, measure_leakage
@@ -16,7 +16,7 @@ from polydiag.methods._responses import Loop
 from polydiag.methods.filters._merit import Goal
 from polydiag.methods.filters._noise import TuningNoise
 from polydiag.methods.filters._plan import Faults, Target
-from polydiag.methods.filters._sources import Sources
+from polydiag.methods.filters._sources import MOST_PRECISE_STATES, Sources
 from polydiag.models._linear import LinearModel
 
 _FREQUENCIES = 200
@@ -77,11 +77,19 @@ def _flags(model: LinearModel, generators: Sequence[Any], sets: Iterable[Iterabl
 
 
 def leakage_of(sources: Sources, generator: Any, target: Target) -> float:
+    """Of a candidate. A large plant's response is slow to find, so one grid serves for them all."""
     loop = Loop(sources.in_doubles, sources.dt, [generator])
+    points, plant = loop.grid(_FREQUENCIES), None
+    allowed = _flags(sources.given, [generator], [[*target.seen, *target.blurred]])
     with np.errstate(all="ignore"):
-        responses = loop.over_frequency(loop.grid(_FREQUENCIES))
-        allowed = _flags(sources.given, [generator], [[*target.seen, *target.blurred]])
-        worst = leakage(responses.decoupled, responses.faults, allowed).max()
+        if sources.model.states > MOST_PRECISE_STATES:
+            plant = sources.cached(lambda: loop.plant_response(points), "plant")
+        if plant is None:
+            decoupled, faults, *_ = loop.over_frequency(points)
+        else:
+            gains = bank_response([generator], loop.signals, plant.points)
+            decoupled, faults = gains @ plant.decoupled, gains @ plant.faults
+        worst = leakage(decoupled, faults, allowed).max()
     return float(np.nan_to_num(worst, nan=np.inf))
 
 

@@ -12,7 +12,7 @@ from polydiag.algebra._staircase_copies import Judge
 from polydiag.methods.filters._injection import System
 from polydiag.methods.filters._tustin import central_speed, to_discrete
 from polydiag.methods.linear._float_plant import float_plant
-from polydiag.methods.linear._observable import ObservableForm, checked_form
+from polydiag.methods.linear._observable import ObservableForm, best_reduction, checked_form
 from polydiag.methods.linear._signals import unknown_columns
 from polydiag.models._linear import LinearModel
 from polydiag.models._matrix import Matrix
@@ -58,7 +58,7 @@ def basis_with_every_mode(model: LinearModel, blind: Sequence[str]) -> Basis:
 
 def form_from_rest(model: LinearModel, blind: Sequence[str]) -> ObservableForm:
     plant, unknown = float_plant(model), unknown_columns(model, blind)
-    return checked_form(plant, plant.reduce(unknown, [], zero_state=True), unknown)
+    return checked_form(plant, best_reduction(plant, unknown, [], True), unknown)
 
 
 def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
@@ -82,5 +82,5 @@ def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
 
 def computed_model(matrices: Mapping[str, Floats], rounding: float, **keywords: Any) -> LinearModel:
     """A model whose matrices are known to be rounded this much, however they look."""
-    given = {letter: Matrix(matrix, rounding) for letter, matrix in matrices.items()}
+    given: dict[str, Any] = {key: Matrix(value, rounding) for key, value in matrices.items()}
     return LinearModel(**(keywords | given))

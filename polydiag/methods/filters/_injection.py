@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 
 _NEWTON_STEPS, _WORTH_A_STEP = 12, 0.05
 _DOUBLINGS = 40
@@ -33,11 +34,6 @@ class System(NamedTuple):
         return self._replace(C=weights @ self.C, D=weights @ self.D)
 
 
-def balancing(A: Floats) -> Floats:
-    """Powers of two for the states that make the rows and columns of A alike in size."""
-    return scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
-
-
 def whitener(factor: Floats) -> Floats:
     """W such that W factor has orthonormal rows, as far as its rank allows."""
     scale = np.linalg.norm(factor, axis=1, keepdims=True)
@@ -54,8 +50,8 @@ class SchurForm:
         system = system.mixed(whitener(system.D @ noise))
         A, B, C, D = system.injected(system.B @ noise @ (system.D @ noise).T)
         if len(A):
-            scale = balancing(A)
-            A, Z = scipy.linalg.schur(A * scale / scale[:, None])
+            A, scale = balanced(A)
+            A, Z = scipy.linalg.schur(A)
             B, C = Z.T @ (B / scale[:, None]), C * scale @ Z
         self.system = System(A, B, C, D)
         pairs = np.sqrt(np.abs(np.diag(A, 1) * np.diag(A, -1)))
@@ -105,7 +101,7 @@ def _section(L: Floats, C: Floats, decay: float) -> tuple[Floats, Floats, Floats
     back = np.exp(-decay) * np.linalg.inv(L)
     gramian = scipy.linalg.solve_discrete_lyapunov(back.T, (C @ back).T @ (C @ back))
     T = np.linalg.cholesky(gramian + 1e-15 * np.trace(gramian) * np.eye(len(L))).T
-    L, C = np.linalg.solve(T.T, (T @ L).T).T, np.linalg.solve(T.T, C.T).T
+    L, C = np.vsplit(np.linalg.solve(T.T, np.vstack([T @ L, C]).T).T, [len(L)])
     values, vectors = np.linalg.eigh(np.eye(len(C)) + C @ C.T)
     J = vectors / np.sqrt(values) @ vectors.T
     K = L @ C.T @ J @ J

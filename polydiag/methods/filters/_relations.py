@@ -7,6 +7,7 @@ from typing import Any
 import flint
 import numpy as np
 
+from polydiag._support.balancing import balanced
 from polydiag.algebra._pencil import weierstrass
 from polydiag.algebra._polymatrix import PolyMatrix
 from polydiag.methods.filters import _precise as precise
@@ -21,7 +22,6 @@ from polydiag.methods.filters._balls import (
     value_at,
     zeros,
 )
-from polydiag.methods.filters._injection import balancing
 from polydiag.methods.linear._observable import ObservableForm
 from polydiag.methods.linear._parity_basis import parity_basis
 from polydiag.models._linear import LinearModel
@@ -142,7 +142,7 @@ class PreciseSystem:
         with flint.ctx.workprec(500 + 10 * model.states):
             A, B, C, D = _explicit(model)
             if len(A):
-                scale = balancing(A.astype(float))
+                scale = balanced(A.astype(float))[1]
                 A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
             if dt is not None:
                 A, B = precise.held(A, B, flint.arb(flint.fmpq(dt.numerator, dt.denominator)))

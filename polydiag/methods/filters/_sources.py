@@ -75,7 +75,7 @@ class Sources:
             'precision. Rescale the model, change dt, or use arithmetic="float".'
         )
 
-    def _cached(self, make: Callable[[], Result], *key: Any) -> Result:
+    def cached(self, make: Callable[[], Result], *key: Any) -> Result:
         if key not in self._kept:
             self._kept[key] = make()
         return self._kept[key]
@@ -87,17 +87,17 @@ class Sources:
         if self.arithmetic == "exact":
             return self.precisely(lambda: self.system().seen(self._from_system(blind)))
         model = self.in_doubles
-        return self._cached(lambda: Verdicts(model, float_plant(model)), "sampled").seen(blind)
+        return self.cached(lambda: Verdicts(model, float_plant(model)), "sampled").seen(blind)
 
     def system(self) -> PreciseSystem:
-        return self._cached(lambda: PreciseSystem(self.model, self.step), "system")
+        return self.cached(lambda: PreciseSystem(self.model, self.step), "system")
 
     def _from_system(self, blind: Sequence[str]) -> Relations:
         key = "relations", frozenset(blind), flint.ctx.prec
-        return self._cached(lambda: self.system().relations(blind), *key)
+        return self.cached(lambda: self.system().relations(blind), *key)
 
     def form(self, blind: Sequence[str]) -> ObservableForm:
-        return self._cached(lambda: observable_form(self.in_doubles, blind), "form", *blind)
+        return self.cached(lambda: observable_form(self.in_doubles, blind), "form", *blind)
 
     @cached_property
     def _stand_in(self) -> tuple[LinearModel, float | None]:
@@ -127,7 +127,7 @@ class Sources:
             if not zero_state or not general.rows:
                 return general
             return relations.within(self.system().rows_from_rest(blind), general)
-        matrix = self._cached(lambda: relations.exact_matrix(self.model, blind), "exact", *blind)
+        matrix = self.cached(lambda: relations.exact_matrix(self.model, blind), "exact", *blind)
         general = relations.from_exact(matrix, self.model)
         if not zero_state:
             return general
@@ -138,17 +138,17 @@ class Sources:
         """With ranks decided to within the data's rounding. Call this within `precisely`."""
         _require_affordable(len(self.form(blind).A), "poles, combination or initial_state")
         key = "rounded", flint.ctx.prec, *blind
-        general = self._cached(lambda: relations.from_form(self.form(blind)), *key)
+        general = self.cached(lambda: relations.from_form(self.form(blind)), *key)
         if not zero_state or not general.rows:
             return general
-        rest = self._cached(lambda: form_from_rest(self.in_doubles, blind), "rest", *blind)
+        rest = self.cached(lambda: form_from_rest(self.in_doubles, blind), "rest", *blind)
         rows = [row[:, : general.signals] for row in relations.from_form(rest).rows]
         return relations.within(rows, general)
 
     def relations_in_doubles(self, blind: Sequence[str], _: bool) -> Relations:
         """The floating back end's own coefficients, which cost little and do for low degrees."""
         model = self.in_doubles
-        basis = self._cached(lambda: parity_basis(model, blind, arithmetic="float"), "low", *blind)
+        basis = self.cached(lambda: parity_basis(model, blind, arithmetic="float"), "low", *blind)
         if not basis.has_coefficients:
             return Relations([], 0, lambda _: np.zeros(0))
         process = 0 if model.noise.Bv is None else model.noise.Bv.shape[1]
