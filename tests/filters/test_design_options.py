@@ -54,8 +54,8 @@ def test_a_combination_gives_that_numerator():
 
 
 def test_a_combination_reports_the_faults_that_it_sees():
-    diagnoser = polydiag.design(plants.motor(), combination=[1, 0])
-    assert diagnoser.signature.to_numpy().tolist() == [[0, 0, 1, 1]]
+    diagnoser = polydiag.design(plants.motor(), combination=[[1, 0], [1, 1]])
+    assert diagnoser.signature.to_numpy().tolist() == [[0, 0, 1, 1], [1, 1, 1, 1]]
     with pytest.raises(polydiag.PolydiagError, match="does not respond to 'load', 'voltage'"):
         polydiag.design(plants.motor(), combination=[1, 0], signatures=[[1, 1, 1, 1]])
 

@@ -38,6 +38,8 @@ def targets_of(sources: Sources, signatures: Iterable[Faults], *, strict: bool) 
             raise PolydiagError(f"{sentence} Change the signature, or add a sensor.")
         warn(sentence)
     kept = [target for target in targets if target.seen or not target.lost]
+    if not strict:  # losses may have made two targets alike
+        kept = list({target.seen: target for target in kept}.values())
     detectable = sources.verdicts.seen()
     if not strict and detectable - frozenset().union(*(target.seen for target in kept)):
         detector = sources.target(detectable)

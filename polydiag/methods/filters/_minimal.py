@@ -101,7 +101,8 @@ def _tasks(sources: Sources, signatures: Any, combination: Any, initial_state: s
         targets = targets_of(sources, wanted or default_signatures(verdicts), strict=strict)
         return [(target, None) for target in targets]
     rows = read_combination(combination, None if wanted is None else len(wanted))
-    targets = targets_of(sources, wanted or [verdicts.seen()] * len(rows), strict=strict)
+    targets = targets_of(sources, wanted or [verdicts.seen()], strict=strict)
+    targets = targets if strict else targets[:1] * len(rows)
     return [
         composed(sources, row, target, initial_state, strict=strict)
         for row, target in zip(rows, targets, strict=True)
