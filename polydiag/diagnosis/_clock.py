@@ -1,7 +1,7 @@
 """A log's time column, checked against the sample time that a diagnoser was made for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ TIME_NAMES = ("time", "t", "timestamp", "datetime", "date")
 GAP = 1.5  # a step longer than this many dt has lost a sample
 _SHORTEST = 0.5
 _RATE_TOLERANCE = 0.005
+_BLOCK = 2**15  # stays in cache
 _EPOCH = np.datetime64("2000-01-01")
 
 
@@ -90,23 +91,33 @@ class Clock:
 
     def gaps_in(self, times: Floats, first_row: int) -> Indices:
         """The rows that follow a gap. `first_row` numbers the chunk's first row in messages."""
-        if not len(times):
-            return np.zeros(0, dtype=np.intp)
+        clock = replace(self)  # a refused chunk leaves this one as it was
+        found = [
+            start + clock._gaps_in_block(times[start : start + _BLOCK], first_row + start + 1)
+            for start in range(0, len(times), _BLOCK)
+        ]
+        gaps = np.concatenate([np.zeros(0, dtype=np.intp), *found])
+        if len(gaps):
+            before = times[gaps[0] - 1] if gaps[0] else self.last
+            warn(
+                f"The log has {len(gaps)} gap(s) in time; the first, of {times[gaps[0]] - before:g} "
+                f"s, is before row {first_row + 1 + gaps[0]}. Each restarts the diagnoser."
+            )
+        vars(self).update(vars(clock))
+        return gaps
+
+    def _gaps_in_block(self, times: Floats, first: int) -> Indices:
         skipped = int(self.last is None)
         steps = np.diff(times) if self.last is None else np.diff(times, prepend=self.last)
         shortest, longest = steps.min(initial=np.inf), steps.max(initial=0)
         if not (shortest > 0 and np.isfinite(longest) and np.isfinite(times[0])):
-            self._refuse_disorder(times, steps, first_row + 1, skipped)
+            self._refuse_disorder(times, steps, first, skipped)
         limit = GAP * self.dt if self.dt else self.longest_step or np.inf
         gaps = np.flatnonzero(steps > limit) if longest > limit else np.zeros(0, dtype=np.intp)
         if self.dt and len(steps):
-            self._check_rate(self.dt, steps, gaps, first_row + 1 + skipped)
+            longest = np.delete(steps, gaps).max(initial=0) if len(gaps) else longest
+            self._check_rate(self.dt, steps, gaps, (shortest, longest), first + skipped)
         self.last = float(times[-1])
-        if len(gaps):
-            warn(
-                f"The log has {len(gaps)} gap(s) in time; the first, of {steps[gaps[0]]:g} s, is "
-                f"before row {first_row + 1 + skipped + gaps[0]}. Each restarts the diagnoser."
-            )
         return gaps + skipped
 
     def _refuse_disorder(self, times: Floats, steps: Floats, first: int, skipped: int) -> None:
@@ -121,11 +132,12 @@ class Clock:
             "read_log resample it."
         )
 
-    def _check_rate(self, dt: float, steps: Floats, gaps: Indices, first: int) -> None:
-        regular = np.delete(steps, gaps) if len(gaps) else steps
-        count, lost = self.steps + len(regular), self.gaps + len(gaps)
-        elapsed = self.elapsed + float(regular.sum())
-        shortest, longest = regular.min(initial=dt), regular.max(initial=dt)
+    def _check_rate(
+        self, dt: float, steps: Floats, gaps: Indices, extremes: tuple[float, float], first: int
+    ) -> None:
+        count, lost = self.steps + len(steps) - len(gaps), self.gaps + len(gaps)
+        elapsed = self.elapsed + float(steps.sum() - steps[gaps].sum())
+        shortest, longest = extremes
         jitter = max(self.jitter, longest - dt, dt - shortest)
         # Jitter cancels along an unbroken stretch, but for the stamps at its two ends.
         allowed = _RATE_TOLERANCE * count * dt + 2 * jitter * np.sqrt(lost + 1)

@@ -128,22 +128,29 @@ class Decision:
     def statistics(self, residuals: Floats, ready: Flags) -> Floats:
         """A column per test, zero where the test is not ready."""
         result = np.empty((len(residuals), len(self.tests)))
-        block, scaled = max(256, _VALUES_AT_ONCE // len(self.scale)), (self.scale != 1).any()
+        able, block = self.tests_ready(ready), max(256, _VALUES_AT_ONCE // len(self.scale))
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(0, len(residuals), block):
                 rows = slice(first, first + block)
-                z = residuals[rows] - self.center
-                if scaled:
-                    z /= self.scale
-                for index, test in enumerate(self.tests):
-                    part = z[:, test.span]
-                    if test.size == 1:
-                        result[rows, index] = part[:, 0] if test.one_sided else np.abs(part[:, 0])
-                    else:
-                        result[rows, index] = np.sqrt(np.vecdot(part, part))
-        np.clip(result, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=result)
-        result[~self.tests_ready(ready)] = 0
+                self._fill(result[rows], residuals[rows])
+                if not able[rows].all():
+                    result[rows][~able[rows]] = 0
         return result
+
+    def _fill(self, statistics: Floats, residuals: Floats) -> None:
+        if self.has_test_per_residual:
+            z = np.subtract(residuals, self.center, out=statistics)
+        else:
+            z = residuals - self.center if self.center.any() else residuals
+        if (self.scale != 1).any():
+            z = np.divide(z, self.scale, out=None if z is residuals else z)
+        if self.has_test_per_residual and not any(test.one_sided for test in self.tests):
+            np.abs(z, out=statistics)
+        else:
+            for column, test in zip(statistics.T, self.tests, strict=True):
+                part = z[:, test.span]
+                column[:] = part[:, 0] if test.one_sided else np.sqrt(np.vecdot(part, part))
+        np.clip(statistics, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=statistics)
 
     def judge(self, memory: Floats, residuals: Floats, ready: Flags) -> Verdict:
         """Which tests fire, updating the rule's `memory`. A test that is not ready abstains."""

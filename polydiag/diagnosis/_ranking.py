@@ -6,6 +6,7 @@ the angle to a fault direction, the distance to a subspace, and a Gaussian learn
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
@@ -88,13 +89,16 @@ class Ranking:
         """For each row of `z`, the faults' numbers from the likeliest on, padded with -1."""
         energy = np.einsum("ij,ij->i", z, z)
         costs = np.full(consistent.shape, np.inf)
-        for hypothesis in self.hypotheses:
-            misfit = hypothesis.misfit(z) + self.energy_weight * energy
-            if hypothesis.limit is not None:
-                misfit[misfit > hypothesis.limit + self.limit_growth * energy] = np.inf
-            column = costs[:, hypothesis.fault]
-            np.fmin(column, misfit + hypothesis.offset, out=column)
-        kept = consistent & np.isfinite(costs)
+        for fault, hypotheses in groupby(self.hypotheses, lambda hypothesis: hypothesis.fault):
+            rows: Any = slice(None) if consistent[:, fault].all() else consistent[:, fault]
+            own, size, least = z[rows], energy[rows], costs[rows, fault]
+            for hypothesis in hypotheses:
+                misfit = hypothesis.misfit(own) + self.energy_weight * size
+                if hypothesis.limit is not None:
+                    misfit[misfit > hypothesis.limit + self.limit_growth * size] = np.inf
+                least = np.fmin(least, misfit + hypothesis.offset)
+            costs[rows, fault] = least
+        kept = np.isfinite(costs)
         costs[~kept] = 0
         ties = TIE_IN_COST * (1 + np.abs(costs)) + TIE_IN_ENERGY * energy[:, None]
         costs = np.where(kept, costs + ties * np.arange(consistent.shape[1]), np.inf)
