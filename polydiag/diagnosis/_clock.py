@@ -98,10 +98,10 @@ class Clock:
         ]
         gaps = np.concatenate([np.zeros(0, dtype=np.intp), *found])
         if len(gaps):
-            before = times[gaps[0] - 1] if gaps[0] else self.last
+            length = times[gaps[0]] - (times[gaps[0] - 1] if gaps[0] else self.last)
             warn(
-                f"The log has {len(gaps)} gap(s) in time; the first, of {times[gaps[0]] - before:g} "
-                f"s, is before row {first_row + 1 + gaps[0]}. Each restarts the diagnoser."
+                f"The log has {len(gaps)} gap(s) in time; the first, of {length:g} s, "
+                f"is before row {first_row + 1 + gaps[0]}. Each restarts the diagnoser."
             )
         vars(self).update(vars(clock))
         return gaps
