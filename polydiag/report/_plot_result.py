@@ -38,6 +38,7 @@ def plot(result: Result, *, tests: Sequence[str] | None = None) -> Figure:
     if decided:
         _draw_diagnosis(panels[-1], time, result, rows)
     panels[-1].set_xlabel(unit)
+    figure.align_ylabels()
     part = f", {len(shown)} of {len(names)} shown" if len(shown) < len(names) else ""
     what = "residuals, thresholds (dashed) and diagnosis" if decided else "residuals"
     figure.suptitle(f"{label(diagnoser.name)}: {what}{part}", size=11)
