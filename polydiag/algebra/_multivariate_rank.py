@@ -89,7 +89,7 @@ def _vanishing_point(terms: Terms, rank: int) -> Floats | None:
     nominal = np.linalg.svd(values[0], compute_uv=False)[rank - 1]
     rng = np.random.default_rng(0)
     for start in range(max(2, min(_STARTS, 3_000_000 // values.size))):
-        point = rng.uniform(-1, 1, powers.shape[1]) * (1 if start else 1e-3)
+        point: Floats = rng.uniform(-1, 1, (len(powers.T),)) * (1 if start else 1e-3)
         for _ in range(_NEWTON_STEPS):
             point[np.abs(point) < 1e-30] = 1e-30
             products = np.exp(powers @ np.log(np.abs(point))) * (1 - 2 * (powers @ (point < 0) % 2))

@@ -117,7 +117,7 @@ def missing_rows(values: Floats) -> Indices:
 
 def in_every_column(flags: Flags) -> Flags:
     """Whether each row is all True; at once where the columns are one column broadcast."""
-    return flags[:, 0].copy() if flags.strides[1] == 0 else flags.all(axis=1)
+    return flags[:, 0].copy() if flags.strides[1] == 0 else np.logical_and.reduce(flags, axis=1)
 
 
 @dataclass

@@ -205,7 +205,7 @@ def with_bounded_noise(model: LinearModel) -> UncertainModel:
             f"Guaranteed alarms need bounded noise. Give {model.name!r} a noise.bound for its "
             "outputs, and no noise.Q."
         )
-    matrices = {letter: model._numeric(letter) for letter in (*LETTERS, "E")}
+    matrices: dict[str, Any] = {letter: model._numeric(letter) for letter in (*LETTERS, "E")}
     settings = {key: getattr(model, key) for key in _SETTINGS}
     settings["noise"] = {"bound": model.noise.bound}
     return UncertainModel(**matrices, **settings, dt=model.exact_dt)
