@@ -95,7 +95,7 @@ def _vanishing_point(terms: Terms, rank: int) -> Floats | None:
             products = np.exp(powers @ np.log(np.abs(point))) * (1 - 2 * (powers @ (point < 0) % 2))
             left, singular, right = np.linalg.svd(np.tensordot(products, values, 1))
             if singular[rank - 1] < _VANISHED * nominal:
-                found = np.zeros(len(used))
+                found = np.zeros(np.shape(used))
                 found[used] = point
                 return found
             corner = (left[:, rank - 1 :].T @ values @ right[rank - 1 :].T).reshape(len(values), -1)
