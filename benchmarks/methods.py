@@ -1,5 +1,6 @@
 """The methods compared with each other, by `polydiag.compare` at its default settings."""
 
+import numpy as np
 from common import print_table
 
 import polydiag
@@ -13,13 +14,14 @@ def example(name, **overrides):
 def main():
     tanks = example("water_tanks")
     tanks = tanks.replace(fault_sizes=dict.fromkeys(tanks.faults, 0.1))
-    leaks = {"faults": ["leak1", "leak2"], "fault_sizes": {"leak1": 0.05, "leak2": 0.05}}
+    leaks = {"faults": ["leak1", "leak2"], "fault_sizes": {"leak1": 0.01, "leak2": 0.01}}
+    steps = np.random.default_rng(0).uniform(1e-4, 1e-3, (200, 2)).repeat(50, axis=0)
     leaking = example("uncertain_tanks", Bf=[[-1, 0], [0, -1]], **leaks)
     cases = [
         ("f16, unit faults", example("f16"), {}),
         ("f16_gust, unit faults", example("f16_gust"), {}),
         ("water_tanks, faults of 0.1, dt = 0.1", tanks, {"dt": 0.1}),
-        ("uncertain_tanks, leaks of 0.05 a sample", leaking, {}),
+        ("uncertain_tanks, inflows of 0.1 to 1 l/s, leaks of 1 cm/s", leaking, {"inputs": steps}),
     ]
     for title, model, options in cases:
         print_table(title, *comparison_cells(polydiag.compare(model, **options)))

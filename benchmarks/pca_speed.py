@@ -1,6 +1,7 @@
 """Fitting and scoring a million samples of 50 signals, against scikit-learn's PCA."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from common import best_seconds, print_table
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 import polydiag
 
 SAMPLES, SIGNALS, SOURCES, CHUNK = 1_000_000, 50, 10, 20_000
+TURNS = 7
 
 
 def chunks(samples):
@@ -42,22 +44,27 @@ def theirs_least(PCA, stacked):
 def speed(PCA):
     log, rows = np.vstack(list(chunks(SAMPLES))), []
     for given in (None, 1, 3):
-        seconds, (diagnoser, rate) = best_seconds(lambda given=given: ours(log, given))
+        diagnoser, rate = ours(log, given)
         window, residuals = diagnoser.details["window"], len(diagnoser.residuals)
-        same, _ = best_seconds(lambda w=window, r=residuals: theirs(PCA, log, w, r).max())
+        works = partial(ours, log, given), partial(theirs, PCA, log, window, residuals)
+        turns = np.array([[best_seconds(work, 1)[0] for work in works] for _ in range(TURNS)])
+        seconds, same = turns.min(axis=0).tolist()
+        ratios = turns[:, 1] / turns[:, 0]
+        spread = f"{ratios.min():.2f} to {ratios.max():.2f}"
         stacked = sliding_window_view(log.ravel(), window * SIGNALS)[::SIGNALS].copy()
-        least, _ = best_seconds(lambda stacked=stacked: theirs_least(PCA, stacked).shape)
+        least = best_seconds(partial(theirs_least, PCA, stacked))[0]
         del stacked
         name = str(given or f"chosen: {window}")
-        rows.append([name, residuals, f"{rate:.2%}", seconds, same, same / seconds, least])
+        rows.append([name, residuals, f"{rate:.2%}", seconds, same, same / seconds, spread, least])
     header = ["window", "residuals", "alarms", "polydiag (s)", "scikit-learn (s)", "speed-up"]
     print_table(
         "PCA: a million samples of 50 signals, fitted and scored",
-        [*header, "scikit-learn, 10 components only (s)"],
+        [*header, "turn by turn", "scikit-learn, 10 components only (s)"],
         rows,
     )
     print(
-        "\nBest of three, on one thread. polydiag runs `fit`, cross-validation included, and `run` "
+        f"\nBest of {TURNS}, timed by turns on one thread; the cost of fresh memory makes turns "
+        "vary. polydiag runs `fit`, cross-validation included, and `run` "
         "to the alarms. scikit-learn stacks the same windows, fits, whitens and sums the squared "
         "minor components. In the last column it gets the windows ready stacked and only fits "
         "and projects onto 10 components, which gives no residual."

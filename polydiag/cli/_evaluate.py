@@ -14,6 +14,7 @@ _TABLES, _PICTURES = (".csv", ".tsv", ".xlsx", ".parquet"), (".png", ".svg", ".p
 _REPORT_FLAGS = ("model", "log", "path", "diagnoser", "comparison", "method", "dt", "false_alarm")
 
 
+@with_log_options
 def compare(
     model: arg.Model,
     output: Annotated[
@@ -23,6 +24,9 @@ def compare(
     dt: arg.Dt = None,
     false_alarm: arg.FalseAlarm = 0.01,
     rule: arg.Rule = None,
+    inputs: Annotated[
+        Path | None, typer.Option(metavar="LOG", help="Drive the plant with this log's inputs.")
+    ] = None,
     runs: Annotated[int, typer.Option(help="Logs per fault.")] = 10,
     samples: Annotated[int, typer.Option(help="Faulty samples in each log.")] = 300,
     seed: arg.Seed = 0,
@@ -32,16 +36,20 @@ def compare(
     ] = None,
     settings: arg.Settings = None,
     as_json: arg.Json = False,
+    *,
+    log_options: dict[str, Any],
 ) -> None:
     """Run every method through the same fault campaign."""
     from polydiag.evaluation._compare import compare
+    from polydiag.files._logs import read_log
     from polydiag.report._comparison_text import comparison_text
 
-    arg.protect([output], [model])
+    arg.protect([output], [model, inputs])
     if output is not None:
         require_known([output.suffix.lower()], [".json", *_TABLES, *_PICTURES], "suffix for -o:")
     table = compare(
         arg.read_model(model, settings), method, dt=dt, false_alarm=false_alarm, rule=rule,
+        inputs=None if inputs is None else read_log(inputs, **log_options),
         runs=runs, samples=samples, seed=seed, executor=scheduler, workers=workers,
     )  # fmt: skip
     records = table.reset_index().to_dict("records")

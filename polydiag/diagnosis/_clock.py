@@ -141,8 +141,9 @@ class Clock:
         jitter = max(self.jitter, longest - dt, dt - shortest)
         # Jitter cancels along an unbroken stretch, but for the stamps at its two ends.
         allowed = _RATE_TOLERANCE * count * dt + 2 * jitter * np.sqrt(lost + 1)
-        if shortest < _SHORTEST * dt * (1 + 1e-6):
-            found = f"{shortest:g} s at row {first + int(np.argmin(steps))}"
+        if shortest < (least := _SHORTEST * dt * (1 + 1e-6)):
+            row = int(np.argmax(steps < least))
+            found = f"{steps[row]:g} s at row {first + row}"
         elif lost > max(count, 1) or abs(elapsed - count * dt) > allowed:
             found = f"typically {np.median(steps):g} s"
         else:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,8 @@ from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._result import Result
 from polydiag.evaluation._executors import executor_for
 from polydiag.evaluation._model_error import simulate_with_error
+from polydiag.evaluation._plant import Plant
 from polydiag.models._scenario import Fault
-from polydiag.models._simulate import simulate
 
 # Multiples of the thresholds at which the ROC curve is sampled.
 LEVELS = np.concatenate([[-np.inf], np.geomspace(0.02, 1, 120), np.geomspace(1, 1e4, 121)[1:]])
@@ -49,8 +49,7 @@ class Tally(NamedTuple):
 class Campaign:
     """Each log opens with `lead` fault-free samples that are not judged, to cover start-up."""
 
-    model: Any
-    dt: float
+    plant: Plant
     seed: int
     lead: int
     fault_sizes: Mapping[str, float]
@@ -59,11 +58,11 @@ class Campaign:
         seed = np.random.SeedSequence(self.seed, spawn_key=(1, trial.number))
         samples = self.lead + trial.samples
         if trial.model_error:
-            return simulate_with_error(self.model, trial.model_error, samples, self.dt, seed)
+            return simulate_with_error(self.plant, trial.model_error, samples, seed)
         faults = {}
         if trial.fault is not None:
             faults[trial.fault] = Fault(self.fault_sizes[trial.fault], start=self.lead)
-        return simulate(self.model, samples, dt=self.dt, faults=faults, seed=seed)
+        return self.plant.log(samples, seed, faults=faults)
 
 
 Outcome = list[Tally] | str  # a tally per diagnoser, or why the log could not be simulated
@@ -114,7 +113,7 @@ def _run_trials(
 
 def _tally(result: Result, campaign: Campaign) -> Tally:
     """A sample that is not ready counts as one without an alarm."""
-    judged, faults = slice(campaign.lead, None), campaign.model.faults
+    judged, faults = slice(campaign.lead, None), campaign.plant.model.faults
     alarm = result.alarm.to_numpy()[judged]
     # A diagnoser fitted to logs may name things that are not the model's faults.
     own = [

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,11 @@ from polydiag.diagnosis._diagnoser import Diagnoser
 from polydiag.diagnosis._fields import float_array, whole_number
 from polydiag.diagnosis._rules import read_rule
 from polydiag.evaluation._campaign import SUSTAINED, Campaign, Trial, run_campaign
+from polydiag.evaluation._plant import Plant
 from polydiag.evaluation._scoring import Score
 from polydiag.methods._choose import METHODS, design, design_function, method_name
 from polydiag.models._kinds import as_model, kind_of, step_for
 from polydiag.models._numbers import named_numbers
-from polydiag.models._simulate import simulate
 
 _ESTIMATES = ("false_alarms", "detection_rate", "delay", "isolation_accuracy")
 COLUMNS = [
@@ -51,6 +51,7 @@ def compare(
     false_alarm: float = 0.01,
     rule: Any = None,
     fault_sizes: Mapping[str, float] | None = None,
+    inputs: Any = None,
     runs: int = 10,
     samples: int = 300,
     model_errors: Sequence[float] = (0.001, 0.01, 0.1),
@@ -66,6 +67,8 @@ def compare(
         By default all. One that does not apply gets a row whose `reason` says why.
     fault_sizes : mapping, optional
         Sizes of the step faults, in place of the model's.
+    inputs : log, optional
+        A record of the plant's inputs, stretches of which drive it in place of random ones.
     runs, samples : int
         Logs per fault, and faulty samples in each.
     model_errors : list of float
@@ -90,16 +93,16 @@ def compare(
     sizes = dict.fromkeys(model.faults, 1.0) | dict(model.fault_sizes)
     sizes |= named_numbers(fault_sizes, model.faults, "fault_sizes")
     seed = whole_number(seed, 0, 2**63, "seed")
-    model, notes = _with_noise(model, step, seed)
+    plant, notes = _with_noise(Plant.driven_by(model, step, inputs), seed)
 
     entries = []
     with progress("Designing", len(names)) as advance:
         for name in names:
-            entries.append(_designed(name, model, step, rate, rule, seed))
+            entries.append(_designed(name, plant, rate, rule, seed))
             advance()
     diagnosers = {entry.method: entry.diagnoser for entry in entries if entry.diagnoser}
-    scores = score(model, step, diagnosers, trials, sizes, seed, notes, executor, workers)
-    rows = [_row(entry, scores.get(entry.method), errors, model, step) for entry in entries]
+    scores = score(plant, diagnosers, trials, sizes, seed, notes, executor, workers)
+    rows = [_row(entry, scores.get(entry.method), errors, plant) for entry in entries]
     table = pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=COLUMNS)
     table.attrs["campaign"] = {
         "model": model.name,
@@ -129,8 +132,7 @@ def plan_trials(
 
 
 def score(
-    model: Any,
-    dt: float,
+    plant: Plant,
     diagnosers: Mapping[str, Diagnoser],
     trials: Sequence[Trial],
     sizes: Mapping[str, float],
@@ -143,7 +145,7 @@ def score(
     if not diagnosers:
         return {}
     lead = max(diagnoser.startup for diagnoser in diagnosers.values()) + _SETTLING
-    campaign = Campaign(model, dt, seed, lead, sizes)
+    campaign = Campaign(plant, seed, lead, sizes)
     outcomes = run_campaign(campaign, list(diagnosers.values()), trials, executor, workers)
     pairs = list(zip(trials, outcomes, strict=True))
     if failed := [(trial, why) for trial, why in pairs if isinstance(why, str)]:
@@ -155,19 +157,19 @@ def score(
         warn(notes[-1])
     done = [(trial, tallies) for trial, tallies in pairs if not isinstance(tallies, str)]
     return {
-        name: Score(model.faults, [(trial, tallies[index]) for trial, tallies in done])
+        name: Score(plant.model.faults, [(trial, tallies[index]) for trial, tallies in done])
         for index, name in enumerate(diagnosers)
     }
 
 
-def _with_noise(model: Any, dt: float, seed: int) -> tuple[Any, list[str]]:
-    log = simulate(model, 500, dt=dt, seed=seed)  # also refuses a model that cannot be simulated
+def _with_noise(plant: Plant, seed: int) -> tuple[Plant, list[str]]:
+    model, log = plant.model, plant.log(500, seed)  # also refuses a model that cannot be simulated
     if (
         model.noise.is_gaussian
         or model.noise.bound is not None
         or kind_of(model) == "UncertainModel"
     ):
-        return model, []
+        return plant, []
     spread = log[list(model.outputs)].std().to_numpy()
     deviation = _ASSUMED_NOISE * np.where(spread > 0, spread, 1.0)
     note = (
@@ -175,19 +177,22 @@ def _with_noise(model: Any, dt: float, seed: int) -> tuple[Any, list[str]]:
         "its own spread. Add [noise] for figures that reflect your sensors."
     )
     warn(note)
-    return model.replace(noise={"R": [float(f"{value**2:.2g}") for value in deviation]}), [note]
+    noise = {"R": [float(f"{value**2:.2g}") for value in deviation]}
+    return replace(plant, model=model.replace(noise=noise)), [note]
 
 
-def _designed(method: str, model: Any, dt: float, rate: float, rule: Any, seed: int) -> _Entry:
-    normal = None
-    if kind_of(model) == "UncertainModel" and METHODS[method][1] == ["LinearModel"]:
-        # Such a method knows the nominal plant only, and meets the uncertainty in its thresholds.
-        normal, model = simulate(model, _CALIBRATION_SAMPLES, dt=dt, seed=seed), model.nominal()
+def _designed(method: str, plant: Plant, rate: float, rule: Any, seed: int) -> _Entry:
+    model, kinds = plant.model, METHODS[method][1]
+    # Such a method knows the nominal plant only, and meets the uncertainty in its thresholds.
+    is_nominal = kind_of(model) == "UncertainModel" and kinds == ["LinearModel"]
+    # These learn from simulations, which must then have the inputs that the campaign has.
+    learns = plant.recorded is not None and "EquationModel" in kinds and kind_of(model) in kinds
     design_function(method)  # so that importing it is not timed
-    started = time.perf_counter()
     try:
+        normal = plant.log(_CALIBRATION_SAMPLES, seed) if is_nominal or learns else None
+        model, started = model.nominal() if is_nominal else model, time.perf_counter()
         with collecting() as remarks:
-            diagnoser = design(model, method, dt, rate, normal, rule=rule)
+            diagnoser = design(model, method, plant.dt, rate, normal, rule=rule)
             diagnoser.decision.required_thresholds()
     except PolydiagError as error:
         return _Entry(method, reason=str(error).partition(" Choose from '")[0])
@@ -197,7 +202,7 @@ def _designed(method: str, model: Any, dt: float, rate: float, rule: Any, seed: 
 
 
 def _row(
-    entry: _Entry, score: Score | None, errors: Sequence[float], model: Any, dt: float
+    entry: _Entry, score: Score | None, errors: Sequence[float], plant: Plant
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"applies": score is not None, "reason": entry.reason}
     if score is None or entry.diagnoser is None:
@@ -210,16 +215,16 @@ def _row(
         "order": entry.diagnoser.order,
         "design_seconds": entry.seconds,
         "missed": score.missed(),
-        "microseconds_per_sample": _cost(entry.diagnoser, model, dt),
+        "microseconds_per_sample": _cost(entry.diagnoser, plant),
     }
 
 
-def _cost(diagnoser: Diagnoser, model: Any, dt: float) -> float:
+def _cost(diagnoser: Diagnoser, plant: Plant) -> float:
     """Microseconds per sample of `run` with its diagnosis, on a fault-free log."""
     try:
-        log = simulate(model, _TIMED_SAMPLES, dt=dt)
+        log = plant.log(_TIMED_SAMPLES, 0)
     except PolydiagError:  # a plant that cannot be stabilized lasts only so long
-        log = simulate(model, 500, dt=dt)
+        log = plant.log(500, 0)
     times = []
     for _ in range(3):
         started = time.perf_counter()

@@ -1,35 +1,36 @@
 """Logs from a plant that differs from its model."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from polydiag.evaluation._plant import Plant
 from polydiag.models._kinds import kind_of
 from polydiag.models._linear import LinearModel
-from polydiag.models._simulate import simulate
 
 
 def simulate_with_error(
-    model: Any, error: float, samples: int, dt: float, seed: np.random.SeedSequence
+    plant: Plant, error: float, samples: int, seed: np.random.SeedSequence
 ) -> pd.DataFrame:
     """A fault-free log, with every coefficient off by a factor uniform in 1 +/- `error`.
 
     The coefficients are the entries of A, Bu and C, or an equation model's parameters. Equations
     without parameters get the error in their sensors' gains.
     """
-    rng = np.random.default_rng(seed.spawn(1)[0])
+    model, rng = plant.model, np.random.default_rng(seed.spawn(1)[0])
 
     def disturbed(values: Any) -> Any:
         return values * (1 + error * rng.uniform(-1, 1, np.shape(values)))
 
     if kind_of(model) != "EquationModel":
         linear = model if isinstance(model, LinearModel) else model.nominal()
-        return simulate(_disturbed_linear(linear, disturbed), samples, dt=dt, seed=seed)
+        return replace(plant, model=_disturbed_linear(linear, disturbed)).log(samples, seed)
     if model.parameters:
         values = {name: float(disturbed(float(value))) for name, value in model.parameters.items()}
-        return simulate(model.replace(parameters=values), samples, dt=dt, seed=seed)
-    log = simulate(model, samples, dt=dt, seed=seed)
+        return replace(plant, model=model.replace(parameters=values)).log(samples, seed)
+    log = plant.log(samples, seed)
     log[list(model.outputs)] *= disturbed(np.ones(len(model.outputs)))
     return log
 

@@ -170,9 +170,14 @@ class UncertainModel(Immutable):
         return entries | {key: getattr(self, key) for key in _SETTINGS}
 
     def _simulate(
-        self, scenario: "Scenario", *, uncertainty: str = "random", values: Any = None
+        self,
+        scenario: "Scenario",
+        *,
+        uncertainty: str = "random",
+        values: Any = None,
+        stabilize: bool | None = None,
     ) -> "pd.DataFrame":
-        return simulate_uncertain(self, scenario, uncertainty, values)
+        return simulate_uncertain(self, scenario, uncertainty, values, stabilize)
 
     def __str__(self) -> str:
         time = "continuous" if self.dt is None else f"dt = {self.dt:g}"

@@ -16,6 +16,7 @@ from polydiag._support.text import printable
 from polydiag.diagnosis._diagnoser import Diagnoser, require_diagnoser
 from polydiag.diagnosis._result import Result
 from polydiag.evaluation._compare import compare, plan_trials, score
+from polydiag.evaluation._plant import Plant
 from polydiag.methods._choose import analyze, design, log_step
 from polydiag.models._kinds import as_model, is_static, kind_of
 from polydiag.report import _comparison_text as words
@@ -103,7 +104,7 @@ def _trial(model: Any, diagnoser: Diagnoser) -> dict[str, Any] | None:
         return None
     trials, sizes = plan_trials(model.faults, _TRIAL_RUNS, _TRIAL_SAMPLES), model.fault_sizes
     step = diagnoser.dt or model.dt or 1.0
-    (scored,) = score(model, step, {"": diagnoser}, trials, sizes, 0, [], workers=1).values()
+    (scored,) = score(Plant(model, step), {"": diagnoser}, trials, sizes, 0, [], workers=1).values()
     figure = model.faults and confusion_figure({diagnoser.method: scored.confusion()}, model.faults)
     return {
         "false_alarms": scored.estimates()["false_alarms"],

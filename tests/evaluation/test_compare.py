@@ -9,6 +9,7 @@ from scipy.stats import binomtest, norm
 import polydiag
 from polydiag import PolydiagWarning
 from polydiag.evaluation._intervals import median, proportion
+from polydiag.evaluation._plant import Plant
 
 TIMINGS = ["design_seconds", "microseconds_per_sample"]
 
@@ -89,3 +90,49 @@ def test_intervals_for_independent_samples():
     estimate = proportion([[(1, 1)] * 300 + [(0, 1)] * 700])
     assert estimate[1:] == pytest.approx(wilson, abs=1e-3)
     assert median(range(1, 101)) == (50.5, 40, 61)
+
+
+@pytest.mark.parametrize("samples", [1, 7, 20, 21, 200])
+def test_recorded_inputs_are_replayed_without_jumps(samples):
+    model = hand_made.plant()
+    (name,) = model.inputs
+    plant = Plant.driven_by(model, model.dt, {name: np.arange(20.0)})
+    for seed in range(10):
+        steps = np.diff(plant.log(samples, seed)[name])
+        assert (steps == 1).all() if samples <= 20 else (np.abs(steps) <= 1).all()
+
+
+def test_small_recorded_inputs_show_a_leak_that_random_ones_hide():
+    tanks = polydiag.load_model(
+        polydiag.example_path("uncertain_tanks"),
+        faults=["leak"],
+        Bf=[[-1], [0]],
+        fault_sizes={"leak": 0.05},
+    )
+    flows = np.random.default_rng(0).uniform(1e-4, 2e-4, (100, 2))
+    hidden, shown = (
+        polydiag.compare(tanks, ["set_membership", "pca"], inputs=inputs, runs=4, samples=100)
+        for inputs in (None, flows)
+    )
+    assert (hidden["detection_rate"] < 0.3).all()
+    assert (shown["detection_rate"] > 0.9).all()
+    assert shown.loc["set_membership", "false_alarms"] == 0
+    assert 0.002 < shown.loc["pca", "false_alarms"] < 0.03
+
+
+@pytest.mark.parametrize(
+    ("values", "message"), [([], "no samples"), ([1, 2, np.nan], "missing value at row 3")]
+)
+def test_unusable_inputs_are_refused(values, message):
+    model = hand_made.plant()
+    with pytest.raises(polydiag.PolydiagError, match=message):
+        polydiag.compare(model, inputs={model.inputs[0]: values})
+
+
+@pytest.mark.parametrize("kind", [polydiag.LinearModel, polydiag.UncertainModel])
+def test_an_unstable_plant_is_held_while_inputs_are_replayed(kind):
+    uncertain = kind is polydiag.UncertainModel
+    options = {"A": [["1.2 + 0.01*v"]], "varying": ["v"]} if uncertain else {"A": [[1.2]]}
+    model = kind(Bu=[[1]], C=[[1]], dt=1, noise={"bound": 0.1}, **options)
+    log = Plant.driven_by(model, 1, np.ones((50, 1))).log(2000, 0)
+    assert log[list(model.outputs)].abs().max().item() < 100
