@@ -79,7 +79,12 @@ def _parsed(text: str) -> dict[str, Any]:
     if not isinstance(data, dict) or data.pop("format", None) != FORMAT:
         raise PolydiagError(f"this is JSON, but not a saved diagnoser. {remedy}")
     version = data.pop("version", None)
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int or version < 1:
+        raise PolydiagError(
+            f"the format's version must be a whole number, such as {VERSION}, not "
+            f"{version!r:.20}. {remedy}"
+        )
+    if version > VERSION:
         raise PolydiagError(
             f"the format's version is {version!r:.20}, and this polydiag reads version {VERSION}. "
             "Upgrade polydiag."
