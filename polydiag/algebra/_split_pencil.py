@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+import scipy.sparse.linalg
 from scipy.sparse.csgraph import connected_components
 
 from polydiag._support.arrays import Floats
@@ -20,6 +21,7 @@ _EPSILON = 2.0**-52
 _CLEAR_GAP = 100.0
 _MOST_GROWTH = 1e5
 _PLAIN_SPREAD = 1e3
+_NEAR_ROUNDING = 1e-3
 _BALANCING_SWEEPS = 30
 NOT_REGULAR = (
     "The pencil is not regular: det(sE - A) is zero for every s, so the equations do not "
@@ -59,20 +61,23 @@ def split_pencil(E: Any, A: Any, *, rounding: float = 0.0) -> tuple[Floats, Floa
     left, right = _balance(E, A)
     _require_regular(left[:, None] * E * right, left[:, None] * A * right, precision)
     splits = []
-    for scaling in ((left, right), _equilibrate(E, A)):
+    for scaling in (scaled(E, A) for scaled in (_balance, _equilibrate, _even_logarithms)):
         split = _split_scaled(E, A, *scaling, precision)
-        if split and _error(E, A, split, left, right) <= np.sqrt(precision):
+        if split is None:
+            continue
+        if split.spread < _PLAIN_SPREAD and _error(E, A, split, *scaling) <= np.sqrt(precision):
+            splits = [split]  # in these units no rank is in doubt
+            break
+        if _error(E, A, split, left, right) <= np.sqrt(precision):
             splits.append(split)
-            if split.spread < _PLAIN_SPREAD:
-                break
     if not splits:
         raise PolydiagError(
             "The pencil cannot be split accurately: it is close to one that is not regular or is "
             "of higher index. Rescale the states and equations, or give exact data."
         )
-    # Rounding can only add slow modes or lengthen a chain, so the plainest split is the true one.
+    # Rounding can only add slow modes or lengthen a chain, so the simplest split is preferred.
     best = min(splits, key=lambda split: (len(split.A1), split.steps))
-    if best.gap < _CLEAR_GAP:
+    if best.gap < _CLEAR_GAP or best.spread * precision > _NEAR_ROUNDING:
         warn(
             "The split of the pencil rests on a close rank decision: a very fast mode cannot be "
             "told from an algebraic constraint. Rescale the states, or give exact data."
@@ -122,6 +127,23 @@ def _equilibrate(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     weight = np.maximum(*(np.abs(M) / (np.abs(M).max() or 1.0) for M in (E, A)))
     left = np.exp2(-np.round(np.log2(weight.max(axis=1))))
     return left, np.exp2(-np.round(np.log2((left[:, None] * weight).max(axis=0))))
+
+
+def _even_logarithms(E: Floats, A: Floats) -> tuple[Floats, Floats]:
+    """The scaling that brings all non-zero entries nearest to one size (Ward, 1981).
+
+    It undoes any choice of units exactly, which sweeps over norms do not in a sparse pencil.
+    """
+    size, both = len(E), np.stack([E, A])
+    matrix, row, column = np.nonzero(both)
+    unknowns = np.column_stack([row, size + column, 2 * size + matrix]).ravel()
+    sums = scipy.sparse.csr_array(
+        (np.ones(len(unknowns)), unknowns, np.arange(0, len(unknowns) + 1, 3)),
+        shape=(len(row), 2 * size + 2),
+    )
+    logarithms = np.log2(np.abs(both[matrix, row, column]))
+    scales = np.exp2(-np.round(scipy.sparse.linalg.lsqr(sums, logarithms)[0]))
+    return scales[:size], scales[size:-2]
 
 
 def _require_regular(E: Floats, A: Floats, precision: float) -> None:

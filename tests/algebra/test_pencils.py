@@ -99,6 +99,16 @@ def test_the_floating_point_split_sees_through_rounding(seed, disguise):
     np.testing.assert_allclose(Q @ A @ P, block_diag(A1, np.eye(len(N))), atol=1e-8)
 
 
+@pytest.mark.parametrize("seed", [40, 112, 157, 172, 230, 333, 392])
+def test_units_do_not_change_the_index_of_a_sparse_pencil(seed):
+    draw = np.random.default_rng(seed)
+    E, A, slow, index = planted(draw)
+    U, V = (np.eye(len(E))[draw.permutation(len(E))] for _ in range(2))
+    U, V = 10 ** draw.uniform(-6, 6, (len(E), 1)) * U, V * 10 ** draw.uniform(-6, 6, len(E))
+    _, _, A1, N = split_pencil(U @ E @ V, U @ A @ V)
+    assert (len(A1), index_of(N)) == (len(slow), index)
+
+
 def test_a_close_rank_decision_warns():
     U = rotation(np.random.default_rng(0), 3)
     with pytest.warns(PolydiagWarning, match="close rank decision"):
