@@ -4,6 +4,8 @@ import os
 import time
 from pathlib import Path
 
+import numpy as np
+
 DATA = Path(os.environ.get("POLYDIAG_DATA", Path(__file__).parents[2] / "shared"))
 
 
@@ -24,6 +26,11 @@ def best_seconds(work, repeats=3):
         result = work()
         best = min(best, time.perf_counter() - start)
     return best, result
+
+
+def seconds_by_turns(works, turns):
+    """A row per turn and a column per work, alternating so that all meet the same conditions."""
+    return np.array([[best_seconds(work, 1)[0] for work in works] for _ in range(turns)])
 
 
 def print_table(title, header, rows):

@@ -1,4 +1,4 @@
-"""The methods compared with each other, by `polydiag.compare` at its default settings."""
+"""The methods compared with each other, by `polydiag.compare`."""
 
 import numpy as np
 from common import print_table

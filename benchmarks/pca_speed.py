@@ -4,7 +4,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from common import best_seconds, print_table
+from common import best_seconds, print_table, seconds_by_turns
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
@@ -47,7 +47,7 @@ def speed(PCA):
         diagnoser, rate = ours(log, given)
         window, residuals = diagnoser.details["window"], len(diagnoser.residuals)
         works = partial(ours, log, given), partial(theirs, PCA, log, window, residuals)
-        turns = np.array([[best_seconds(work, 1)[0] for work in works] for _ in range(TURNS)])
+        turns = seconds_by_turns(works, TURNS)
         seconds, same = turns.min(axis=0).tolist()
         ratios = turns[:, 1] / turns[:, 0]
         spread = f"{ratios.min():.2f} to {ratios.max():.2f}"

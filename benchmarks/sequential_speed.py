@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import sympy
-from common import best_seconds, print_table
+from common import print_table, seconds_by_turns
 
 import polydiag
 from polydiag.methods.sequential import candidates, diagnoser_from
@@ -101,9 +101,8 @@ def without_compiler():
 
 
 def side_by_side(ours, theirs, samples):
-    """Nanoseconds a sample for each, timed by turns so that both meet the same conditions."""
-    rounds = [[best_seconds(work, 1)[0] for work in (ours, theirs)] for _ in range(ROUNDS)]
-    return (1e9 * np.min(rounds, axis=0) / samples).tolist()
+    """Nanoseconds a sample for each, at its best."""
+    return (1e9 * seconds_by_turns((ours, theirs), ROUNDS).min(axis=0) / samples).tolist()
 
 
 def measure(toolbox, model, log, name, equations, residual):

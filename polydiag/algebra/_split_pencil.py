@@ -6,6 +6,7 @@ cannot be told from a fast finite one. The coupling that is left is removed by a
 equation, whose series ends after as many terms as the index.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ def split_pencil(E: Any, A: Any, *, rounding: float = 0.0) -> tuple[Floats, Floa
     left, right = _balance(E, A)
     _require_regular(left[:, None] * E * right, left[:, None] * A * right, precision)
     splits = []
-    for scaling in (scaled(E, A) for scaled in (_balance, _equilibrate, _even_logarithms)):
+    for scaling in _scalings(E, A, (left, right)):
         split = _split_scaled(E, A, *scaling, precision)
         if split is None:
             continue
@@ -110,6 +111,15 @@ def _floats(given: Any, name: str) -> Floats:
     return array
 
 
+def _scalings(
+    E: Floats, A: Floats, balanced: tuple[Floats, Floats]
+) -> Iterator[tuple[Floats, Floats]]:
+    """In the order to try them; the later ones are seldom needed."""
+    yield balanced
+    yield _equilibrate(E, A)
+    yield _even_logarithms(E, A)
+
+
 def _balance(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     """Powers of two that even out row and column norms (Lemonnier and Van Dooren, 2006)."""
     weight = sum((M / (np.abs(M).max() or 1.0)) ** 2 for M in (E, A)) + np.zeros(E.shape)
@@ -132,7 +142,7 @@ def _equilibrate(E: Floats, A: Floats) -> tuple[Floats, Floats]:
 def _even_logarithms(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     """The scaling that brings all non-zero entries nearest to one size (Ward, 1981).
 
-    It undoes any choice of units exactly, which sweeps over norms do not in a sparse pencil.
+    It undoes any choice of units, which sweeps over norms do not in a sparse pencil.
     """
     size, both = len(E), np.stack([E, A])
     matrix, row, column = np.nonzero(both)

@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ _SETTLING = 50
 _HEALTHY_LENGTH = 5  # fault-free logs are this many times longer, since false alarms are rare
 _ASSUMED_NOISE = 0.01
 _CALIBRATION_SAMPLES, _TIMED_SAMPLES = 20_000, 20_000
+_LEARNING_METHODS = ("pca", "sequential")
 
 
 @dataclass
@@ -95,14 +97,18 @@ def compare(
     seed = whole_number(seed, 0, 2**63, "seed")
     plant, notes = _with_noise(Plant.driven_by(model, step, inputs), seed)
 
+    # Each is simulated once, and only if some method needs it.
+    calibration = cache(partial(plant.log, _CALIBRATION_SAMPLES, seed))
+    timed_log = cache(partial(_timed_log, plant))
+
     entries = []
     with progress("Designing", len(names)) as advance:
         for name in names:
-            entries.append(_designed(name, plant, rate, rule, seed))
+            entries.append(_designed(name, plant, rate, rule, calibration))
             advance()
     diagnosers = {entry.method: entry.diagnoser for entry in entries if entry.diagnoser}
     scores = score(plant, diagnosers, trials, sizes, seed, notes, executor, workers)
-    rows = [_row(entry, scores.get(entry.method), errors, plant) for entry in entries]
+    rows = [_row(entry, scores.get(entry.method), errors, timed_log) for entry in entries]
     table = pd.DataFrame(rows, index=pd.Index(names, name="method"), columns=COLUMNS)
     table.attrs["campaign"] = {
         "model": model.name,
@@ -181,15 +187,17 @@ def _with_noise(plant: Plant, seed: int) -> tuple[Plant, list[str]]:
     return replace(plant, model=model.replace(noise=noise)), [note]
 
 
-def _designed(method: str, plant: Plant, rate: float, rule: Any, seed: int) -> _Entry:
+def _designed(
+    method: str, plant: Plant, rate: float, rule: Any, calibration: Callable[[], pd.DataFrame]
+) -> _Entry:
     model, kinds = plant.model, METHODS[method][1]
     # Such a method knows the nominal plant only, and meets the uncertainty in its thresholds.
     is_nominal = kind_of(model) == "UncertainModel" and kinds == ["LinearModel"]
     # These learn from simulations, which must then have the inputs that the campaign has.
-    learns = plant.recorded is not None and "EquationModel" in kinds and kind_of(model) in kinds
+    learns = plant.recorded is not None and method in _LEARNING_METHODS and kind_of(model) in kinds
     design_function(method)  # so that importing it is not timed
     try:
-        normal = plant.log(_CALIBRATION_SAMPLES, seed) if is_nominal or learns else None
+        normal = calibration() if is_nominal or learns else None
         model, started = model.nominal() if is_nominal else model, time.perf_counter()
         with collecting() as remarks:
             diagnoser = design(model, method, plant.dt, rate, normal, rule=rule)
@@ -202,7 +210,10 @@ def _designed(method: str, plant: Plant, rate: float, rule: Any, seed: int) -> _
 
 
 def _row(
-    entry: _Entry, score: Score | None, errors: Sequence[float], plant: Plant
+    entry: _Entry,
+    score: Score | None,
+    errors: Sequence[float],
+    timed_log: Callable[[], pd.DataFrame],
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"applies": score is not None, "reason": entry.reason}
     if score is None or entry.diagnoser is None:
@@ -215,16 +226,19 @@ def _row(
         "order": entry.diagnoser.order,
         "design_seconds": entry.seconds,
         "missed": score.missed(),
-        "microseconds_per_sample": _cost(entry.diagnoser, plant),
+        "microseconds_per_sample": _cost(entry.diagnoser, timed_log()),
     }
 
 
-def _cost(diagnoser: Diagnoser, plant: Plant) -> float:
-    """Microseconds per sample of `run` with its diagnosis, on a fault-free log."""
+def _timed_log(plant: Plant) -> pd.DataFrame:
     try:
-        log = plant.log(_TIMED_SAMPLES, 0)
+        return plant.log(_TIMED_SAMPLES, 0)
     except PolydiagError:  # a plant that cannot be stabilized lasts only so long
-        log = plant.log(500, 0)
+        return plant.log(500, 0)
+
+
+def _cost(diagnoser: Diagnoser, log: pd.DataFrame) -> float:
+    """Microseconds per sample of `run` with its diagnosis."""
     times = []
     for _ in range(3):
         started = time.perf_counter()

@@ -42,8 +42,7 @@ def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any)
             f"initial gives {listed(fixed)}, which the equations determine. It can set "
             f"{listed(sorted(settable)) or 'nothing'}."
         )
-    stabilize = options.get("stabilize")
-    stabilize = not scenario.inputs if stabilize is None else stabilize
+    stabilize = scenario.stabilizes(options.get("stabilize"))
     signals = {**scenario.inputs, **scenario.disturbances, **driven}
     open_to_choice = (
         set(plant.drivers) - signals.keys() - set(model.inputs if scenario.feedback else ())

@@ -16,7 +16,6 @@ _GROWTH_ALLOWED = 1e-7  # per sample; rounding moves a double integrator's poles
 
 
 def simulate_linear(model: LinearModel, scenario: Scenario, stabilize: bool | None) -> pd.DataFrame:
-    """With `stabilize=None`, feedback is added unless the user gave the inputs."""
     form = sampled_form(model, scenario.dt)
     count, known = scenario.samples, len(model.inputs)
     u0, y0, d0 = (
@@ -36,7 +35,7 @@ def simulate_linear(model: LinearModel, scenario: Scenario, stabilize: bool | No
             y = _under_feedback(form, scenario, state, w, u0, y0 + e)
             u = u0 + w[:, :known]
         else:
-            wanted = not scenario.inputs if stabilize is None else stabilize
+            wanted = scenario.stabilizes(stabilize)
             gain = stabilizing_gain(form.A, form.B[:, :known]) if wanted else None
             y, correction = _state_response(form, gain, state, w, known)
             u, w[:, :known] = u + correction, w[:, :known] + correction

@@ -84,6 +84,10 @@ class Scenario:
     def disturbance_values(self, default: Floats) -> Floats:
         return _merged(self.model.disturbances, self.disturbances, default, self.samples)
 
+    def stabilizes(self, asked: bool | None) -> bool:
+        """Whether an unstable plant gets state feedback: by default, unless inputs were given."""
+        return not self.inputs if asked is None else asked
+
     def controlled(self, sample: int, measured: Floats) -> Floats:
         """The feedback function's inputs, for outputs measured just before they apply."""
         assert self.feedback is not None

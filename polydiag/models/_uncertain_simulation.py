@@ -54,7 +54,6 @@ def simulate_uncertain(
     values: Any,
     stabilize: bool | None,
 ) -> pd.DataFrame:
-    """With `stabilize=None`, feedback is added unless the user gave the inputs."""
     require_known([uncertainty], _DRAWS, "uncertainty")
     count, states, known = scenario.samples, model.states, len(model.inputs)
     u0, y0, d0 = (
@@ -68,7 +67,7 @@ def simulate_uncertain(
     w = np.hstack([u - u0, d - d0, scenario.faults])
     state, plant = _initial_state(model, scenario.initial), Plant(model, scenario.dt)
     centre = plant.at(np.zeros((1, len(model.variables))))[0, :states]
-    free = (not scenario.inputs if stabilize is None else stabilize) and scenario.feedback is None
+    free = scenario.stabilizes(stabilize) and scenario.feedback is None
     gain = (
         stabilizing_gain(centre[:, :states], centre[:, states : states + known]) if free else None
     )
