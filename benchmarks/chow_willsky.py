@@ -9,8 +9,8 @@ import numpy as np
 from common import data_path, print_table
 
 import polydiag
-from polydiag.algebra._krylov_fields import independent_columns
-from polydiag.methods.filters._parity_window import parity_functions, plant_of
+from polydiag.algebra.krylov._fields import independent_columns
+from polydiag.methods.chow_willsky._parity_window import parity_functions, plant_of
 
 PLANTS = (
     "f16 f16_gust chain uncontrollable unstable masked distillation drum_boiler jet_engine b767"

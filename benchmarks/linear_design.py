@@ -9,7 +9,7 @@ import scipy.linalg
 from common import data_path, print_table
 
 import polydiag
-from polydiag.methods._responses import Loop
+from polydiag.commissioning.checks._responses import Loop
 
 PLANTS = {
     "f16": 0.1,

@@ -17,8 +17,8 @@ from common import print_table, seconds_by_turns
 
 import polydiag
 from polydiag.methods.sequential import candidates, diagnoser_from
-from polydiag.models._program import _runner
-from polydiag.models._program._native import find_compiler
+from polydiag.programs import _runner
+from polydiag.programs._native import find_compiler
 
 DT, SAMPLES, PYTHON_SAMPLES, ROUNDS = 0.1, 1_000_000, 20_000, 21
 PLAIN = {"integration": "euler", "feedback": False}

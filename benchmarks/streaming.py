@@ -16,7 +16,7 @@ import pandas as pd
 from common import best_seconds, print_table
 
 import polydiag
-from polydiag.files._log_writer import log_writer
+from polydiag.files.logs._writing import log_writer
 
 PIECE = 100_000
 # The command is started by a small process, since a child's peak memory counts its parent's.

@@ -5,12 +5,11 @@ import re
 import runpy
 import subprocess
 import sys
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
 import pytest
-
-import polydiag
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,6 +72,8 @@ def test_the_api_page_lists_every_public_name(package):
     assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
 
 
-def test_type_checkers_see_the_lazy_names():
-    source = Path(polydiag.__file__).read_text("utf-8")
-    assert [name for name in polydiag.__all__ if f"{name} as {name}" not in source] == []
+def test_no_folder_holds_more_than_twenty_files():
+    folders = Counter(
+        path.parent for top in ("polydiag", "tests") for path in ROOT.glob(f"{top}/**/*.py")
+    )
+    assert [folder for folder, count in folders.items() if count > 20] == []

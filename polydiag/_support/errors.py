@@ -1,4 +1,4 @@
-"""The one error and the one warning that polydiag raises."""
+"""The error and the warnings that polydiag raises."""
 
 import difflib
 import warnings
@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from sys import _getframe
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parent.parent)
-_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+_collector: ContextVar[tuple[list[str], Any] | None] = ContextVar("collector", default=None)
 
 
 class PolydiagError(ValueError):
@@ -20,26 +21,31 @@ class PolydiagWarning(UserWarning):
     """A result that stands, but on grounds that the user should look at."""
 
 
+class GapWarning(PolydiagWarning):
+    """A log's time skips samples."""
+
+
 @contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting(*ignored: type[PolydiagWarning]) -> Iterator[list[str]]:
     """Gather warnings in a list instead. Unlike `catch_warnings`, this is safe in threads."""
     messages: list[str] = []
-    token = _collector.set(messages)
+    token = _collector.set((messages, ignored))
     try:
         yield messages
     finally:
         _collector.reset(token)
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[PolydiagWarning] = PolydiagWarning) -> None:
     """Warn, pointing at the caller's own line."""
-    if (messages := _collector.get()) is not None:
-        messages.append(message)
+    if (collector := _collector.get()) is not None:
+        messages, ignored = collector
+        messages += [] if issubclass(kind, ignored) else [message]
         return
     level, frame = 1, _getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, PolydiagWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)
 
 
 def suggest(name: object, known: Iterable[str]) -> str:

@@ -69,7 +69,7 @@ def method_options(texts: Iterable[str] | None, taken: Iterable[str]) -> dict[st
 
 
 def read_model(path: Path, settings: Iterable[str] | None) -> Any:
-    from polydiag.files._model_file import load_model
+    from polydiag.files.models import load_model
 
     return load_model(path, **values(settings, "--set"))
 
@@ -77,7 +77,7 @@ def read_model(path: Path, settings: Iterable[str] | None) -> Any:
 def read_logs(
     normal: Iterable[Path] | None, faulty: Iterable[str] | None, log_options: Mapping[str, Any]
 ) -> tuple[list[Any] | None, dict[str, Any] | None]:
-    from polydiag.files._logs import read_log
+    from polydiag.files.logs import read_log
 
     by_fault: dict[str, list[Any]] = {}
     for fault, path in pairs(faulty, "--faulty"):

@@ -17,13 +17,13 @@ def demo(
     as_json: arg.Json = False,
 ) -> None:
     """Design a monitor for an F-16, inject a fault, name it, and write a plot and C code."""
-    from polydiag.codegen._export import export
-    from polydiag.files._logs import write_log
-    from polydiag.files._model_file import example_path, load_model
-    from polydiag.files._saved import save
-    from polydiag.methods._choose import design
-    from polydiag.models._simulate import simulate
-    from polydiag.report._plot import plot
+    from polydiag.codegen import export
+    from polydiag.files.diagnosers import save
+    from polydiag.files.logs import write_log
+    from polydiag.files.models import example_path, load_model
+    from polydiag.methods import design
+    from polydiag.report import plot
+    from polydiag.simulation import simulate
 
     source = example_path("f16")
     model = load_model(source)

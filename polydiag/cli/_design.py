@@ -27,14 +27,14 @@ def analyze(
     settings: arg.Settings = None,
 ) -> None:
     """Say which faults a model lets you detect and tell apart."""
-    from polydiag.methods._choose import analyze
+    from polydiag.methods import analyze
 
     arg.protect([output], [model])
     asked = arg.method_options(options, ["model"]) | ({"signatures": True} if signatures else {})
     analysis = analyze(arg.read_model(model, settings), **asked)
     suffix = output.suffix.lower() if output else None
     if output and suffix in _PICTURES:
-        from polydiag.report._plot import plot
+        from polydiag.report import plot
 
         plot(analysis, output)
     elif output:
@@ -61,7 +61,7 @@ def design(
     log_options: dict[str, Any],
 ) -> None:
     """Design a diagnoser for a model."""
-    from polydiag.methods._choose import design
+    from polydiag.methods import design
 
     arg.protect([output], [model, *(normal or ())], faulty)
     asked, loaded = arg.method_options(options, _DESIGN_FLAGS), arg.read_model(model, settings)
@@ -82,7 +82,7 @@ def fit(
     log_options: dict[str, Any],
 ) -> None:
     """Learn a diagnoser from logs alone."""
-    from polydiag.methods.stochastic import fit
+    from polydiag.methods.pca import fit
 
     arg.protect([output], normal, faulty)
     asked = arg.method_options(options, _DESIGN_FLAGS)
@@ -91,7 +91,7 @@ def fit(
 
 
 def _deliver(diagnoser: Any, output: Path | None, as_json: bool) -> None:
-    from polydiag.files._saved import save
+    from polydiag.files.diagnosers import save
 
     keys = ("name", "method", "dt", "signals", "faults", "residuals", "tests", "order", "startup")
     summary = {key: getattr(diagnoser, key) for key in (*keys, "checks", "notes")} | {
@@ -116,8 +116,8 @@ def export(
     as_json: arg.Json = False,
 ) -> None:
     """Write a diagnoser as C99, or as a Python module that needs only numpy."""
-    from polydiag.codegen._export import export
-    from polydiag.files._saved import load_diagnoser
+    from polydiag.codegen import export
+    from polydiag.files.diagnosers import load_diagnoser
 
     precision = "float32" if float32 else "float64"
     written = export(load_diagnoser(diagnoser), language, output, name, precision=precision)

@@ -40,9 +40,9 @@ def compare(
     log_options: dict[str, Any],
 ) -> None:
     """Run every method through the same fault campaign."""
-    from polydiag.evaluation._compare import compare
-    from polydiag.files._logs import read_log
-    from polydiag.report._comparison_text import comparison_text
+    from polydiag.evaluation import compare
+    from polydiag.files.logs import read_log
+    from polydiag.report import comparison_text
 
     arg.protect([output], [model, inputs])
     if output is not None:
@@ -60,11 +60,11 @@ def compare(
 
 def _write_comparison(table: Any, records: list[dict[str, Any]], path: Path) -> None:
     if path.suffix.lower() in _PICTURES:
-        from polydiag.report._plot import plot
+        from polydiag.report import plot
 
         plot(table, path)
     elif path.suffix.lower() in _TABLES:
-        from polydiag.files._logs import write_log
+        from polydiag.files.logs import write_log
 
         write_log(type(table)(records), path)
     else:
@@ -97,9 +97,9 @@ def report(
 ) -> None:
     """Write one self-contained page for a design review."""
     from polydiag._support.errors import collecting
-    from polydiag.files._logs import read_log
-    from polydiag.files._saved import load_diagnoser
-    from polydiag.report._page import write_report
+    from polydiag.files.diagnosers import load_diagnoser
+    from polydiag.files.logs import read_log
+    from polydiag.report import write_report
 
     arg.protect([output], [model, log, diagnoser, *(normal or ())], faulty)
     loaded = arg.read_model(model, settings)

@@ -49,10 +49,9 @@ def run(
     log_options: dict[str, Any],
 ) -> None:
     """Diagnose logs of any length, and say which faults they show."""
-    from polydiag.evaluation._batch import run_batch
-    from polydiag.evaluation._batch_log import require_no_overwrite, run_log
-    from polydiag.files._log_options import log_options as checked
-    from polydiag.files._saved import load_diagnoser
+    from polydiag.files.diagnosers import load_diagnoser
+    from polydiag.files.logs.tables import log_options as checked
+    from polydiag.service.batch import require_no_overwrite, run_batch, run_log
 
     options, loaded = checked(log_options), load_diagnoser(diagnoser)
     require_no_overwrite(

@@ -47,10 +47,10 @@ def simulate(
     log_options: dict[str, Any],
 ) -> None:
     """Simulate a model, with or without faults."""
-    from polydiag.diagnosis._bank import checked_values
-    from polydiag.files._logs import read_log, write_log
-    from polydiag.models._kinds import step_for
-    from polydiag.models._simulate import DEFAULT_SAMPLES, simulate
+    from polydiag.diagnosis.generators import checked_values
+    from polydiag.files.logs import read_log, write_log
+    from polydiag.models import step_for
+    from polydiag.simulation import DEFAULT_SAMPLES, simulate
 
     arg.protect([output], [model, inputs])
     loaded, given = arg.read_model(model, settings), None
@@ -74,8 +74,8 @@ def simulate(
 
 
 def _fault(text: str, known: Any, samples: int, ramp: int, period: int | None) -> tuple[str, Any]:
-    from polydiag.models._numbers import real_number
-    from polydiag.models._scenario import Fault
+    from polydiag.expressions import real_number
+    from polydiag.simulation import Fault
 
     match = _FAULT.fullmatch(text)
     if match is None:
@@ -91,7 +91,7 @@ def _print_csv(log: Any) -> None:
     import shutil
     import tempfile
 
-    from polydiag.files._logs import write_log
+    from polydiag.files.logs import write_log
 
     with tempfile.TemporaryDirectory() as folder:
         write_log(log, Path(folder, "log.csv"))

@@ -4,9 +4,8 @@ import re
 
 from polydiag._support.errors import PolydiagError
 from polydiag.codegen._fragment import CFragment, Target, c_fragment_from, render
-from polydiag.diagnosis._sequence import ComputationSequence
-from polydiag.models._program._printing import Dialect
-from polydiag.models._program._source import c_step, python_run
+from polydiag.diagnosis.generators import ComputationSequence
+from polydiag.programs import Dialect, c_step, python_run
 
 _C_WORDS = re.compile(
     "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|"

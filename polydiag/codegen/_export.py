@@ -17,12 +17,10 @@ from polydiag._support.errors import PolydiagError, require_known, warn
 from polydiag._support.text import Printable
 from polydiag.codegen._fragment import Target, render
 from polydiag.codegen._precision import single_precision_loss
-from polydiag.diagnosis._decision import LARGEST_RESIDUAL
-from polydiag.diagnosis._diagnoser import Diagnoser, require_diagnoser
-from polydiag.diagnosis._generator import Generator
-from polydiag.diagnosis._ranking import TIE_IN_COST, TIE_IN_ENERGY
-from polydiag.diagnosis._rules import ceilings
-from polydiag.diagnosis._signals import LARGEST_SIGNAL
+from polydiag.diagnosis import Diagnoser, require_diagnoser
+from polydiag.diagnosis.decision import LARGEST_RESIDUAL, TIE_IN_COST, TIE_IN_ENERGY, ceilings
+from polydiag.diagnosis.generators import Generator
+from polydiag.diagnosis.signals import LARGEST_SIGNAL
 
 _C_TYPES = {"float64": "double", "float32": "float"}
 _LARGEST_SINGLE_RESIDUAL = 1e12

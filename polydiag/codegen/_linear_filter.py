@@ -1,7 +1,7 @@
 """A `LinearFilter` as source code."""
 
 from polydiag.codegen._fragment import CFragment, Target, c_fragment_from, render
-from polydiag.diagnosis._linear_filter import LinearFilter
+from polydiag.diagnosis.generators import LinearFilter
 
 
 def c_fragment(generator: LinearFilter, target: Target) -> CFragment:

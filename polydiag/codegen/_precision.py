@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, warn
-from polydiag.diagnosis._decoupling import PlantResponse, bank_response, leakage
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.diagnosis._linear_filter import LinearFilter
-from polydiag.diagnosis._window_filter import WindowFilter
+from polydiag.commissioning.checks import PlantResponse, bank_response, leakage
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.generators import LinearFilter, WindowFilter
 
 _ROUNDING = 2.0**-24 / np.sqrt(3)  # the largest relative deviation that rounding to float32 adds
 _SERIOUS_LEAKAGE = 1e-3

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from polydiag.algebra._zonotope_gauge import GOLDEN, NUDGE, TINY, pivot_limit, uses_strips
+from polydiag.algebra.zonotopes import GOLDEN, NUDGE, TINY, pivot_limit, uses_strips
 from polydiag.codegen._fragment import CFragment, Target, c_fragment_from, render
-from polydiag.diagnosis._set_test import SetTest
+from polydiag.diagnosis.generators import SetTest
 
 _SINGLE = {"tiny": 1e-25, "nudge": 1e-6}
 

@@ -1,7 +1,7 @@
 """A `WindowFilter` as source code."""
 
 from polydiag.codegen._fragment import CFragment, Target, c_fragment_from, render
-from polydiag.diagnosis._window_filter import WindowFilter
+from polydiag.diagnosis.generators import WindowFilter
 
 
 def c_fragment(generator: WindowFilter, target: Target) -> CFragment:

@@ -1,1 +1,5 @@
-"""What methods produce: residual generators, decision rules, the diagnoser and its result."""
+"""What runs: `Diagnoser`, `Monitor` and `Result`."""
+
+from polydiag.diagnosis._diagnoser import Diagnoser, require_diagnoser
+from polydiag.diagnosis._monitor import Monitor
+from polydiag.diagnosis._result import UNKNOWN, Result, finding

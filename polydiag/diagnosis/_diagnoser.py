@@ -1,25 +1,23 @@
 """`Diagnoser`: what every method ends in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import scipy.linalg
 
+from polydiag._support import fields
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
+from polydiag._support.names import model_name, signal_names
 from polydiag._support.text import Printable, printable, table
-from polydiag.diagnosis import _fields
-from polydiag.diagnosis._bank import residual_runs
-from polydiag.diagnosis._calibration import calibrated, checked_rate
-from polydiag.diagnosis._decision import Decision
-from polydiag.diagnosis._generator import Generator, generator_class
 from polydiag.diagnosis._monitor import Monitor
 from polydiag.diagnosis._result import Result
-from polydiag.diagnosis._rules import read_rule
-from polydiag.models._names import model_name, signal_names
+from polydiag.diagnosis.decision import Decision
+from polydiag.diagnosis.generators import Generator, generator_class
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,18 +52,18 @@ class Diagnoser(Printable):
     longest_step: float | None = None
 
     def __post_init__(self) -> None:
-        _fields.settle(
+        fields.settle(
             self,
             signals=signal_names(self.signals, "signals"),
             faults=signal_names(self.faults, "faults"),
-            dt=_fields.positive_or_none(self.dt, "dt"),
-            longest_step=_fields.positive_or_none(self.longest_step, "longest_step"),
+            dt=fields.positive_or_none(self.dt, "dt"),
+            longest_step=fields.positive_or_none(self.longest_step, "longest_step"),
             generators=tuple(self.generators),
             method=str(self.method),
             name=model_name(self.name),
-            checks={str(k): _fields.real(v, f"The check {k!r}") for k, v in self.checks.items()},
+            checks={str(k): fields.real(v, f"The check {k!r}") for k, v in self.checks.items()},
             notes=tuple(map(str, self.notes)),
-            details=_fields.plain(dict(self.details)),
+            details=fields.plain(dict(self.details)),
         )
         needed = {signal for generator in self.generators for signal in generator.signals}
         if not self.signals or not needed <= set(self.signals):
@@ -115,14 +113,9 @@ class Diagnoser(Printable):
 
     def calibrate(self, normal: Any, false_alarm: float = 0.01, *, rule: Any = None) -> Self:
         """A copy with thresholds set anew, for `rule`, from a fault-free log not used before."""
-        if any(test.one_sided for test in self.decision.tests):
-            raise PolydiagError(
-                "This diagnoser's alarms rest on the model's bounds, not on thresholds from data. "
-                "To change them, change the bounds and design again."
-            )
-        runs = residual_runs(self.generators, self.signals, normal, self.dt)
-        decision = replace(self.decision, rule=read_rule(rule))
-        return replace(self, decision=calibrated(decision, runs, checked_rate(false_alarm)))
+        # The one call upwards: thresholds are set in one place, which needs this package.
+        thresholds = import_module("polydiag.commissioning.thresholds")
+        return thresholds.recalibrated(self, normal, false_alarm, rule)
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """A, B, C and D of linear filters, from `signals` less their offsets to residuals."""
@@ -168,7 +161,7 @@ class Diagnoser(Printable):
         """Plain JSON data. `polydiag.save` adds the format's version."""
         own = {key: getattr(self, key) for key in self.__dataclass_fields__}
         generators = [{"kind": g.kind, **g.to_dict()} for g in self.generators]
-        return _fields.plain(own | {"generators": generators, "decision": self.decision.to_dict()})
+        return fields.plain(own | {"generators": generators, "decision": self.decision.to_dict()})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

@@ -9,12 +9,20 @@ import pandas as pd
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.diagnosis._bank import Bank, with_breaks
-from polydiag.diagnosis._clock import TIME_NAMES, Clock, seconds, time_column
 from polydiag.diagnosis._outcome import Outcome
 from polydiag.diagnosis._result import Result
-from polydiag.diagnosis._rules import initial_memory
-from polydiag.diagnosis._signals import SampleCounter, as_table, missing_rows, signal_matrix
+from polydiag.diagnosis.decision import initial_memory
+from polydiag.diagnosis.generators import Bank, with_breaks
+from polydiag.diagnosis.signals import (
+    TIME_NAMES,
+    Clock,
+    SampleCounter,
+    as_table,
+    missing_rows,
+    seconds,
+    signal_matrix,
+    time_column,
+)
 
 if TYPE_CHECKING:
     from polydiag.diagnosis._diagnoser import Diagnoser

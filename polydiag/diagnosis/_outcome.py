@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from polydiag._support.arrays import Flags, Floats, Indices
-from polydiag.diagnosis._decision import Decision, Verdict
-from polydiag.diagnosis._signals import in_every_column
+from polydiag.diagnosis.decision import Decision, Verdict
+from polydiag.diagnosis.signals import in_every_column
 
 _ROWS_AT_ONCE = 16_384
 

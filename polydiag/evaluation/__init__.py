@@ -1,1 +1,4 @@
-"""Fault campaigns, comparison of methods, and many logs at once."""
+"""Fault campaigns, and the comparison of methods."""
+
+from polydiag.evaluation._compare import compare, plan_trials, score
+from polydiag.evaluation._plant import Plant

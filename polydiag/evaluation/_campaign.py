@@ -12,12 +12,11 @@ import pandas as pd
 from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError, collecting
 from polydiag._support.progress import progress
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.diagnosis._result import Result
-from polydiag.evaluation._executors import executor_for
+from polydiag.diagnosis import Diagnoser, Result
 from polydiag.evaluation._model_error import simulate_with_error
 from polydiag.evaluation._plant import Plant
-from polydiag.models._scenario import Fault
+from polydiag.service.executors import executor_for
+from polydiag.simulation import Fault
 
 # Multiples of the thresholds at which the ROC curve is sampled.
 LEVELS = np.concatenate([[-np.inf], np.geomspace(0.02, 1, 120), np.geomspace(1, 1e4, 121)[1:]])

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.errors import PolydiagError, collecting, warn
+from polydiag._support.fields import float_array, whole_number
 from polydiag._support.progress import progress
-from polydiag.diagnosis._calibration import checked_rate
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.diagnosis._fields import float_array, whole_number
-from polydiag.diagnosis._rules import read_rule
+from polydiag.commissioning.thresholds import checked_rate
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.decision import read_rule
 from polydiag.evaluation._campaign import SUSTAINED, Campaign, Trial, run_campaign
 from polydiag.evaluation._plant import Plant
 from polydiag.evaluation._scoring import Score
-from polydiag.methods._choose import METHODS, design, design_function, method_name
-from polydiag.models._kinds import as_model, kind_of, step_for
-from polydiag.models._numbers import named_numbers
+from polydiag.expressions import named_numbers
+from polydiag.methods import METHODS, design, design_function, method_name
+from polydiag.models import as_model, kind_of, step_for
 
 _ESTIMATES = ("false_alarms", "detection_rate", "delay", "isolation_accuracy")
 COLUMNS = [

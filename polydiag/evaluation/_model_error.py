@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag.evaluation._plant import Plant
-from polydiag.models._kinds import kind_of
-from polydiag.models._linear import LinearModel
+from polydiag.models import LinearModel, kind_of
 
 
 def simulate_with_error(

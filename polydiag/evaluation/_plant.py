@@ -8,9 +8,9 @@ import pandas as pd
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.diagnosis._bank import checked_values
-from polydiag.diagnosis._signals import missing_rows
-from polydiag.models._simulate import simulate
+from polydiag.diagnosis.generators import checked_values
+from polydiag.diagnosis.signals import missing_rows
+from polydiag.simulation import simulate
 
 
 @dataclass(frozen=True, eq=False)

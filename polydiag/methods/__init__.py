@@ -1,1 +1,9 @@
-"""The design methods: a model or logs in, a diagnoser out."""
+"""A folder for each name that `design` takes, and `linear` for what the linear ones share."""
+
+from polydiag.methods._design import (
+    METHODS,
+    analyze,
+    design,
+    design_function,
+    method_name,
+)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.text import Printable
-from polydiag.models._numbers import Names, named_numbers
+from polydiag.expressions import Names, named_numbers
 
 
 class Immutable(Printable):

@@ -3,9 +3,8 @@
 from typing import Any
 
 from polydiag._support.errors import PolydiagError
-from polydiag.models._foreign import is_system
-from polydiag.models._linear import LinearModel
-from polydiag.models._numbers import sample_time
+from polydiag.expressions import sample_time
+from polydiag.models.linear import LinearModel, is_system
 
 _KINDS = ("LinearModel", "UncertainModel", "EquationModel")
 

@@ -11,7 +11,7 @@ import sympy
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.models._numbers import EPSILON, Names, exact_value, joint_rounding, rounding_of
+from polydiag.expressions import EPSILON, Names, exact_value, joint_rounding, rounding_of
 
 MAX_DIMENSION = 5_000
 _IRRATIONAL_DIGITS = 40

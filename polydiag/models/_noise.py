@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.arrays import Floats
+from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError, require_known
+from polydiag.expressions import Names, table_of
 from polydiag.models._matrix import read_matrix
-from polydiag.models._numbers import Names, table_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +40,6 @@ class Noise:
     def process(self, samples: int, rng: np.random.Generator) -> Floats:
         """Draw `v`; it has no columns where there is no process noise."""
         return np.zeros((samples, 0)) if self.Q is None else _draw(self.Q, samples, rng)
-
-
-def square_root(covariance: Floats) -> Floats:
-    """A matrix L with L L' = covariance, which may be singular or badly scaled."""
-    scale = np.sqrt(np.diag(covariance).clip(0))
-    divisor = np.where(scale > 0, scale, 1.0)
-    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
-    values[values < 1e-14] = 0
-    return scale[:, None] * (vectors * np.sqrt(values)) @ vectors.T
 
 
 def _draw(covariance: Floats, samples: int, rng: np.random.Generator) -> Floats:

@@ -13,16 +13,14 @@ from matplotlib.figure import Figure
 from polydiag._support.atomic import PathLike, write_text
 from polydiag._support.errors import PolydiagError, collecting, warn
 from polydiag._support.text import printable
-from polydiag.diagnosis._diagnoser import Diagnoser, require_diagnoser
-from polydiag.diagnosis._result import Result
-from polydiag.evaluation._compare import compare, plan_trials, score
-from polydiag.evaluation._plant import Plant
-from polydiag.methods._choose import analyze, design, log_step
-from polydiag.models._kinds import as_model, is_static, kind_of
+from polydiag.commissioning import log_step
+from polydiag.diagnosis import Diagnoser, Result, require_diagnoser
+from polydiag.evaluation import Plant, compare, plan_trials, score
+from polydiag.methods import analyze, design
+from polydiag.models import as_model, is_static, kind_of
 from polydiag.report import _comparison_text as words
 from polydiag.report._page_model import definitions, relations, signal_groups
-from polydiag.report._plot import plot
-from polydiag.report._plot_comparison import confusion_figure
+from polydiag.report.plots import confusion_figure, plot
 
 _TRIAL_RUNS, _TRIAL_SAMPLES = 4, 200
 _EPISODE_BRIDGE, _SHORTEST_EPISODE, _MOST_EPISODES = 10, 5, 50

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.methods.linear import parity_basis
-from polydiag.models._kinds import kind_of
-from polydiag.models._linear_layout import STATE_SPACE
+from polydiag.diagnosis import Diagnoser
+from polydiag.methods.linear.relations import parity_basis
+from polydiag.models import STATE_SPACE, kind_of
 
 _MOST_ENTRIES = 150
 _MOST_STATES_FOR_RELATIONS = 60

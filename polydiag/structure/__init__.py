@@ -3,6 +3,7 @@
 Every function takes an `EquationModel` or a `LinearModel`, and speaks in names.
 """
 
+from polydiag.structure._analysis import StructuralAnalysis, analyze
 from polydiag.structure._decomposition import Block, Decomposition, decompose, redundancy
 from polydiag.structure._diagnoses import minimal_diagnoses
 from polydiag.structure._dynamics import (
@@ -11,13 +12,14 @@ from polydiag.structure._dynamics import (
     is_observable,
     structural_index,
 )
+from polydiag.structure._incidence import brief
 from polydiag.structure._isolability import detectable_faults, fault_signatures, isolability
 from polydiag.structure._matching import Matching, Step, matching
-from polydiag.structure._mso import iter_mso_sets, mso_sets
 from polydiag.structure._mtes import mtes_sets
 from polydiag.structure._selection import sample_mso_sets, select_tests
 from polydiag.structure._sensors import SensorPlacement, place_sensors
-from polydiag.structure._sets import EquationSets
+from polydiag.structure._sets import EquationSets, read_sets
+from polydiag.structure.mso import iter_mso_sets, mso_sets
 
 __all__ = [
     "Block",

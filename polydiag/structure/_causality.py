@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from polydiag._support.errors import require_known
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import maximum_matching, underdetermined
+from polydiag.algebra.graphs import maximum_matching, underdetermined
+from polydiag.models import EquationModel
 from polydiag.structure._incidence import testable, unknown_names
 
 CAUSALITIES = ("mixed", "integral", "derivative")

@@ -10,7 +10,7 @@ Krysander, Aslund and Nyberg (2008) call this lumping.
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from polydiag.models._equation_graph import Rows, maximum_matching, overdetermined
+from polydiag.algebra.graphs import Rows, maximum_matching, overdetermined
 
 
 class Part(NamedTuple):

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polydiag.models._equation import EquationModel
+from polydiag.models import EquationModel
 from polydiag.structure._dynamics import LowIndexTest
-from polydiag.structure._mso import Search, mso_sets
 from polydiag.structure._mtes import SupportSearch
+from polydiag.structure.mso import Search, mso_sets
 
 _MOST_SETS = 1_000_000
 _MOST_WORDS = 8_000_000

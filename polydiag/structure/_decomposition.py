@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from polydiag._support.text import Printable, table
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import Rows, maximum_matching, overdetermined, underdetermined
+from polydiag.algebra.graphs import Rows, maximum_matching, overdetermined, underdetermined
+from polydiag.models import EquationModel
 from polydiag.structure._classes import merged_classes
 from polydiag.structure._incidence import (
     brief,

@@ -7,8 +7,8 @@ import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.text import Printable, printable
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import maximum_matching, overdetermined, underdetermined
+from polydiag.algebra.graphs import maximum_matching, overdetermined, underdetermined
+from polydiag.models import EquationModel
 from polydiag.structure._causality import Unfolded, unfold
 from polydiag.structure._decomposition import square_blocks
 from polydiag.structure._incidence import chosen_equations, structure_of, unknown_names

@@ -8,9 +8,8 @@ from numbers import Integral
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, suggest
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import Rows, maximum_matching, overdetermined
-from polydiag.models._equation_sources import linear_keywords
+from polydiag.algebra.graphs import Rows, maximum_matching, overdetermined
+from polydiag.models import EquationModel, linear_keywords
 
 
 def structure_of(model: Any) -> EquationModel:

@@ -7,7 +7,7 @@ import numpy as np
 
 from polydiag._support.arrays import Flags
 from polydiag._support.errors import PolydiagError
-from polydiag.models._equation import EquationModel
+from polydiag.models import EquationModel
 from polydiag.structure._causality import Tester
 from polydiag.structure._incidence import fault_equations, structure_of
 from polydiag.structure._sets import EquationSets, read_sets

@@ -5,7 +5,7 @@ from typing import Any
 
 from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.text import Printable, table
-from polydiag.models._equation_graph import maximum_matching, underdetermined
+from polydiag.algebra.graphs import maximum_matching, underdetermined
 from polydiag.structure._causality import Unfolded, unfold
 from polydiag.structure._decomposition import square_blocks
 from polydiag.structure._incidence import chosen_equations, named, positions, structure_of

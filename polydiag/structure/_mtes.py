@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from polydiag._support import progress as bars
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import augment, maximum_matching, overdetermined
+from polydiag.algebra.graphs import augment, maximum_matching, overdetermined
+from polydiag.models import EquationModel
 from polydiag.structure._classes import bits, mask_of, merged_classes
 from polydiag.structure._incidence import fault_equations, remaining, require_count, structure_of
 from polydiag.structure._sets import EquationSets, sets_of

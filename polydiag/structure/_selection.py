@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.arrays import Flags
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import Rows, augment, overdetermined
+from polydiag.algebra.graphs import Rows, augment, overdetermined
+from polydiag.models import EquationModel
 from polydiag.structure._incidence import (
     equations_named,
     fault_equations,
@@ -18,8 +18,8 @@ from polydiag.structure._incidence import (
     testable,
 )
 from polydiag.structure._isolability import separated, signatures
-from polydiag.structure._mso import Search
 from polydiag.structure._sets import EquationSets, read_sets, sets_of
+from polydiag.structure.mso import Search
 
 _TRIES_PER_SET = 4
 _POOL = 20_000  # sets to choose among, where the model has too many to list

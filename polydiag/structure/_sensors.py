@@ -14,15 +14,9 @@ from typing import Any
 from polydiag._support import progress as bars
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.text import Printable, printable, table
-from polydiag.models._equation import EquationModel
-from polydiag.models._equation_graph import (
-    augment,
-    dependents,
-    maximum_matching,
-    overdetermined,
-    users_of,
-)
-from polydiag.models._numbers import named_numbers
+from polydiag.algebra.graphs import augment, dependents, maximum_matching, overdetermined, users_of
+from polydiag.expressions import named_numbers
+from polydiag.models import EquationModel
 from polydiag.structure._classes import bits, mask_of
 from polydiag.structure._hitting_sets import cheapest_hitting_sets
 from polydiag.structure._incidence import (

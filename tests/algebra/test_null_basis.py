@@ -120,7 +120,7 @@ def test_substitution_is_right_wherever_no_condition_vanishes(seed):
 
 
 def test_runaway_expressions_are_refused(monkeypatch):
-    monkeypatch.setattr("polydiag.algebra._parametric.MAX_TERM_PAIRS", 100)
+    monkeypatch.setattr("polydiag.algebra.polynomials._parametric.MAX_TERM_PAIRS", 100)
     A = sympy.Matrix(4, 4, sympy.symbols("a:16"))
     with pytest.raises(PolydiagError, match="Give numbers to more"):
         algebra.observability_indices(A, [[1, 0, 0, 0]])

@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from polydiag import PolydiagError, PolydiagWarning, simulate
-from polydiag.diagnosis._window_filter import WindowFilter
-from polydiag.methods._linear_bank import bank_diagnoser
-from polydiag.methods._request import DesignRequest
+from polydiag.commissioning._linear_bank import bank_diagnoser
+from polydiag.commissioning._request import DesignRequest
+from polydiag.diagnosis.generators._window_filter import WindowFilter
 
 MODEL = hand_made.plant()
 DIAGNOSERS = {rule: hand_made.diagnoser(rule=rule) for rule in (None, "cusum", "3-of-5")}

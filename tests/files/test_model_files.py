@@ -12,7 +12,7 @@ from shared_data import shared_path
 
 import polydiag
 from polydiag import PolydiagError, PolydiagWarning, load_model
-from polydiag.files import _toml
+from polydiag.files.models import _toml
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SMALL = """\

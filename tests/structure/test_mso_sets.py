@@ -9,16 +9,17 @@ from structure_reference import brute_mso_sets, faults_in, random_model
 
 import polydiag
 from polydiag import EquationModel, LinearModel, PolydiagError, mso_sets
-from polydiag.structure import _mso, _mso_batches, iter_mso_sets, sample_mso_sets
+from polydiag.structure import iter_mso_sets, sample_mso_sets
 from polydiag.structure._classes import components
 from polydiag.structure._words import unpacked
+from polydiag.structure.mso import _batches, _enumeration
 
 TANKS = polydiag.load_model(polydiag.example_path("water_tanks"))
 
 
 def force(monkeypatch, method):
     monkeypatch.setattr(
-        _mso, "_is_small", lambda part, _: method == "paths" or len(part.spare) <= 2
+        _enumeration, "_is_small", lambda part, _: method == "paths" or len(part.spare) <= 2
     )
 
 
@@ -45,7 +46,7 @@ def test_methods_agree_on_larger_structures(monkeypatch):
     force(monkeypatch, "paths")
     by_paths = [mso_sets(model) for model in models]
     force(monkeypatch, "batches")
-    monkeypatch.setattr(_mso_batches, "_BATCH", 700)
+    monkeypatch.setattr(_batches, "_BATCH", 700)
     assert [mso_sets(model) for model in models] == by_paths
     assert sum(map(len, by_paths)) > 5000
 
@@ -54,21 +55,21 @@ def test_methods_agree_on_larger_structures(monkeypatch):
 def test_chance_coincidences_are_caught(prime, monkeypatch):
     """With so small a prime, unrelated vectors often agree."""
     repairs = []
-    by_paths = _mso_batches.BatchSearch._by_paths
+    by_paths = _batches.BatchSearch._by_paths
     monkeypatch.setattr(
-        _mso_batches.BatchSearch, "_by_paths", lambda *a: repairs.append(a) or by_paths(*a)
+        _batches.BatchSearch, "_by_paths", lambda *a: repairs.append(a) or by_paths(*a)
     )
     for seed in range(10):
-        search = _mso.Search(random_model(seed, 15, 8))
+        search = _enumeration.Search(random_model(seed, 15, 8))
         for part in components(search.part, search.slots):
             if len(part.spare) > 2:
                 found, right = (
                     sorted(
                         unpacked(row)
-                        for rows, _ in _mso_batches.BatchSearch(part, 1, p)
+                        for rows, _ in _batches.BatchSearch(part, 1, p)
                         for row in rows
                     )
-                    for p in (prime, _mso_batches.PRIME)
+                    for p in (prime, _batches.PRIME)
                 )
                 assert found == right
     assert len(repairs) > 8
@@ -139,7 +140,7 @@ def test_stream_starts_on_a_model_with_too_many_sets_to_list(spare):
 
 
 def test_too_many_sets_are_refused(monkeypatch):
-    monkeypatch.setattr(_mso, "MAX_BYTES", 2**16)
+    monkeypatch.setattr(_enumeration, "MAX_BYTES", 2**16)
     with pytest.raises(PolydiagError, match="iter_mso_sets"):
         mso_sets(EquationModel.from_incidence(np.ones((50, 40))))
 

@@ -4,11 +4,12 @@
 """
 
 from polydiag.methods.sequential._by_hand import diagnoser_from
-from polydiag.methods.sequential._candidates import Candidate, Dropped
+from polydiag.methods.sequential._design import design_sequential
 from polydiag.methods.sequential._divergence import divergence
 from polydiag.methods.sequential._search import Candidates, candidates
 from polydiag.methods.sequential._selection import Selection, select_residuals
 from polydiag.methods.sequential._weights import Weighting, optimal_weights
+from polydiag.methods.sequential.generators import Candidate, Dropped
 
 __all__ = [
     "Candidate",

@@ -5,13 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.diagnosis._sequence import ComputationSequence
-from polydiag.methods.sequential._bench import Bench, joined
-from polydiag.methods.sequential._candidates import Candidate
+from polydiag.diagnosis.generators import ComputationSequence
 from polydiag.methods.sequential._divergence import finite_mean
-from polydiag.methods.sequential._realization import Realization, Settings
-from polydiag.models._program._program import Builder, Table, output_slot
-from polydiag.models._program._terms import NAN, Statement, Term, Value, apply, assign, total, when
+from polydiag.methods.sequential._trial_signals import Bench, joined
+from polydiag.methods.sequential.generators import Candidate, Realization, Settings
+from polydiag.programs import (
+    NAN,
+    Builder,
+    Statement,
+    Table,
+    Term,
+    Value,
+    apply,
+    assign,
+    output_slot,
+    total,
+    when,
+)
 
 _RESTARTS, _LONGEST_LOOK = 40, 1000
 _NEGLIGIBLE = 0.93  # a fade that stays above this is left out

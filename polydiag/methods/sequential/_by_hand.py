@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, warn
-from polydiag.diagnosis._bank import each_log
-from polydiag.diagnosis._calibration import checked_rate
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.diagnosis._rules import read_rule
-from polydiag.methods._choose import log_step
-from polydiag.methods._request import DesignRequest
-from polydiag.methods.sequential._candidates import Candidate
-from polydiag.methods.sequential._study import Study, Tuning
-from polydiag.models._kinds import checked_step
+from polydiag.commissioning import DesignRequest, log_step
+from polydiag.commissioning.thresholds import checked_rate
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.decision import read_rule
+from polydiag.diagnosis.generators import each_log
+from polydiag.methods.sequential._tried_candidates import Study, Tuning
+from polydiag.methods.sequential.generators import Candidate
+from polydiag.models import checked_step
 
 
 def diagnoser_from(

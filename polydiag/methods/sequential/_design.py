@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed, warn
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.methods._request import DesignRequest
+from polydiag.commissioning import DesignRequest
+from polydiag.diagnosis import Diagnoser
 from polydiag.methods.sequential._choice import Choice, choose, few_tests, names_of_tests
 from polydiag.methods.sequential._options import count_option
 from polydiag.methods.sequential._search import DEFAULT_SETS, candidates
-from polydiag.methods.sequential._study import Study, Tuning, require_some
-from polydiag.models._equation import EquationModel
-from polydiag.models._kinds import step_for
-from polydiag.models._solving._system import DEFAULT_TIME_LIMIT
+from polydiag.methods.sequential._tried_candidates import Study, Tuning, require_some
+from polydiag.models import EquationModel, step_for
+from polydiag.solving import DEFAULT_TIME_LIMIT
 from polydiag.structure import isolability
 
 

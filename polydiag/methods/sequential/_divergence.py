@@ -8,8 +8,7 @@ import pandas as pd
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.diagnosis._clock import TIME_NAMES
-from polydiag.diagnosis._signals import signal_matrix
+from polydiag.diagnosis.signals import TIME_NAMES, signal_matrix
 
 RANK_TOLERANCE = 1e-10  # on the eigenvalues of a correlation matrix
 LEAST_RATIO = 1e-300  # of two variances, so that a residual which sticks has a finite divergence

@@ -6,11 +6,11 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.methods.sequential._bench import Bench
 from polydiag.methods.sequential._choice import Evidence, Moments
 from polydiag.methods.sequential._divergence import Gaussian, finite_mean
+from polydiag.methods.sequential._trial_signals import Bench
 from polydiag.methods.sequential._trials import Trial
-from polydiag.models._equation import EquationModel
+from polydiag.models import EquationModel
 
 # Caution: a share of each residual's own variance, and a multiple of that of its block means.
 _RIDGE_IF_STATIC, _RIDGE_IF_DYNAMIC = 1e-4, 0.05

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.diagnosis._decision import Decision
-from polydiag.diagnosis._ranking import Hypothesis, Ranking
+from polydiag.diagnosis.decision import Decision, Hypothesis, Ranking
 from polydiag.methods.sequential._choice import Moments
 
 _STRENGTHS = (5.0, 25.0, 125.0)  # in standard deviations, of the residual that reacts most

@@ -9,7 +9,8 @@ from typing import Any, overload
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.progress import progress
 from polydiag._support.text import Printable, table
-from polydiag.methods.sequential._candidates import (
+from polydiag.methods.sequential._options import count_option, positive_option
+from polydiag.methods.sequential.generators import (
     CAUSALITIES,
     RESIDUAL,
     Candidate,
@@ -17,9 +18,8 @@ from polydiag.methods.sequential._candidates import (
     Equations,
     make_candidate,
 )
-from polydiag.methods.sequential._options import count_option, positive_option
-from polydiag.models._equation import EquationModel
-from polydiag.models._solving._system import DEFAULT_TIME_LIMIT
+from polydiag.models import EquationModel
+from polydiag.solving import DEFAULT_TIME_LIMIT
 from polydiag.structure import iter_mso_sets, sample_mso_sets
 
 DEFAULT_SETS = 40

@@ -10,11 +10,10 @@ import pandas as pd
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.text import Printable, table
-from polydiag.diagnosis._calibration import checked_rate, cross_validated
-from polydiag.diagnosis._decision import Decision, one_test_each
-from polydiag.diagnosis._diagnoser import Diagnoser
-from polydiag.diagnosis._rules import read_rule
-from polydiag.diagnosis._window_filter import WindowFilter
+from polydiag.commissioning.thresholds import checked_rate, cross_validated
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.decision import Decision, one_test_each, read_rule
+from polydiag.diagnosis.generators import WindowFilter
 from polydiag.methods.sequential._choice import (
     Evidence,
     Moments,

@@ -3,12 +3,12 @@
 import numpy as np
 
 from polydiag._support.arrays import Floats
+from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError
-from polydiag.methods.sequential._candidates import Equations
 from polydiag.methods.sequential._divergence import whitening
-from polydiag.models._equation import EquationModel
-from polydiag.models._noise import square_root
-from polydiag.models._simulate import simulate
+from polydiag.methods.sequential.generators import Equations
+from polydiag.models import EquationModel
+from polydiag.simulation import simulate
 
 _FOR_CHOOSING = 5000
 _ALARMS_SEEN, _FOR_THRESHOLDS = 400, (20_000, 1_000_000)

@@ -14,15 +14,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from polydiag._support.arrays import Flags, Floats
-from polydiag.diagnosis._bank import Bank
-from polydiag.diagnosis._calibration import cross_validated, upper_quantile
-from polydiag.diagnosis._decision import Decision
-from polydiag.diagnosis._sequence import ComputationSequence
-from polydiag.methods.sequential._bench import ages, joined, spread_windows
+from polydiag._support.covariance import square_root
+from polydiag.commissioning.thresholds import cross_validated, upper_quantile
+from polydiag.diagnosis.decision import Decision
+from polydiag.diagnosis.generators import Bank, ComputationSequence
 from polydiag.methods.sequential._divergence import Gaussian, finite_mean, tamed
 from polydiag.methods.sequential._evidence import uncertainty
-from polydiag.models._equation import EquationModel
-from polydiag.models._noise import square_root
+from polydiag.methods.sequential._trial_signals import ages, joined, spread_windows
+from polydiag.models import EquationModel
 
 _ROUNDING = 1e-9
 _ENOUGH_ALARMS, _DRAWS = 50, 50_000

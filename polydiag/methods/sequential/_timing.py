@@ -8,13 +8,18 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.methods.sequential._bench import Bench
-from polydiag.methods.sequential._candidates import Candidate, Equations
 from polydiag.methods.sequential._divergence import Gaussian
-from polydiag.methods.sequential._probe import Probe, discretized, modes
-from polydiag.methods.sequential._realization import Settings
-from polydiag.models._equation_simulation_plant import plant_plan
-from polydiag.models._solving._steps import Unsolvable, needed_steps
+from polydiag.methods.sequential._trial_signals import Bench
+from polydiag.methods.sequential.generators import (
+    Candidate,
+    Equations,
+    Probe,
+    Settings,
+    discretized,
+    modes,
+)
+from polydiag.simulation import plant_plan
+from polydiag.solving import Unsolvable, needed_steps
 
 INTEGRATIONS = ("held", "smooth", "euler")
 _SHORTEST_MEMORY, _USUAL_MEMORY, _LONGEST_MEMORY = 3.0, 100.0, 5000.0

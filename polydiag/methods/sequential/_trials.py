@@ -13,14 +13,12 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.progress import progress
-from polydiag.methods.sequential._bench import Bench
-from polydiag.methods.sequential._candidates import Candidate, Dropped
 from polydiag.methods.sequential._divergence import tamed
-from polydiag.methods.sequential._probe import UNDEFINED, Probe
-from polydiag.methods.sequential._realization import Settings
 from polydiag.methods.sequential._timing import Timing
-from polydiag.models._program._runner import compile_together
-from polydiag.models._solving._steps import Unsolvable
+from polydiag.methods.sequential._trial_signals import Bench
+from polydiag.methods.sequential.generators import UNDEFINED, Candidate, Dropped, Probe, Settings
+from polydiag.programs import compile_together
+from polydiag.solving import Unsolvable
 
 _SMALL_FAULT = 1e-5  # of the typical size
 _SAME = 1 - 1e-4  # a correlation beyond which two generators of one set are the same

@@ -1,0 +1,123 @@
+"""Exact elimination of the unknown signals from a linear system, over Q or modulo a prime.
+
+Each step keeps the set of known signals `w` that the equations allow. What is left is a plain
+state-space system, whose left null space needs no Toeplitz rows. The steps are those of
+Silverman's structure algorithm, applied to the inputs.
+"""
+
+from typing import NamedTuple
+
+from polydiag._support.progress import progress
+from polydiag.algebra.krylov._fields import (
+    Exact,
+    beside,
+    columns_of,
+    independent_columns,
+    is_zero,
+    kernel,
+    left_kernel,
+    selection,
+    split,
+    stacked,
+)
+
+
+class Driven(NamedTuple):
+    """``x' = A x + G d + B w`` and ``0 = C x + H d + D w``, with `d` unknown."""
+
+    A: Exact
+    G: Exact
+    B: Exact
+    C: Exact
+    H: Exact
+    D: Exact
+
+
+class Constrained(NamedTuple):
+    """``x' = A x + B w`` and ``0 = C x + D w``."""
+
+    A: Exact
+    B: Exact
+    C: Exact
+    D: Exact
+
+
+def without_descriptor(E: Exact, system: Driven) -> Driven:
+    """Rewrite ``E x' = ...``, for any `E`: states with no derivative join the unknown signals."""
+    A, G, B, C, H, D = system
+    T1, T2, S1, S2 = split(E)
+    A, G, C, H = A * S1, beside(A * S2, G), C * S1, beside(C * S2, H)
+    return Driven(
+        T1 * A, T1 * G, T1 * B, stacked(C, T2 * A), stacked(H, T2 * G), stacked(D, T2 * B)
+    )
+
+
+def eliminate(system: Driven) -> Constrained:
+    """The equations that remain once no unknown signal appears in them."""
+    A, G, B, C, H, D = system
+    with progress("Eliminating unknown signals") as advance:
+        while G.ncols() and C.nrows():
+            if not is_zero(H):  # these constraints only tell the values of unknown signals
+                T1, T2, S1, S2 = split(H)
+                gain = G * S1
+                A, B = A - gain * (T1 * C), B - gain * (T1 * D)
+                G, C, D = G * S2, T2 * C, T2 * D
+            if is_zero(G):
+                break
+            # A state that an unknown signal drives freely is itself an unknown signal.
+            T, driven, kept = _undriven(G)
+            A, B = T * A, T * B
+            A, G, C, H = A * kept, A * driven, C * kept, C * driven
+            advance()
+    return Constrained(A, B, C, D)
+
+
+def _undriven(G: Exact) -> tuple[Exact, Exact, Exact]:
+    """`T`, `driven` and `kept` with ``T G = 0`` and ``x = kept T x + driven d`` for some `d`."""
+    basis, _, free = kernel(G.transpose())
+    reduced, rank = G.transpose().rref()
+    driven = columns_of(reduced.transpose(), range(rank))
+    return basis.transpose(), driven, selection(G, G.nrows(), free)
+
+
+def tightened(system: Constrained) -> Constrained:
+    """The same system with `D` of full row rank, so that its relations are row reduced."""
+    A, B, C, D = system
+    while True:
+        dependent, independent, _ = kernel(D.transpose())
+        if not dependent.ncols():
+            return Constrained(A, B, C, D)
+        # These states are zero for ever, which turns their equations into constraints.
+        zero = dependent.transpose() * C
+        zero = split(zero)[0] * zero  # a redundant equation would come back every round
+        N, _, free = kernel(zero)
+        rows = selection(D, D.nrows(), independent).transpose()
+        kept = selection(A, A.nrows(), free).transpose()
+        A = A * N
+        C, D = stacked(rows * C * N, zero * A), stacked(rows * D, zero * B)
+        A, B = kept * A, kept * B
+
+
+def controllable_part(system: Constrained) -> Constrained:
+    """Drop the modes that no choice of `w` excites. `D` must have full row rank."""
+    A, B, C, D = system
+    T1, _, S1, S2 = split(D)
+    A_free = A - B * S1 * (T1 * C)  # w = S2 v - S1 T1 C x, with v free
+    unreached = left_kernel(_krylov_columns(A_free, B * S2))
+    if not unreached.nrows():
+        return system
+    K, _, free = kernel(unreached)
+    kept = selection(A, A.nrows(), free).transpose()
+    return Constrained(kept * A * K, kept * B, C * K, D)
+
+
+def _krylov_columns(A: Exact, B: Exact) -> Exact:
+    """Columns that span the smallest invariant subspace of `A` that holds those of `B`."""
+    blocks, width = [B], max(B.ncols(), 1)
+    while True:
+        for _ in range(max(len(blocks) // 2, A.nrows() // width + 2 - len(blocks), 1)):
+            blocks.append(A * blocks[-1])
+        columns = beside(*blocks)
+        pivots = independent_columns(columns)
+        if not pivots or pivots[-1] < columns.ncols() - width:
+            return columns_of(columns, pivots)

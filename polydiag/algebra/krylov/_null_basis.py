@@ -1,0 +1,120 @@
+"""The minimal left null basis of a state-space pencil from one row reduction.
+
+Among the rows C, CA, CA^2, ..., the first that depends on earlier ones gives, for each
+constraint, one row of the echelon basis (Kailath, Linear Systems, section 6.4). High powers of
+A ruin this in floating point, but cost exact arithmetic little: the answer's coefficients are
+minors of the pencil, and FLINT's solver stops as soon as it has their digits.
+"""
+
+from typing import Any
+
+import flint
+
+from polydiag._support.errors import PolydiagError
+from polydiag._support.progress import progress
+from polydiag.algebra.krylov._elimination import Constrained
+from polydiag.algebra.krylov._fields import (
+    Exact,
+    build,
+    columns_of,
+    echelon,
+    independent_columns,
+    is_zero,
+    modular,
+    polynomial,
+    selection,
+    stacked,
+)
+
+
+def observability_indices(A: Exact, C: Exact) -> list[int]:
+    """For each row c of `C`, how many of c, cA, cA^2, ... are independent of earlier rows."""
+    if not isinstance(A, flint.nmod_mat):
+        A, C = modular(A), modular(C)
+    width = C.nrows()
+    if not width:
+        return []
+    blocks = [C]
+    while True:
+        for _ in range(max(len(blocks), A.nrows() // width + 2 - len(blocks))):
+            blocks.append(blocks[-1] * A)
+        pivots = echelon(stacked(*blocks).transpose())[1]
+        indices = [sum(pivot % width == row for pivot in pivots) for row in range(width)]
+        if max(indices) < len(blocks):
+            return indices
+
+
+def null_rows(system: Constrained) -> list[list[Any]]:
+    """Polynomial rows W with ``W(s) w = 0`` exactly for the `w` that the system allows.
+
+    The rows are in ascending order of the observability indices.
+    """
+    A, B, C, D = system
+    # With the constraints reversed and negated, rows on [y; u] come out in Popov form.
+    flip = -selection(C, C.nrows(), range(C.nrows())[::-1])
+    C, D = flip * C, flip * D
+    indices = observability_indices(A, C)
+    if not indices:
+        return []
+    with progress("Finding the relations", 2 * max(indices) + 2) as advance:
+        multipliers, scales = _multipliers(A, C, indices, advance)
+        # Horner's rule divides multiplier(s) C by sI - A; the quotient multiplies B.
+        quotient, coefficients = build(A, C.nrows(), A.nrows()), []
+        for multiplier in reversed(multipliers):
+            coefficients.append((multiplier * D + quotient * B).tolist())
+            quotient = multiplier * C + quotient * A
+            advance()
+    if not is_zero(quotient):
+        raise PolydiagError("The relations failed their exact check. Please report this model.")
+    coefficients.reverse()
+    return [
+        [
+            polynomial(A, list(entry)) / scales[row]
+            for entry in zip(*(power[row] for power in coefficients), strict=True)
+        ]
+        for row in sorted(range(len(indices)), key=lambda row: (indices[row], -row))
+    ]
+
+
+def _multipliers(
+    A: Exact, C: Exact, indices: list[int], advance: Any
+) -> tuple[list[Exact], list[Any]]:
+    """Coefficients M_k with ``sum(M_k C A^k) = 0``, and the factor that made each row whole."""
+    width, powers, block = len(indices), [], C
+    for _ in range(max(indices) + 1):
+        powers.append(block.tolist())
+        block = block * A
+        advance()
+    earlier = [(k, row) for k in range(max(indices)) for row in range(width) if k < indices[row]]
+    first = [(indices[row], row) for row in range(width)]
+    known, wanted = (
+        build(A, len(places), A.nrows(), [x for k, row in places for x in powers[k][row]])
+        for places in (earlier, first)
+    )
+    weights = _combinations(known, wanted)
+    multipliers, scales = [build(A, width, width) for _ in powers], []
+    for row, (degree, _) in enumerate(first):
+        values, scale = _whole(A, weights[row])
+        scales.append(scale)
+        multipliers[degree][row, row] = scale
+        for (k, column), value in zip(earlier, values, strict=True):
+            multipliers[k][row, column] = -value
+    return multipliers, scales
+
+
+def _combinations(known: Exact, wanted: Exact) -> list[list[Any]]:
+    """The rows X with ``X known = wanted``, for `known` of full row rank."""
+    if not known.nrows():
+        return [[] for _ in range(wanted.nrows())]
+    if known.nrows() < known.ncols():
+        square = independent_columns(known)
+        known, wanted = columns_of(known, square), columns_of(wanted, square)
+    return list(known.transpose().solve(wanted.transpose()).transpose().tolist())
+
+
+def _whole(like: Exact, values: list[Any]) -> tuple[list[Any], Any]:
+    """Clear denominators, which spares Horner's rule a large gcd for every entry."""
+    if isinstance(like, flint.nmod_mat):
+        return values, 1
+    numerators, denominator = build(like, 1, len(values), values).numer_denom()
+    return numerators.entries(), denominator

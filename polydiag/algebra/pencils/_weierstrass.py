@@ -1,0 +1,128 @@
+"""The exact Weierstrass decomposition of a regular pencil.
+
+Wong's two sequences of subspaces lead to the slow and the fast subspace by null spaces alone. No
+eigenvalue is needed, so the work stays within the rationals (Berger, Ilchmann and Trenn, 2012).
+"""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polydiag._support.errors import PolydiagError, warn
+from polydiag._support.text import Printable
+from polydiag.algebra.polynomials import (
+    RATIONALS,
+    Constant,
+    Field,
+    PolyMatrix,
+    read_constants,
+    to_flint,
+)
+from polydiag.algebra.staircase import NOT_REGULAR, require_square, split_pencil
+
+__all__ = ["Weierstrass", "split_pencil", "weierstrass"]
+
+_TYPED_DIGITS = 12
+_MOST_WORK = 4e10
+
+
+@dataclass(frozen=True, repr=False)
+class Weierstrass(Printable):
+    """Q E P = diag(I, N) and Q A P = diag(A1, I), as sympy matrices.
+
+    `index` is the least k with N^k = 0, and 0 where E is invertible.
+    """
+
+    Q: sympy.ImmutableMatrix
+    P: sympy.ImmutableMatrix
+    A1: sympy.ImmutableMatrix
+    N: sympy.ImmutableMatrix
+    index: int
+
+    def __str__(self) -> str:
+        lines = [f"{self.A1.rows} slow and {self.N.rows} fast states, index {self.index}"]
+        for name, matrix in (("A1", self.A1), ("N", self.N)):
+            if 0 < matrix.rows <= 12:
+                lines += [f"{name} =", str(PolyMatrix(matrix, sympy.Dummy()))]
+        return "\n".join(lines)
+
+
+def weierstrass(E: Any, A: Any) -> Weierstrass:
+    """Split the regular pencil sE - A exactly into its slow and its fast part.
+
+    Parameters
+    ----------
+    E, A
+        Square matrices of one size: lists, numpy, scipy.sparse, sympy or `flint.fmpq_mat`. Floats
+        are read as typed. With symbols, the result holds for all but special values of them.
+
+    Returns
+    -------
+    Weierstrass
+        A1 and N are not brought to Jordan form, which for A1 would leave the rationals.
+
+    See Also
+    --------
+    split_pencil : The same in floating point, for rounded or large pencils.
+    """
+    field, (exact_E, exact_A) = read_constants(E=E, A=A)
+    require_exact_pencil(exact_E, exact_A, field)
+    if _looks_rounded(E) or _looks_rounded(A):
+        warn(
+            "The pencil holds rounded numbers, and exact arithmetic may take a constraint for a "
+            "very fast mode. Use split_pencil, or give fractions."
+        )
+    *matrices, index = decompose(exact_E, exact_A, field)
+    Q, P, A1, N = map(field.to_sympy, matrices)
+    return Weierstrass(Q, P, A1, N, index)
+
+
+def decompose(
+    E: Constant, A: Constant, field: Field
+) -> tuple[Constant, Constant, Constant, Constant, int]:
+    size, times = len(E), field.product
+    slow, _ = _limit(A, E, field.identity(size), field)
+    fast, index = _limit(E, A, field.zeros(size, 0), field)
+    P, n = np.hstack([slow, fast]), slow.shape[1]
+    if P.shape[1] != size or len(field.echelon(P)[1]) < size:
+        raise PolydiagError(NOT_REGULAR)
+    Q = field.solve(np.hstack([times(E, slow), times(A, fast)]), field.identity(size))
+    if Q is None:
+        raise PolydiagError(NOT_REGULAR)
+    new_E, new_A = times(times(Q, E), P), times(times(Q, A), P)
+    if any(any(M[:n, n:].flat) or any(M[n:, :n].flat) for M in (new_E, new_A)):
+        raise PolydiagError("The decomposition failed its own check. Please report this pencil.")
+    return Q, P, new_A[:n, :n], new_E[n:, n:], index
+
+
+def _limit(F: Constant, G: Constant, basis: Constant, field: Field) -> tuple[Constant, int]:
+    """The limit of S -> {x : F x is in G S}, and the number of steps that changed S."""
+    steps = 0
+    while True:
+        normals = field.kernel(field.product(G, basis).T).T
+        following = field.kernel(field.product(normals, F))
+        if following.shape == basis.shape:
+            return following, steps
+        basis, steps = following, steps + 1
+
+
+def require_exact_pencil(E: Constant, A: Constant, field: Field) -> None:
+    require_square(E.shape, A.shape)
+    if field is not RATIONALS:
+        return
+    whole, _ = to_flint(np.hstack([E, A])).numer_denom()
+    bits = sum(x.bit_length() for x in whole.entries())
+    if bits * len(E) ** 2 > _MOST_WORK:
+        raise PolydiagError(
+            f"An exact decomposition of this pencil of {len(E)} states would take too long. "
+            "Use split_pencil, which works in floating point."
+        )
+
+
+def _looks_rounded(given: Any) -> bool:
+    entries = given.toarray() if hasattr(given, "toarray") else np.array(given, dtype=object)
+    floats = {float(x) for x in entries.flat if isinstance(x, float | sympy.Float)}
+    return any(len(Decimal(str(x)).normalize().as_tuple().digits) > _TYPED_DIGITS for x in floats)

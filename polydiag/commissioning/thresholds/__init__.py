@@ -1,0 +1,12 @@
+"""Thresholds that give the false-alarm rate asked for."""
+
+from polydiag.commissioning.thresholds._calibration import (
+    Run,
+    calibrated,
+    checked_rate,
+    cross_validated,
+    gaussian_thresholds,
+    recalibrated,
+    upper_quantile,
+)
+from polydiag.commissioning.thresholds._norms import CROSS_VALIDATION, calibrated_on_norms

@@ -1,0 +1,14 @@
+"""The kinds of residual generator."""
+
+from polydiag.diagnosis.generators._bank import (
+    Bank,
+    checked_values,
+    each_log,
+    residual_runs,
+    with_breaks,
+)
+from polydiag.diagnosis.generators._computation_sequence import ComputationSequence
+from polydiag.diagnosis.generators._generator import Generator, generator_class
+from polydiag.diagnosis.generators._linear_filter import LinearFilter
+from polydiag.diagnosis.generators._set_test import Enclosure, SetTest
+from polydiag.diagnosis.generators._window_filter import WindowFilter

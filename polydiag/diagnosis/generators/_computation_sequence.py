@@ -1,0 +1,97 @@
+"""Residuals from computation sequences: equations solved one after another, each sample."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from polydiag._support import fields
+from polydiag._support.arrays import Flags, Floats
+from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.names import signal_names
+from polydiag.diagnosis.generators._generator import Generator
+from polydiag.programs import Foreign, Program, Runner, program_from_dict, program_to_dict
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComputationSequence(Generator):
+    """A program from `signals` to `residuals`, which may weight several sequences together.
+
+    `states` counts its integrators, differentiators and filters, and `settling` the samples that
+    they need after a start. A residual that the program gives as NaN is not ready.
+    """
+
+    kind: ClassVar[str] = "computation_sequence"
+    signals: tuple[str, ...]
+    residuals: tuple[str, ...]
+    program: Program
+    states: int = 0
+    settling: int = 0
+
+    def __post_init__(self) -> None:
+        fields.settle(
+            self,
+            signals=signal_names(self.signals, "signals"),
+            residuals=signal_names(self.residuals, "residuals"),
+            states=fields.whole_number(self.states, 0, 10**6, "A sequence's states"),
+            settling=fields.whole_number(self.settling, 0, 10**9, "A sequence's settling"),
+        )
+        if (self.program.inputs, self.program.outputs) != (len(self.signals), len(self.residuals)):
+            raise PolydiagError("A computation sequence does not fit its signals and residuals.")
+
+    @property
+    def order(self) -> int:
+        return self.states
+
+    @property
+    def startup(self) -> int:
+        return self.settling
+
+    @property
+    def functions(self) -> tuple[str, ...]:
+        """The names of the external functions that it calls. Tables are not among them."""
+        return tuple(function.name for function in self.program.functions)
+
+    def bind(self, callables: Mapping[str, Callable[..., float]]) -> Self:
+        """A copy in which external functions have this Python code, which no file holds."""
+        require_known(callables, self.functions, "external function")
+        for name, function in callables.items():
+            if not callable(function):
+                raise PolydiagError(f"functions[{name!r}] must be callable, not {function!r:.40}.")
+        functions = tuple(
+            Foreign(old.name, old.arguments, callables.get(old.name, old.python))
+            for old in self.program.functions
+        )
+        return replace(self, program=replace(self.program, functions=functions))
+
+    @cached_property
+    def _runner(self) -> Runner:
+        return Runner(self.program)
+
+    def start(self) -> Floats:
+        return np.zeros(self.program.memory)
+
+    def advance(self, state: Floats, values: Floats) -> tuple[Floats, Flags]:
+        residuals = self._runner.run(state, values)
+        return residuals, np.isfinite(residuals)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_runner"}
+
+    def __repr__(self) -> str:
+        return f"ComputationSequence(signals={self.signals}, residuals={self.residuals})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "signals": list(self.signals),
+            "residuals": list(self.residuals),
+            "states": self.states,
+            "settling": self.settling,
+            "program": program_to_dict(self.program),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        return cls(**{**data, "program": program_from_dict(data["program"])})

@@ -1,0 +1,62 @@
+"""What every kind of residual generator provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any, ClassVar, Self
+
+from polydiag._support.arrays import Flags, Floats
+from polydiag._support.errors import require_known
+
+_KINDS = {
+    "linear_filter": ("_linear_filter", "LinearFilter"),
+    "window_filter": ("_window_filter", "WindowFilter"),
+    "computation_sequence": ("_computation_sequence", "ComputationSequence"),
+    "set_test": ("_set_test", "SetTest"),
+}
+
+
+class Generator(ABC):
+    """Turns known signals into residuals. It is immutable: what changes lives in its state."""
+
+    kind: ClassVar[str]
+    signals: tuple[str, ...]
+    residuals: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def order(self) -> int:
+        """How many values it must remember from sample to sample."""
+
+    @property
+    def startup(self) -> int:
+        """How many samples are not ready, at the start and after a missing sample."""
+        return 0
+
+    @abstractmethod
+    def start(self) -> Any:
+        """A fresh state."""
+
+    @abstractmethod
+    def advance(self, state: Any, values: Floats) -> tuple[Floats, Flags]:
+        """Residuals and their readiness, a row per row of `values`, updating `state`.
+
+        `values` has a column per signal, in any memory order, and must not be changed. A value
+        that is not finite is missing. The numbers must not depend on how a log is cut into
+        chunks. The caller overwrites with zero the residuals that are not ready.
+        """
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON data, without the kind."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`. The data come from a file, so they are checked."""
+
+
+def generator_class(kind: str) -> type[Generator]:
+    require_known([kind], _KINDS, "kind of generator")
+    module, name = _KINDS[kind]
+    return getattr(import_module(f"polydiag.diagnosis.generators.{module}"), name)

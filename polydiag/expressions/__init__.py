@@ -1,0 +1,16 @@
+"""Users' text to exact numbers and sympy, safely."""
+
+from polydiag.expressions._limits import MAX_ARGUMENTS, checked, power
+from polydiag.expressions._numbers import (
+    EPSILON,
+    Names,
+    exact_value,
+    joint_rounding,
+    named_numbers,
+    parameter_values,
+    real_number,
+    rounding_of,
+    sample_time,
+    table_of,
+)
+from polydiag.expressions._parser import FUNCTION_NAMES, names_in, parse_equation

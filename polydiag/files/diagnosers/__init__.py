@@ -1,0 +1,3 @@
+"""Saved diagnosers."""
+
+from polydiag.files.diagnosers._saved import load_diagnoser, save

@@ -1,0 +1,107 @@
+"""A text log as blocks of whole lines, in UTF-8 with Unix line ends whatever it was saved as."""
+
+import codecs
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import IO
+
+import numpy as np
+
+from polydiag._support.atomic import PathLike
+from polydiag._support.errors import PolydiagError
+from polydiag.files._text import from_code_page, marked_encoding, warn_of_code_page
+from polydiag.files.logs.tables import option
+
+BLOCK_BYTES = 2**21
+MAX_LINE_BYTES = 2**23
+_QUOTED_LINES = 50  # how many lines a quoted cell may span at the end of a block
+
+
+@dataclass(frozen=True)
+class Block:
+    data: bytes
+    first_line: int
+
+    @cached_property
+    def lines(self) -> int:
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
+
+
+def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[Block]:
+    line, warned = 1, False
+    for data in _whole_lines(_unix_line_ends(_transcoded(stream, encoding))):
+        if b"\0" in data:
+            where = line + data.count(b"\n", 0, data.index(b"\0"))
+            raise PolydiagError(
+                f"line {where} holds zero bytes, so the file is damaged or is not text. Save the "
+                f"log as CSV, Parquet, xlsx or .mat, or give {option('encoding')}."
+            )
+        if not data.isascii():
+            try:
+                data.decode()
+            except UnicodeDecodeError as error:
+                offset = data.count(b"\n", 0, error.start)
+                data = from_code_page(data).encode()
+                if not warned:
+                    warn_of_code_page(path, line + offset, data.split(b"\n")[offset].decode())
+                warned = True
+        yield (block := Block(data, line))
+        line += block.lines
+
+
+def _transcoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
+    data = stream.read(BLOCK_BYTES)
+    stated = encoding or marked_encoding(data)
+    decoder = codecs.getincrementaldecoder(stated)() if stated else None
+    line = 1
+    while data:
+        following = stream.read(BLOCK_BYTES)
+        if decoder is not None:
+            try:
+                data = decoder.decode(data, final=not following).encode()
+            except UnicodeError as error:
+                line += data.count(b"\n", 0, getattr(error, "start", 0))
+                raise PolydiagError(
+                    f"line {line} is not {stated} text. Name the right {option('encoding')}."
+                ) from None
+            if line == 1:
+                data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8)
+            line += data.count(b"\n")
+        yield data if following else data.rstrip(b"\x1a")  # the end-of-file mark of DOS
+        data = following
+
+
+def _unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for piece in pieces:
+        data = piece.removeprefix(b"\n") if after_return else piece
+        after_return = piece.endswith(b"\r")
+        yield data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    data = next(pieces, b"")
+    for piece in pieces:
+        if cut := _end_of_last_record(data):
+            yield data[:cut]
+        elif len(data) > MAX_LINE_BYTES:
+            raise PolydiagError(
+                f"a line is longer than the limit of {MAX_LINE_BYTES // 2**20} MB. "
+                "A log has a line for each sample."
+            )
+        data = data[cut:] + piece
+    if data:
+        yield data if data.endswith(b"\n") else data + b"\n"
+
+
+def _end_of_last_record(data: bytes) -> int:
+    """The last line end outside quotes. A quote that never closes is the parser's to report."""
+    last = cut = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
+    for _ in range(_QUOTED_LINES):
+        if quotes % 2 == 0:
+            return cut or last
+        earlier = data.rfind(b"\n", 0, cut - 1) + 1
+        quotes, cut = quotes - data.count(b'"', earlier, cut), earlier
+    return last

@@ -1,0 +1,161 @@
+"""Model files: check the keys, decide the kind of model, and leave the rest to its constructor."""
+
+import inspect
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from polydiag._support.atomic import PathLike
+from polydiag._support.errors import PolydiagError, require_known, suggest
+from polydiag.files._text import reading
+from polydiag.files._versions import checked_version
+from polydiag.files.models._toml import read_toml
+from polydiag.models import EquationModel, LinearModel, UncertainModel
+
+FORMAT = 1
+_PLAIN_KEYS = ("name", "dt", "inputs", "outputs", "disturbances", "faults", "unknowns")
+# The entries of these tables are the constructor's keywords; other tables are passed whole.
+_SPREAD_TABLES = {
+    "state_space": ("A", "E", "Bu", "Bd", "Bf", "C", "Du", "Dd", "Df"),
+    "transfer": ("Gu", "Gd", "Gf"),
+    "uncertain": ("varying", "constant"),
+}
+_WHOLE_TABLES = (
+    "parameters",
+    "equations",
+    "structure",
+    "derivatives",
+    "functions",
+    "noise",
+    "initial",
+    "operating_point",
+    "fault_sizes",
+    "ranges",
+)
+_TEXTBOOK_LETTERS = {"B": "Bu", "D": "Du", "G": "Gu"}
+
+
+def load_model(path: PathLike, /, *, encoding: str | None = None, **overrides: Any) -> Any:
+    """Read a model from a TOML file, or its matrices from a .mat or .npz file.
+
+    Parameters
+    ----------
+    path
+        The file. Its tables decide the kind of model; see docs/model-files.md.
+    encoding
+        Needed only for a file in a code page other than Windows-1252.
+    **overrides
+        Keywords of the model's constructor, such as `dt`, `outputs` or `faults="all"`, that
+        replace or add to what the file holds. A key such as ``"noise.R"`` sets one entry of a
+        table. For a .mat or .npz file, ``C="B.T"`` takes C to be the transpose of B.
+
+    Returns
+    -------
+    LinearModel, UncertainModel or EquationModel
+    """
+    whole = {key: value for key, value in overrides.items() if "." not in key}
+    with reading(path):
+        if Path(path).suffix.lower() in (".mat", ".npz"):
+            from polydiag.files.models._arrays import array_keywords
+
+            keywords = array_keywords(path, whole)
+        else:
+            keywords = _keywords(read_toml(path, encoding)) | whole
+        for key in [key for key in overrides if key not in whole]:
+            keywords |= _with_entry(keywords, key, overrides[key])
+        return _build({"name": Path(path).stem} | keywords)
+
+
+def example_path(name: str) -> Path:
+    """The file of a model that comes with polydiag, such as "f16"."""
+    folder = Path(str(resources.files("polydiag") / "cases"))
+    stem = str(name).removesuffix(".toml")
+    require_known([stem], sorted(path.stem for path in folder.glob("*.toml")), "example")
+    return folder / f"{stem}.toml"
+
+
+def _keywords(document: dict[str, Any]) -> dict[str, Any]:
+    checked_version(document.pop("format", FORMAT), FORMAT)
+    keywords: dict[str, Any] = {}
+    for key, value in document.items():
+        if key in _PLAIN_KEYS:
+            keywords[key] = value
+        elif key not in _SPREAD_TABLES and key not in _WHOLE_TABLES:
+            known = [*_PLAIN_KEYS, *_SPREAD_TABLES, *_WHOLE_TABLES, "format"]
+            raise PolydiagError(f"Unknown key {key!r}. {_remedy(key, known)}")
+        elif not isinstance(value, dict):
+            raise PolydiagError(f"{key} must be a table: write [{key}] on a line of its own.")
+        elif key in _SPREAD_TABLES:
+            keywords |= _entries(key, value)
+        else:
+            _check_not_swallowed(key, value)
+            keywords[key] = value
+    return keywords
+
+
+def _with_entry(keywords: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
+    table, _, key = dotted.partition(".")
+    require_known([table], [*_SPREAD_TABLES, *_WHOLE_TABLES], "table")
+    if table in _SPREAD_TABLES:
+        return _entries(table, {key: value})
+    entries = keywords.get(table) or {}
+    if not isinstance(entries, dict):
+        raise PolydiagError(f"Give either {table} or {dotted}, not both.")
+    if table == "parameters":  # a misspelt one would be added, and change nothing
+        require_known([key], entries or [key], "parameter")
+    return {table: entries | {key: value}}
+
+
+def _entries(table: str, entries: dict[str, Any]) -> dict[str, Any]:
+    for key in entries:
+        if key not in _SPREAD_TABLES[table]:
+            remedy = _remedy(key, _SPREAD_TABLES[table])
+            raise PolydiagError(f"Unknown key {key!r} in [{table}]. {remedy}")
+    return entries
+
+
+def _remedy(key: str, known: Iterable[str]) -> str:
+    if key in _PLAIN_KEYS:
+        return "Move it above the first [table]."
+    letter = _TEXTBOOK_LETTERS.get(key, key)
+    if letter in known:
+        return f"Did you mean {letter!r}?"
+    for table, keys in _SPREAD_TABLES.items():
+        if letter in keys:
+            return f"It belongs under [{table}]."
+    return suggest(key, known)
+
+
+def _check_not_swallowed(table: str, entries: dict[str, Any]) -> None:
+    """A key typed below a table's heading belongs to that table, which is easy to overlook."""
+    for key in ("inputs", "outputs", "disturbances", "faults", "unknowns"):
+        if isinstance(entries.get(key), list):
+            raise PolydiagError(f"{key} stands under [{table}]. {_remedy(key, ())}")
+
+
+def _build(keywords: dict[str, Any]) -> Any:
+    kind, description = _kind(keywords)
+    accepted = inspect.signature(kind).parameters
+    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):
+        for key in keywords:
+            if key not in accepted:
+                raise PolydiagError(
+                    f"{key!r} has no meaning for a model {description}. "
+                    f"Remove it. {suggest(key, accepted)}"
+                )
+    return kind(**keywords)
+
+
+def _kind(keywords: dict[str, Any]) -> tuple[Any, str]:
+    if keywords.keys() & {"equations", "structure", "derivatives"}:
+        return EquationModel, "given by [equations] or [structure]"
+    if not keywords.keys() & {*_SPREAD_TABLES["state_space"], *_SPREAD_TABLES["transfer"]}:
+        raise PolydiagError(
+            "there is no model in it. Add [state_space], [transfer], [equations] or [structure]."
+        )
+    values = dict(keywords.get("parameters") or {}).values()
+    intervals = any(isinstance(value, list | tuple) for value in values)
+    if intervals or keywords.keys() & set(_SPREAD_TABLES["uncertain"]):
+        return UncertainModel, "with uncertain parameters"
+    return LinearModel, "given by [state_space] or [transfer]"

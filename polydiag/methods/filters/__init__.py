@@ -1,1 +1,0 @@
-"""Banks of linear filters: minimal basis, observer and Chow-Willsky designs. Private."""

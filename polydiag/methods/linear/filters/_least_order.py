@@ -1,0 +1,166 @@
+"""One filter of least order from a minimal basis: its order, its tuning and its realization."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from polydiag._support.errors import PolydiagError
+from polydiag.diagnosis.generators import LinearFilter
+from polydiag.methods.linear.filters._merit import TINY, Goal, improvement
+from polydiag.methods.linear.filters._options import Poles
+from polydiag.methods.linear.filters._orthonormal import StateSpace, output_normal, realize
+from polydiag.methods.linear.filters._slowness import paced
+from polydiag.methods.linear.filters._tuning import Space, Tuned, tune, with_poles
+from polydiag.methods.linear.precise import Balls, Relations, bilinear, largest, product
+
+_HORIZONS = (12.0, 24.0, 72.0, 216.0)
+_QUICKEST = 4.0
+# A fault-free log must be this many times longer, for the thresholds drawn from it to be right.
+_LOG_PER_STARTUP, _LOG_PER_MEMORY = 6, 200
+_FIXED_HORIZON = 24.0  # where there is no start-up to weigh: in continuous time, or for set poles
+_CONTINUOUS_STEP = 0.2  # of the relations' typical time constant
+_DUST = 1e-7
+_MISSED = 1e9  # a loss this large is that of a fault which only rounding shows
+_LOSS_IF_FAINT, _LOSS_IF_UNKNOWN = 4.0, 20.0
+
+
+@dataclass(frozen=True)
+class Preferences:
+    """`poles` is None where they are to be tuned. `log_length` is that of any fault-free log."""
+
+    discrete: bool
+    poles: Poles | None = None
+    tolerated_loss: float | None = None
+    log_length: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`passed_over` is the least order that sees the faults, and what it would have cost."""
+
+    system: StateSpace
+    passed_over: tuple[int, float] | None = None
+
+
+class TooFewPoles(PolydiagError):
+    """Its argument is the order that is needed. The caller knows for which faults."""
+
+
+def least_order_filter(relations: Relations, goal: Goal, wishes: Preferences) -> Choice:
+    """The filter of least order that sees its faults plainly, or nearly as well as any other.
+
+    Rows of low degree may miss a fault, miss its lasting effect, or see it only through an
+    artefact of sampling. One comparison with the whole basis tells all three.
+    """
+    step = None if wishes.discrete else time_step(relations, goal, wishes.poles)
+    sampled = relations if step is None else relations.in_discrete_time(step)
+    orders, poles = sorted(set(relations.degrees)), wishes.poles
+    if poles is not None and poles.most < orders[-1]:
+        free = replace(wishes, poles=None, tolerated_loss=np.inf)
+        order = _chosen(sampled, orders, goal, free, step)[0].order
+        if order > poles.most:
+            raise TooFewPoles(order)
+        orders = [order]
+    tuned, passed_over = _chosen(sampled, orders, goal, wishes, step)
+    return Choice(_realized(tuned, relations.signals, poles, step), passed_over)
+
+
+def _chosen(
+    relations: Relations, orders: list[int], goal: Goal, wishes: Preferences, step: float | None
+) -> tuple[Tuned, tuple[int, float] | None]:
+    designed = cache(lambda order: _designed(relations, order, goal, wishes, step))
+    usual = _LOSS_IF_FAINT if goal.noise_is_real else _LOSS_IF_UNKNOWN
+    tolerated, passed_over = min(wishes.tolerated_loss or usual, _MISSED), None
+    for order in orders[:-1]:
+        tuned = designed(order)
+        if wishes.tolerated_loss is None and goal.sees_plainly(tuned.ratios):
+            return tuned, passed_over
+        loss = _loss(tuned, designed(orders[-1]))
+        if loss <= tolerated:
+            return tuned, passed_over
+        if loss < _MISSED:
+            passed_over = passed_over or (order, loss)
+    return designed(orders[-1]), passed_over
+
+
+def _loss(lower: Tuned, higher: Tuned) -> float:
+    worst = (higher.ratios / (lower.ratios + TINY)).max(initial=0)
+    return np.inf if worst > _MISSED else improvement(lower.ratios, higher.ratios)
+
+
+def _designed(
+    relations: Relations, order: int, goal: Goal, wishes: Preferences, step: float | None
+) -> Tuned:
+    horizon = _FIXED_HORIZON * max(1, order / 8)
+    if wishes.poles is not None:
+        poles = wishes.poles.first(order)
+        poles = poles if step is None else (2 + step * poles) / (2 - step * poles)
+        return with_poles(Space(relations, len(poles), goal), poles, horizon)
+    space = Space(relations, order, goal)
+    if step is not None or not order:
+        return tune(space, horizon)
+
+    def startup(tuned: Tuned) -> float:
+        slowest = -1 / np.log(np.abs(tuned.poles).max() + TINY)
+        samples = max(_startup(tuned.poles), 1.5 * slowest)
+        needed = max(_LOG_PER_STARTUP * samples, _LOG_PER_MEMORY * tuned.memory)
+        return samples if needed <= wishes.log_length else np.inf
+
+    first = float(np.clip(wishes.log_length / (2 * _LOG_PER_MEMORY), _QUICKEST, _HORIZONS[0]))
+    horizons = [first, *(horizon for horizon in _HORIZONS if horizon >= 2 * first)]
+    return paced(lambda horizon, start: tune(space, horizon, start), horizons, goal, startup)
+
+
+def _startup(poles: np.ndarray) -> int:
+    A, C = output_normal(poles, discrete=True)
+    return LinearFilter(("y",), ("r",), A, C.T, C, np.ones((1, 1)), np.zeros(1), 1.0).startup
+
+
+def time_step(relations: Relations, goal: Goal, poles: Poles | None = None) -> float:
+    """The step by which continuous relations are tuned as if they were discrete.
+
+    It stands for the sensors' bandwidth, without which no noise would have a finite variance.
+    """
+    if poles is not None:
+        return _CONTINUOUS_STEP / float(np.exp(np.log(np.abs(poles.values)).mean()))
+    rough = _typical_root(row[:, : relations.signals] for row in relations.rows) or 1.0
+    speed = _typical_root(product(row, goal.noise) for row in relations.rows)
+    # The noisy signals' polynomials tell the speed best, but not if they are mere integrators.
+    return _CONTINUOUS_STEP / (speed if speed > _DUST * rough else rough)
+
+
+def _typical_root(rows: Iterable[Balls]) -> float:
+    logs = [root for row in rows for root in _root_sizes(row)]
+    return float(np.exp(np.median(logs))) if logs else 0.0
+
+
+def _root_sizes(row: Balls) -> Iterator[float]:
+    """Logarithms of the roots' rough sizes: the slopes of Newton's polygon, which ignores dust."""
+    sizes = {k: largest(terms) for k, terms in enumerate(row) if any(x != 0 for x in terms)}
+    logs = {power: float(size.log()) for power, size in sizes.items()}
+    corner = min(logs, default=0)
+    while corner < max(logs, default=0):
+        slope, power = max(((logs[k] - logs[corner]) / (k - corner), k) for k in logs if k > corner)
+        yield from [-slope] * (power - corner)
+        corner = power
+
+
+def _realized(tuned: Tuned, signals: int, given: Poles | None, step: float | None) -> StateSpace:
+    numerator = tuned.numerator[:, :signals]
+    if step is None:
+        return realize(numerator, tuned.poles, discrete=True)
+    if given is None:
+        return continuous_filter(numerator, tuned.poles, step)
+    return realize(_continuous(numerator, step), given.first(tuned.order), discrete=False)
+
+
+def continuous_filter(numerator: Balls, poles: np.ndarray, step: float) -> StateSpace:
+    """Undo Tustin's substitution in a numerator and its poles, and realize them."""
+    poles = 2 / step * (poles - 1) / (poles + 1)
+    return realize(_continuous(numerator, step), poles, discrete=False)
+
+
+def _continuous(numerator: Balls, step: float) -> Balls:
+    return product(bilinear(len(numerator) - 1, (2, step), (2, -step)), numerator)

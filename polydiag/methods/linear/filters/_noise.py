@@ -1,0 +1,93 @@
+"""The noise that filters are tuned against: the model's, a log's, or an assumption."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from polydiag._support.arrays import Floats
+from polydiag._support.covariance import square_root
+from polydiag.commissioning.checks import bank_response
+from polydiag.diagnosis.generators import LinearFilter, residual_runs
+from polydiag.models import LinearModel
+
+_FLOOR = 1e-3  # no signal is taken to be quieter than this, beside the others
+_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 32, 1024
+_UPDATES = 300
+
+
+class TuningNoise(NamedTuple):
+    """`factor` maps unit white noises to the outputs, the inputs and the process noise.
+
+    `is_real` says that its level means something, and is not just an assumption.
+    """
+
+    factor: Floats
+    is_real: bool
+
+
+def stated_noise(model: LinearModel) -> TuningNoise:
+    """The model's noise; without any, the same on every output."""
+    noise, outputs, inputs = model.noise, len(model.outputs), len(model.inputs)
+    R = np.diag(noise.bound**2 / 3) if noise.R is None and noise.bound is not None else noise.R
+    R = np.zeros((outputs, outputs)) if R is None else R
+    process = np.zeros((0, 0)) if noise.Q is None else square_root(noise.Q)
+    is_real = bool(R.any() or process.any())
+    variances = np.diag(R)
+    if R.any():
+        least = variances[variances > 0].min()
+    else:
+        driven = process if noise.Bv is None else noise.Bv @ process
+        least = np.abs(driven).max() ** 2 if driven.any() else _FLOOR**-2
+    R = R + np.diag(_FLOOR**2 * np.where(variances > 0, variances * _FLOOR, least))
+    # Only a descriptor model can have relations among its inputs alone.
+    on_inputs = np.eye(inputs, inputs * model.is_descriptor) * _FLOOR**3 * np.sqrt(least)
+    return TuningNoise(scipy.linalg.block_diag(square_root(R), on_inputs, process), is_real)
+
+
+def fitted_noise(
+    model: LinearModel, filters: Sequence[LinearFilter], normal: Any, dt: float | None
+) -> TuningNoise | None:
+    """White noises on the signals that best explain trial residuals, by Whittle's likelihood.
+
+    None where the log is too short, or has no noise.
+    """
+    signals = filters[0].signals
+    spectra = _spectra(residual_runs(filters, signals, normal, dt))
+    if spectra is None or not spectra.all():
+        return None
+    points = np.exp(1j * np.pi * np.arange(1, len(spectra) + 1) / (len(spectra) + 1))
+    shapes = np.abs(bank_response(filters, signals, points)) ** 2 / spectra[:, :, None]
+    shapes = shapes.reshape(-1, len(signals))
+    used = shapes.any(axis=0)
+    shapes = shapes[:, used]
+    most = 1 / np.quantile(shapes, 0.9, axis=0).clip(_FLOOR * shapes.mean(axis=0))
+    variances = most / len(most)
+    for _ in range(_UPDATES):  # each multiplicative update raises the likelihood
+        fit = shapes @ variances + 1e-100
+        variances = variances * np.sqrt(fit**-2 @ shapes / (fit**-1 @ shapes))
+    deviations = np.zeros(len(signals))
+    deviations[used] = np.sqrt(np.maximum(variances, _FLOOR * most))
+    deviations[~used] = deviations[used].min()
+    process = 0 if model.noise.Bv is None else model.noise.Bv.shape[1]
+    return TuningNoise(np.pad(np.diag(deviations), [(0, process), (0, 0)]), True)
+
+
+def _spectra(runs: Sequence[tuple[Floats, np.ndarray]]) -> Floats | None:
+    """Welch's estimate over the stretches that are ready, without the frequencies 0 and pi."""
+    count = sum(int(ready.all(axis=1).sum()) for _, ready in runs)
+    length = int(np.clip(count // 8 * 2, _SHORTEST_SEGMENT, _LONGEST_SEGMENT))
+    while length >= _SHORTEST_SEGMENT:
+        segments = [
+            residuals[first : first + length]
+            for residuals, ready in runs
+            for first in range(0, min(len(residuals), 200 * length) - length + 1, length // 2)
+            if ready[first : first + length].all()
+        ]
+        if len(segments) >= 3:
+            stack, window = np.array(segments), np.hanning(length)[:, None]
+            transforms = np.fft.rfft((stack - stack.mean(axis=(0, 1))) * window, axis=1)
+            return (np.abs(transforms[:, 1:-1]) ** 2).mean(axis=0) / (window**2).sum()
+        length = length // 4 * 2
+    return None

@@ -1,0 +1,88 @@
+"""All of a model's relations as one discrete state-space system in doubles."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.algebra import staircase
+from polydiag.algebra.staircase import Judge
+from polydiag.expressions import EPSILON
+from polydiag.methods.linear.filters._injection import System
+from polydiag.methods.linear.filters._tustin import central_speed, to_discrete
+from polydiag.methods.linear.relations import (
+    ObservableForm,
+    best_reduction,
+    checked_form,
+    float_plant,
+    unknown_columns,
+)
+from polydiag.models import LinearModel, Matrix, explicit_form
+
+
+class Basis(NamedTuple):
+    """The system's signals are `signals` known ones, the faults and the process noise.
+
+    `speed` is that of Tustin's map, where the system stands for a continuous one.
+    """
+
+    system: System
+    signals: int
+    speed: float | None
+
+
+def _basis(system: System, signals: int, discrete: bool) -> Basis:
+    speed = None if discrete else central_speed(system.A)
+    return Basis(system if speed is None else to_discrete(system, speed), signals, speed)
+
+
+def basis_of(form: ObservableForm, *, discrete: bool) -> Basis:
+    B, D = np.hstack([form.Bz, form.Bf, form.Bv]), np.hstack([form.Dz, form.Df, form.Dv])
+    return _basis(System(form.A, B, form.C, D), form.Dz.shape[1], discrete)
+
+
+def basis_with_every_mode(model: LinearModel, blind: Sequence[str]) -> Basis:
+    """Without dropping the modes that seem unobservable, where that is a wrong guess. E = I."""
+    plant = float_plant(model)
+    needed: list[int] = []
+    for signal in unknown_columns(model, blind):
+        if not plant.hides(needed, signal):
+            needed.append(signal)
+    kept = plant.signals.known + plant.signals.faults + plant.signals.noise
+    found = staircase.with_signals(plant.system, [*needed, *kept])
+    found = staircase.eliminate(found, len(needed), Judge(found.rounding))
+    A = found.A[0] * found.rate + found.shift * np.eye(len(found.A[0]))
+    system = System(A, found.B[0] * found.rate / found.units, found.C[0], found.D[0] / found.units)
+    return _basis(system, len(plant.signals.known), model.dt is not None)
+
+
+def form_from_rest(model: LinearModel, blind: Sequence[str]) -> ObservableForm:
+    plant, unknown = float_plant(model), unknown_columns(model, blind)
+    return checked_form(plant, best_reduction(plant, unknown, [], True), unknown)
+
+
+def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
+    """A discrete plain model for a continuous regular one, with the map's speed; else None.
+
+    Its faults are the model's and then the process noise, under new names.
+    """
+    try:
+        speed = central_speed(explicit_form(model).A)
+    except PolydiagError:
+        return None
+    Bv = np.zeros((model.states, 0)) if model.noise.Bv is None else model.noise.Bv
+    B = np.hstack([model.Bu, model.Bd, model.Bf, Bv])
+    D = np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.C), Bv.shape[1]))])
+    A, B, C, D = to_discrete(System(model.A, B, model.C, D), speed, model.E)
+    edges = np.cumsum([len(model.inputs), len(model.disturbances)])
+    letters = "A", "C", "Bu", "Bd", "Bf", "Du", "Dd", "Df"
+    parts = zip(letters, [A, C, *np.hsplit(B, edges), *np.hsplit(D, edges)], strict=True)
+    return computed_model(dict(parts), max(model.rounding, EPSILON), dt=1, name=model.name), speed
+
+
+def computed_model(matrices: Mapping[str, Floats], rounding: float, **keywords: Any) -> LinearModel:
+    """A model whose matrices are known to be rounded this much, however they look."""
+    given: dict[str, Any] = {key: Matrix(value, rounding) for key, value in matrices.items()}
+    return LinearModel(**(keywords | given))

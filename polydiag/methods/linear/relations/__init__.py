@@ -1,0 +1,17 @@
+"""Parity relations and verdicts of a linear model, exact or in floating point."""
+
+from polydiag.methods.linear.relations._analysis import LinearAnalysis, analyze
+from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, require_linear
+from polydiag.methods.linear.relations._basis import ParityBasis
+from polydiag.methods.linear.relations._equations import Writer
+from polydiag.methods.linear.relations._float_plant import float_plant
+from polydiag.methods.linear.relations._observable import (
+    ObservableForm,
+    best_reduction,
+    checked_form,
+    observable_form,
+)
+from polydiag.methods.linear.relations._parity_basis import parity_basis
+from polydiag.methods.linear.relations._signals import unknown_columns
+from polydiag.methods.linear.relations._signatures import achievable_signatures
+from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of

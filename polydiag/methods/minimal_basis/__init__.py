@@ -1,0 +1,3 @@
+"""Filters of least order from a minimal polynomial basis, after Frisk and Nyberg."""
+
+from polydiag.methods.minimal_basis._design import design_minimal

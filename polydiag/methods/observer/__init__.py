@@ -1,0 +1,3 @@
+"""Filters from a coprime factorization of the plant."""
+
+from polydiag.methods.observer._design import design_observer

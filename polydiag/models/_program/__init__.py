@@ -1,1 +1,0 @@
-"""Small numerical programs as data, printed as C or Python and run once a sample."""

@@ -1,1 +1,0 @@
-"""From equations to statements: what simulation and residual generators both need."""

@@ -1,0 +1,5 @@
+"""Models given as equations."""
+
+from polydiag.models.equations._model import EquationModel
+from polydiag.models.equations._sources import linear_keywords
+from polydiag.models.equations._terms import ExternalFunction, der, peel

@@ -1,0 +1,54 @@
+"""What loading an equation model points out without refusing it."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from polydiag._support.errors import listed
+from polydiag.algebra.graphs import maximum_matching, underdetermined
+from polydiag.expressions import names_in
+
+
+def names_in_values(given: Any) -> set[str]:
+    """The names that expressions mention, anywhere in nested tables and lists."""
+    if isinstance(given, str):
+        return names_in(given)
+    if isinstance(given, Mapping | list | tuple):
+        values = given.values() if isinstance(given, Mapping) else given
+        return set().union(*map(names_in_values, values))
+    return {str(symbol) for symbol in getattr(given, "free_symbols", ())}
+
+
+def unused_names(declared: Mapping[str, Collection[str]], used: set[str]) -> Iterator[str]:
+    """A sentence for each group of declared names that has some in no equation."""
+    others = {
+        name.casefold(): name for names in declared.values() for name in names if name in used
+    }
+    for key, names in declared.items():
+        unused = [name for name in names if name not in used]
+        if not unused:
+            continue
+        sentence = f"No equation uses {listed(unused)}, declared in {key}."
+        for name in unused[:3]:
+            for close in difflib.get_close_matches(name.casefold(), others, n=1):
+                sentence += f" Was {others[close]!r} written where {name!r} was meant?"
+        yield f"{sentence} Use or remove {'it' if len(unused) == 1 else 'them'}."
+
+
+def undetermined(structure: Mapping[str, Sequence[str]], unknowns: Sequence[str]) -> Iterator[str]:
+    """A sentence on the unknowns that stay free even with the disturbances given."""
+    place = {name: index for index, name in enumerate(unknowns)}
+    rows = [[place[name] for name in names if name in place] for names in structure.values()]
+    solver, _ = maximum_matching(rows, range(len(rows)))
+    free = underdetermined(rows, solver)
+    if free:
+        equations = [
+            name for name, row in zip(structure, rows, strict=True) if free.intersection(row)
+        ]
+        yield (
+            f"Part of the model is underdetermined: the unknowns "
+            f"{listed(unknowns[index] for index in sorted(free))} appear only in "
+            f"{listed(equations)}, which is {len(free) - len(equations)} equation(s) too few. "
+            "No test can use those equations. Add an equation or a sensor, or declare a free "
+            "signal under inputs or disturbances."
+        )

@@ -1,0 +1,128 @@
+"""Fits the matrices and names given for a linear model together, or says which one does not fit."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from polydiag._support.errors import PolydiagError
+from polydiag._support.names import numbered, signal_names
+from polydiag.expressions import Names, rounding_of, table_of
+from polydiag.models._matrix import Matrix, read_matrix, side_by_side
+from polydiag.models.linear._realization import realize
+
+# What the rows and the columns of each matrix stand for.
+STATE_SPACE = {
+    "A": ("equations", "states"),
+    "E": ("equations", "states"),
+    "C": ("outputs", "states"),
+    "Bu": ("equations", "inputs"),
+    "Bd": ("equations", "disturbances"),
+    "Bf": ("equations", "faults"),
+    "Du": ("outputs", "inputs"),
+    "Dd": ("outputs", "disturbances"),
+    "Df": ("outputs", "faults"),
+}
+TRANSFER = {
+    "Gu": ("outputs", "inputs"),
+    "Gd": ("outputs", "disturbances"),
+    "Gf": ("outputs", "faults"),
+}
+_PREFIXES = {"inputs": "u", "outputs": "y", "disturbances": "d", "faults": "f"}
+_FAULT_SITES = {"actuators": ["inputs"], "sensors": ["outputs"], "all": ["inputs", "outputs"]}
+
+
+class Layout(NamedTuple):
+    matrices: dict[str, Matrix]
+    names: dict[str, tuple[str, ...]]
+    transfer: dict[str, sympy.ImmutableMatrix] | None
+    rounding: float
+
+
+def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol) -> Layout:
+    """Complete state-space matrices and signal names from a constructor's arguments."""
+    is_transfer = bool(given.keys() & TRANSFER.keys())
+    if is_transfer:
+        for letter in sorted(given.keys() & STATE_SPACE.keys()):
+            raise PolydiagError(f"{letter} is given beside transfer matrices. Use one form only.")
+        if variable.name in parameters:
+            raise PolydiagError(f"The parameter {variable.name!r} hides the variable. Rename it.")
+    faults = given.get("faults")
+    sites = _FAULT_SITES.get(faults, []) if isinstance(faults, str) else []
+    names = {
+        key: signal_names(given[key], key)
+        for key in _PREFIXES
+        if key in given and not (key == "faults" and sites)
+    }
+    scope = {**parameters, variable.name: variable} if is_transfer else parameters
+    matrices, sizes = _read_all(given, TRANSFER if is_transfer else STATE_SPACE, names, scope)
+    names = {key: names.get(key) or numbered(_PREFIXES[key], sizes[key]) for key in _PREFIXES}
+    if not names["outputs"]:
+        raise PolydiagError("The model has no outputs. Give C, or the transfer matrix Gu.")
+    for site in sites:
+        _add_faults(matrices, site)
+        names["faults"] += tuple(f"f_{name}" for name in names[site])
+    values = table_of(given.get("parameters"), "parameters").values()
+    rounding = max([*(matrix.rounding for matrix in matrices.values()), *map(rounding_of, values)])
+    if not is_transfer:
+        return Layout(matrices, names, None, rounding)
+    transfer = {letter: matrix.symbolic() for letter, matrix in matrices.items()}
+    return Layout(realize(transfer, variable, rounding), names, transfer, rounding)
+
+
+def _read_all(
+    given: Mapping[str, Any],
+    axes: Mapping[str, tuple[str, str]],
+    names: Mapping[str, tuple[str, ...]],
+    scope: Names,
+) -> tuple[dict[str, Matrix], dict[str, int]]:
+    sizes = {key: len(group) for key, group in names.items()}
+    sources = {key: f"{key} lists {size}" for key, size in sizes.items()}
+    matrices = {}
+    for letter, (rows, columns) in axes.items():
+        if letter not in given:
+            continue
+        is_column = sizes.get(rows, 1) != 1 and letter != "C"
+        matrix = read_matrix(given[letter], letter, scope, flat="column" if is_column else "row")
+        if not matrix.entries.size:
+            continue
+        for axis, size, part in zip(
+            (rows, columns), matrix.shape, ("rows", "columns"), strict=True
+        ):
+            sources.setdefault(axis, f"{letter} has {size} {part}")
+            if sizes.setdefault(axis, size) != size:
+                raise PolydiagError(
+                    f"{letter} has shape {matrix.shape[0]} by {matrix.shape[1]}, but needs "
+                    f"{sizes[axis]} {part}, one for each of the {axis}, since {sources[axis]}."
+                )
+        matrices[letter] = matrix
+        if "E" not in given and (letter == "A" or "A" not in given):
+            _make_square(sizes, sources)
+    sizes = {axis: sizes.get(axis, 0) for pair in axes.values() for axis in pair}
+    for letter, (rows, columns) in axes.items():
+        default = np.eye(sizes[rows]) if letter == "E" else np.zeros((sizes[rows], sizes[columns]))
+        matrices.setdefault(letter, Matrix(default))
+    return matrices, sizes
+
+
+def _make_square(sizes: dict[str, int], sources: dict[str, str]) -> None:
+    for known, other in (("equations", "states"), ("states", "equations")):
+        if known in sizes:
+            sources.setdefault(other, sources[known])
+            if sizes.setdefault(other, sizes[known]) != sizes[known]:
+                raise PolydiagError(
+                    f"A has shape {sizes['equations']} by {sizes['states']}, but must be square "
+                    "unless E is given."
+                )
+
+
+def _add_faults(matrices: dict[str, Matrix], site: str) -> None:
+    for letter in matrices.keys() & {"Bf", "Df", "Gf"}:
+        if site == "inputs":
+            added = matrices[letter[0] + "u"]
+        elif letter == "Bf":
+            added = Matrix(np.zeros((matrices["A"].shape[0], matrices["C"].shape[0])))
+        else:
+            added = Matrix(np.eye(matrices[letter].shape[0]))
+        matrices[letter] = side_by_side(matrices[letter], added)

@@ -1,0 +1,206 @@
+"""`LinearModel`: a linear plant with named signals, kept exactly as it was given."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from inspect import signature
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.names import model_name, numbered, require_distinct
+from polydiag._support.text import printable
+from polydiag.expressions import parameter_values, sample_time, table_of
+from polydiag.models._immutable import Immutable, own_copy
+from polydiag.models._matrix import Matrix
+from polydiag.models._noise import read_noise
+from polydiag.models.linear._foreign import is_system, system_keywords
+from polydiag.models.linear._layout import STATE_SPACE, TRANSFER, lay_out
+from polydiag.models.linear._sampling import sampled_keywords
+
+
+class _FloatView:
+    def __set_name__(self, owner: type, letter: str) -> None:
+        self._letter = letter
+
+    def __get__(self, model: "LinearModel", owner: type) -> Floats:
+        return self if model is None else model._numeric(self._letter).floats
+
+
+class LinearModel(Immutable):
+    """A linear plant, from state space or from transfer matrices.
+
+    ``E x' = A x + Bu u + Bd d + Bf f`` and ``y = C x + Du u + Dd d + Df f``, or
+    ``y = Gu u + Gd d + Gf f``. A matrix left out is zero, and `E` left out is the identity.
+
+    Parameters
+    ----------
+    A, Bu, C, Du, E, Bd, Bf, Dd, Df : lists, numpy, scipy.sparse or sympy
+        Entries are numbers, Fractions or expressions; 0.1 is read as 1/10. `A` may instead be a
+        python-control or scipy.signal system, whose inputs are then known inputs unless
+        `disturbances` or `faults` name them.
+    Gu, Gd, Gf : expressions in ``s`` (``z`` with `dt`), or transfer-function objects
+    dt : float, optional
+        The sample time of a discrete model. Without it the model is continuous.
+    inputs, outputs, disturbances, faults : lists of names, numbered if left out
+        `faults` may be ``"actuators"``, ``"sensors"`` or ``"all"``, which adds a fault
+        ``f_<name>`` on each of those signals.
+    parameters : mapping
+        Values for names in expressions; ``"symbolic"`` keeps one a symbol.
+    noise : mapping
+        Covariances per sample ``R`` and ``Q`` (with ``Bv``), or ``bound``.
+    initial, operating_point, fault_sizes : mappings from names to numbers
+        The states are named ``x1``, ``x2``, ...
+
+    Examples
+    --------
+    >>> LinearModel(A=[[-1]], Bu=[[1]], C=[[1], [2]], faults="all").faults
+    ('f_u1', 'f_y1', 'f_y2')
+    """
+
+    A, E, C = _FloatView(), _FloatView(), _FloatView()
+    Bu, Bd, Bf = _FloatView(), _FloatView(), _FloatView()
+    Du, Dd, Df = _FloatView(), _FloatView(), _FloatView()
+
+    def __init__(
+        self,
+        A: Any = None,
+        Bu: Any = None,
+        C: Any = None,
+        Du: Any = None,
+        *,
+        E: Any = None,
+        Bd: Any = None,
+        Bf: Any = None,
+        Dd: Any = None,
+        Df: Any = None,
+        Gu: Any = None,
+        Gd: Any = None,
+        Gf: Any = None,
+        dt: Any = None,
+        name: str = "model",
+        inputs: Any = None,
+        outputs: Any = None,
+        disturbances: Any = None,
+        faults: Any = None,
+        parameters: Mapping[str, Any] | None = None,
+        noise: Any = None,
+        initial: Any = None,
+        operating_point: Mapping[str, Any] | None = None,
+        fault_sizes: Mapping[str, Any] | None = None,
+        **misspelt: Any,
+    ) -> None:
+        arguments = locals()
+        _require_keywords(misspelt)
+        given = {key: arguments[key] for key in _KEYWORDS if arguments[key] is not None}
+        if any(is_system(given.get(key)) for key in ("A", *TRANSFER)):
+            given = system_keywords(given)
+        self._given = {key: own_copy(value) for key, value in given.items()}
+        self.name = model_name(name)
+        self.exact_dt: Fraction | None = sample_time(given.get("dt"))
+        self.dt = None if self.exact_dt is None else float(self.exact_dt)
+        self.variable = sympy.Symbol("s" if self.dt is None else "z")
+        self.parameters = parameter_values(parameters)
+        self.continuous: LinearModel | None = None
+
+        layout = lay_out(self._given, self.parameters, self.variable)
+        self._matrices = layout.matrices
+        self.transfer, self.rounding = layout.transfer, layout.rounding
+        self.inputs, self.outputs = layout.names["inputs"], layout.names["outputs"]
+        self.disturbances, self.faults = layout.names["disturbances"], layout.names["faults"]
+        equations, self.states = self._matrices["A"].shape
+        found = frozenset().union(*(matrix.symbols for matrix in self._matrices.values()))
+        self.symbols = tuple(sorted(found, key=str))
+        require_distinct({**layout.names, "parameters": self.parameters})
+
+        self.noise = read_noise(noise, len(self.outputs), equations, self.parameters)
+        if self.transfer is not None and self.noise.Q is not None:
+            raise PolydiagError("noise.Q needs states, which transfer matrices lack. Use A, Bu, C.")
+        self.initial = self._table("initial", numbered("x", self.states), 0.0)
+        signals = (*self.inputs, *self.outputs, *self.disturbances)
+        self.operating_point = self._table("operating_point", signals, 0.0)
+        self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
+        self._sealed = True
+
+    @property
+    def is_descriptor(self) -> bool:
+        """Whether `E` is other than the identity."""
+        E = self._matrices["E"]
+        return bool(E.symbols) or not np.array_equal(E.floats, np.eye(self.states))
+
+    def exact(self, letter: str) -> flint.fmpq_mat:
+        """A state-space matrix, such as ``"Bu"``, as exact fractions."""
+        return self._numeric(letter).exact()
+
+    def symbolic(self, letter: str) -> sympy.ImmutableMatrix:
+        """A state-space matrix in sympy, with any symbolic parameters."""
+        require_known([letter], STATE_SPACE, "matrix")
+        return self._matrices[letter].symbolic()
+
+    def _numeric(self, letter: str) -> Matrix:
+        require_known([letter], STATE_SPACE, "matrix")
+        if self._matrices[letter].symbols:
+            raise PolydiagError(
+                f"This needs numbers, but the parameters {listed(map(str, self.symbols))} are "
+                f"symbolic. Give them values with model.substitute({self.symbols[0]}=...)."
+            )
+        return self._matrices[letter]
+
+    def replace(self, **changes: Any) -> "LinearModel":
+        """A copy with some of the constructor's arguments changed."""
+        _require_keywords(changes)
+        copy = LinearModel(**(self._given | changes))
+        if changes.keys() <= {"name", "initial", "operating_point", "fault_sizes"}:
+            vars(copy)["continuous"] = self.continuous and self.continuous.replace(**changes)
+        return copy
+
+    def substitute(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> "LinearModel":
+        """A copy with values for parameters, symbolic or not."""
+        changes = table_of(values, "the values") | named
+        require_known(
+            changes, dict.fromkeys([*self.parameters, *map(str, self.symbols)]), "parameter"
+        )
+        return self.replace(
+            parameters=table_of(self._given.get("parameters"), "parameters") | changes
+        )
+
+    def sample(self, dt: Any) -> "LinearModel":
+        """The discrete model for inputs, disturbances and faults held over each `dt` seconds."""
+        step = sample_time(dt)
+        if step is None:
+            raise PolydiagError(f"{self.name!r} is continuous, so give dt, the sample time.")
+        if self.dt is not None:
+            if abs(step - self.dt) > 1e-9 * self.dt:
+                raise PolydiagError(
+                    f"{self.name!r} is discrete with dt = {self.dt:g}, so it cannot be used with "
+                    f"dt = {float(step):g}. Leave dt out."
+                )
+            return self
+        sampled = LinearModel(**sampled_keywords(self, float(step)), dt=step)
+        vars(sampled)["continuous"] = self
+        return sampled
+
+    def __str__(self) -> str:
+        time = "continuous" if self.dt is None else f"dt = {self.dt:g}"
+        form = "descriptor, " if self.is_descriptor else ""
+        groups = {
+            key: getattr(self, key) for key in ("inputs", "outputs", "disturbances", "faults")
+        }
+        lines = [f"LinearModel {self.name!r}: {self.states} states, {form}{time}"] + [
+            f"  {key + ':':<14}{', '.join(map(printable, names))}"
+            for key, names in (groups | {"symbols": self.symbols}).items()
+            if names
+        ]
+        return "\n".join(lines)
+
+
+_KEYWORDS = [key for key in signature(LinearModel).parameters if key != "misspelt"]
+
+
+def _require_keywords(keys: Mapping[str, Any]) -> None:
+    for letter in keys.keys() & {"B", "D", "G"}:
+        raise PolydiagError(f"Unknown key {letter!r}. Did you mean '{letter}u', for known inputs?")
+    require_known(keys, _KEYWORDS, "key")

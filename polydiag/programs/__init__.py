@@ -1,0 +1,23 @@
+"""Small numerical programs as data: built, run, printed as C or Python, and stored."""
+
+from polydiag.programs._printing import Dialect
+from polydiag.programs._program import Builder, Foreign, Program, Table, input_slot, output_slot
+from polydiag.programs._runner import Runner, compile_together
+from polydiag.programs._source import c_step, python_run
+from polydiag.programs._stored import program_from_dict, program_to_dict
+from polydiag.programs._terms import (
+    FUNCTIONS,
+    NAN,
+    PRECISION,
+    Statement,
+    Term,
+    Value,
+    apply,
+    assign,
+    leave,
+    product,
+    repeat,
+    total,
+    when,
+    where,
+)

@@ -1,0 +1,1 @@
+"""Live sources, and many logs at once."""

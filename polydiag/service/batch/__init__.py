@@ -1,0 +1,4 @@
+"""Many logs through one diagnoser."""
+
+from polydiag.service.batch._one_log import require_no_overwrite, run_log
+from polydiag.service.batch._run import run_batch, run_logs

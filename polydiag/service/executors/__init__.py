@@ -1,0 +1,4 @@
+"""Where independent tasks run."""
+
+from polydiag.service.executors._choice import ThisProcess, executor_for
+from polydiag.service.executors._processes import LocalProcesses

@@ -1,0 +1,140 @@
+"""Simulation of an `EquationModel`, with inputs held over each sample."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.progress import progress
+from polydiag.expressions import named_numbers
+from polydiag.models import EquationModel
+from polydiag.simulation._scenario import Scenario, columns_by_name, signal_values
+from polydiag.simulation.equations._plant import MAX_SUBSTEPS, Plant
+from polydiag.simulation.equations._starting_point import Point, driver_ranges, points
+from polydiag.solving import System
+
+_CHUNK = 20_000
+
+
+def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any) -> pd.DataFrame:
+    """The log of one scenario.
+
+    Parameters
+    ----------
+    unknowns : mapping, optional
+        Signals for unknowns that the equations leave free, in the forms that inputs take.
+    stabilize : bool, optional
+        Whether to add state feedback to the inputs of a plant that is unstable where it starts.
+        By default it is added unless the inputs are given.
+    """
+    require_known(options, ("unknowns", "stabilize"), "option for simulating an EquationModel:")
+    count, dt = scenario.samples, scenario.dt
+    given = columns_by_name(options.get("unknowns"), model.unknowns, "unknowns")
+    driven = {x: signal_values(value, count, dt, f"unknowns[{x!r}]") for x, value in given.items()}
+    plant = _plant(model, tuple(driven))
+    changed = named_numbers(scenario.initial, model.unknowns, "initial")
+    settable = {*plant.free, *(state.name for state in plant.states)}
+    if fixed := [name for name in changed if name not in settable]:
+        raise PolydiagError(
+            f"initial gives {listed(fixed)}, which the equations determine. It can set "
+            f"{listed(sorted(settable)) or 'nothing'}."
+        )
+    stabilize = scenario.stabilizes(options.get("stabilize"))
+    signals = {**scenario.inputs, **scenario.disturbances, **driven}
+    open_to_choice = (
+        set(plant.drivers) - signals.keys() - set(model.inputs if scenario.feedback else ())
+    )
+    error = None
+    for point in points(plant, model.initial | changed, dt, bool(open_to_choice)):
+        rows = _rows(plant, scenario, point, signals)
+        noise = model.noise.measurement(count, len(model.outputs), scenario.rng("measurement"))
+        noise = scenario.noise * noise
+        try:
+            values = _run(plant, scenario, point, rows, noise, stabilize)
+        except _Breakdown as breakdown:
+            error = error or breakdown
+            if (
+                open_to_choice
+                or not np.isfinite(
+                    plant.evaluate(point.start, rows[0, : len(plant.drivers)])[0]
+                ).all()
+            ):
+                continue
+            break
+        outputs, unknowns = values[:, : len(model.outputs)], values[:, len(model.outputs) :]
+        hidden = dict(zip(plant.drivers, rows.T, strict=False))
+        hidden |= dict(zip(model.unknowns, unknowns.T, strict=False))
+        return scenario.log(rows[:, : len(model.inputs)], outputs + noise, hidden)
+    raise PolydiagError(str(error))
+
+
+class _Breakdown(Exception):
+    """The simulation left the region where the equations have a solution."""
+
+
+@lru_cache(maxsize=8)
+def _plant(model: EquationModel, driven: tuple[str, ...]) -> Plant:
+    return Plant(System(model), driven)
+
+
+def _rows(plant: Plant, scenario: Scenario, point: Point, given: dict[str, Floats]) -> Floats:
+    model, count = scenario.model, scenario.samples
+    drivers = point.signals(plant, count, scenario.rng("inputs"))
+    for name, column in given.items():
+        drivers[:, plant.drivers.index(name)] = column
+    process = np.zeros((count, len(plant.states)))
+    if scenario.noise and model.noise.Q is not None:
+        pushes = model.noise.process(count, scenario.rng("process")) @ model.noise.Bv.T
+        # Noise enters the highest derivative that is integrated.
+        last = {plant.system.origin[state][0]: i for i, state in enumerate(plant.states)}
+        for name, push in zip(model.states, pushes.T, strict=True):
+            if name in last:
+                process[:, last[name]] = push
+    return np.hstack([drivers, scenario.faults, process, np.full((count, 1), scenario.dt)])
+
+
+def _run(
+    plant: Plant, scenario: Scenario, point: Point, rows: Floats, noise: Floats, stabilize: bool
+) -> Floats:
+    """The plant's outputs. Inputs that feedback chooses are written into `rows`."""
+    memory, count, known = plant.memory(point.start), len(rows), len(scenario.model.inputs)
+    gain = point.gain if stabilize else None
+    stride = 1 if scenario.feedback or gain is not None else _CHUNK
+    values = np.empty((count, plant.runner.program.outputs))
+    previous, limits = point.drivers[:known], driver_ranges(plant)[:, :known]
+    with progress("Simulating", count) as advance:
+        for start in range(0, count, stride):
+            chunk = rows[start : start + stride]
+            if scenario.feedback is not None:
+                chunk[0, :known], chunk[0, -1] = previous, 0.0
+                before = _checked(plant, plant.runner.run(memory, chunk), start, scenario)
+                measured = before[0, : noise.shape[1]] + noise[start]
+                previous = scenario.controlled(start, measured)
+                chunk[0, :known], chunk[0, -1] = previous, scenario.dt
+            elif gain is not None:
+                correction = gain @ (memory[: len(point.centre)] - point.centre)
+                chunk[0, :known] = np.clip(chunk[0, :known] - correction, *limits)
+            results = plant.runner.run(memory, chunk)
+            values[start : start + stride] = _checked(plant, results, start, scenario)
+            advance(len(chunk))
+    return values
+
+
+def _checked(plant: Plant, results: Floats, start: int, scenario: Scenario) -> Floats:
+    model = scenario.model
+    names = (*model.outputs, *model.unknowns)
+    finite = np.isfinite(results[:, : len(names)])
+    if finite.all():
+        return results
+    row = int(finite.all(axis=1).argmin())
+    undefined = [name for name, good in zip(names, finite[row], strict=True) if not good]
+    raise _Breakdown(
+        f"The simulation of {model.name!r} breaks down at sample {start + row} (time "
+        f"{(start + row) * scenario.dt:g}), where {listed(undefined, 6)} cannot be computed. The "
+        "plant diverges, reaches a root of a negative or a division by zero, or needs over "
+        f"{MAX_SUBSTEPS:,} steps a sample. Check the initial values and the inputs, or declare "
+        "[ranges], within which states are held."
+    )
