@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import import_module
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from polydiag._support.text import Printable, printable, table
 from polydiag.diagnosis._monitor import Monitor
 from polydiag.diagnosis._result import Result
 from polydiag.diagnosis.decision import Decision
-from polydiag.diagnosis.generators import Generator, generator_class
+from polydiag.diagnosis.generators import Generator, restored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +38,10 @@ class Diagnoser(Printable):
         What the design chose or left out, in words.
     details : dict
         Plain data particular to the method.
+    units, descriptions : dict
+        Text for those signals and faults that have it.
+    levels : dict
+        For a signal that a log holds as text, its words. Each is read as its place in the list.
     """
 
     signals: tuple[str, ...]
@@ -50,6 +55,10 @@ class Diagnoser(Printable):
     notes: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     longest_step: float | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
+    levels: dict[str, list[str]] = field(default_factory=dict)
+    coverage: Generator | None = None  # a residual of it beyond 1 marks a sample as unfamiliar
 
     def __post_init__(self) -> None:
         fields.settle(
@@ -64,8 +73,12 @@ class Diagnoser(Printable):
             checks={str(k): fields.real(v, f"The check {k!r}") for k, v in self.checks.items()},
             notes=tuple(map(str, self.notes)),
             details=fields.plain(dict(self.details)),
+            units={str(key): str(text) for key, text in self.units.items()},
+            descriptions={str(key): str(text) for key, text in self.descriptions.items()},
+            levels={str(key): [*map(str, words)] for key, words in self.levels.items()},
         )
-        needed = {signal for generator in self.generators for signal in generator.signals}
+        readers = [*self.generators, *filter(None, [self.coverage])]
+        needed = {signal for generator in readers for signal in generator.signals}
         if not self.signals or not needed <= set(self.signals):
             raise PolydiagError("A diagnoser must have signals, all that its generators read.")
         shape = len(signal_names(self.residuals, "residuals")), len(self.faults)
@@ -91,6 +104,11 @@ class Diagnoser(Printable):
     def startup(self) -> int:
         """How many samples are not ready, at the start and after a missing sample."""
         return max(generator.startup for generator in self.generators)
+
+    @cached_property
+    def bridges_gaps(self) -> bool:
+        """Whether its own tests go on while some signals are missing."""
+        return all(generator.bridges_gaps for generator in self.generators)
 
     @property
     def signature(self) -> pd.DataFrame:
@@ -160,17 +178,20 @@ class Diagnoser(Printable):
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. `polydiag.save` adds the format's version."""
         own = {key: getattr(self, key) for key in self.__dataclass_fields__}
-        generators = [{"kind": g.kind, **g.to_dict()} for g in self.generators]
-        return fields.plain(own | {"generators": generators, "decision": self.decision.to_dict()})
+        return fields.plain(own | {
+            "generators": [generator.stored() for generator in self.generators],
+            "decision": self.decision.to_dict(),
+            "coverage": self.coverage and self.coverage.stored(),
+        })  # fmt: skip
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        generators = [
-            generator_class(item["kind"]).from_dict({k: v for k, v in item.items() if k != "kind"})
-            for item in data["generators"]
-        ]
-        decision = Decision.from_dict(data["decision"])
-        return cls(**{**data, "generators": generators, "decision": decision})
+        return cls(**{
+            **data,
+            "generators": [restored(item) for item in data["generators"]],
+            "decision": Decision.from_dict(data["decision"]),
+            "coverage": data.get("coverage") and restored(data["coverage"]),
+        })  # fmt: skip
 
     def __str__(self) -> str:
         decision = self.decision

@@ -14,6 +14,7 @@ from polydiag.diagnosis._result import Result
 from polydiag.diagnosis.decision import initial_memory
 from polydiag.diagnosis.generators import Bank, with_breaks
 from polydiag.diagnosis.signals import (
+    LARGEST_SIGNAL,
     TIME_NAMES,
     Clock,
     SampleCounter,
@@ -74,13 +75,17 @@ class Monitor:
         self._clock = Clock(diagnoser.dt, diagnoser.longest_step)
         self._memory = initial_memory(decision.rule, len(decision.tests))
         self._counter = SampleCounter()
+        self._coverage = diagnoser.coverage and Bank([diagnoser.coverage], diagnoser.signals)
         self._samples = 0
 
     def run(self, chunk: Any) -> Result:
         """Take the next part of a log: a DataFrame or a mapping of arrays, matched by name."""
         signals, first = self.diagnoser.signals, self._samples
         table = as_table(chunk, signals)
-        values, times = signal_matrix(table, signals), time_column(table, signals)
+        values, times = (
+            signal_matrix(table, signals, self.diagnoser.levels),
+            time_column(table, signals),
+        )
         if times is not None and len(times) != len(values):
             raise PolydiagError(f"The log has {len(values)} samples but {len(times)} times.")
         outcome = self._advance(values, None if times is None else seconds(times))
@@ -101,6 +106,7 @@ class Monitor:
             if (
                 not keys.issuperset(signals)
                 or not isinstance(stamp, float)
+                or self.diagnoser.levels
                 or extra - {*TIME_NAMES}
             ):
                 return Step(self.run({key: [value] for key, value in sample.items()})._outcome)
@@ -119,14 +125,21 @@ class Monitor:
         gaps = np.zeros(0, np.intp) if times is None else self._clock.gaps_in(times, self._samples)
         self._samples += len(values)
         values, real = with_breaks(values, gaps)
-        missing = missing_rows(values)
+        missing, present = missing_rows(values), None
         if len(missing):
-            values = values.copy("K")
-            values[missing] = np.nan  # a sample is whole or missing, for every generator alike
+            present = np.abs(values) < LARGEST_SIGNAL
+            kept = present if diagnoser.bridges_gaps else present.all(axis=1, keepdims=True)
+            values = np.where(kept, values, np.nan)
         residuals, ready = self._bank.advance(values)
-        started = self._counter.has_seen(diagnoser.startup + 1, len(values), missing)
+        restarts = missing[:0] if diagnoser.bridges_gaps else missing
+        started = self._counter.has_seen(diagnoser.startup + 1, len(values), restarts)
         judge = partial(decision.judge, self._memory, residuals, ready)
-        outcome = Outcome(decision, diagnoser.faults, residuals, ready, started, real, judge)
+        outcome = Outcome(diagnoser, residuals, ready, started, real, judge)
+        if present is not None:
+            outcome.missing = ~present[real]
+        if self._coverage:
+            outside = np.abs(self._coverage.advance(values)[0][real]) > 1
+            outcome.unfamiliar = np.logical_or.reduce(outside, axis=1)
         if decision.rule is not None and decision.thresholds is not None:
             _ = outcome.verdict  # a rule with memory must see the chunks in order
         return outcome

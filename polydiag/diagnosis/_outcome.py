@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polydiag._support.arrays import Flags, Floats, Indices
-from polydiag.diagnosis.decision import Decision, Verdict
+from polydiag.diagnosis.decision import Verdict
 from polydiag.diagnosis.signals import in_every_column
+
+if TYPE_CHECKING:
+    from polydiag.diagnosis._diagnoser import Diagnoser
 
 _ROWS_AT_ONCE = 16_384
 
@@ -17,17 +21,24 @@ class Outcome:
 
     def __init__(
         self,
-        decision: Decision,
-        faults: tuple[str, ...],
+        diagnoser: "Diagnoser",
         residuals: Floats,
         residual_ready: Flags,
         started: Flags,
         real: Indices | slice,
         judge: Callable[[], Verdict],
     ) -> None:
-        self.decision, self.faults = decision, faults
+        self.diagnoser, self.decision, self.faults = diagnoser, diagnoser.decision, diagnoser.faults
         self.residuals, self.residual_ready = residuals[real], residual_ready[real]
         self._started, self._real, self._judge = started[real], real, judge
+
+    @cached_property
+    def missing(self) -> Flags:
+        return np.zeros((len(self.residuals), len(self.diagnoser.signals)), dtype=bool)
+
+    @cached_property
+    def unfamiliar(self) -> Flags:
+        return np.zeros(len(self.residuals), dtype=bool)
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -37,6 +48,8 @@ class Outcome:
     @cached_property
     def ready(self) -> Flags:
         """To rule a fault out takes every test, but to find one takes only a test that fires."""
+        if self.diagnoser.bridges_gaps:
+            return self._started & self.decision.tests_ready(self.residual_ready).any(axis=1)
         complete = self._started & in_every_column(self.residual_ready)
         if self.decision.thresholds is None or np.array_equal(complete, self._started):
             return complete

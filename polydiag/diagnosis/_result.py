@@ -73,6 +73,23 @@ class Result(Printable):
         return self._series(self._outcome.alarm & (self._outcome.likeliest < 0), UNKNOWN)
 
     @cached_property
+    def unfamiliar(self) -> pd.Series:
+        """Whether the plant is outside all that the fault-free log covered. That is no alarm."""
+        return self._series(self._outcome.unfamiliar, "unfamiliar")
+
+    @cached_property
+    def missing(self) -> pd.DataFrame:
+        """A column per signal: whether its value is missing."""
+        return self._frame(self._outcome.missing, self.diagnoser.signals)
+
+    @cached_property
+    def unwatched(self) -> pd.DataFrame:
+        """A column per fault: whether it cannot be seen at this sample, for want of signals."""
+        able = self.diagnoser.decision.tests_ready(self._outcome.residual_ready)
+        watched = (able @ self.diagnoser.decision.signature) & self._outcome.ready[:, None]
+        return self._frame(~watched, self.diagnoser.faults)
+
+    @cached_property
     def fault_size(self) -> pd.Series:
         """The estimated size of the likeliest fault, taken as constant; NaN where there is none."""
         return self._series(self._outcome.fault_size, "fault_size")

@@ -8,7 +8,7 @@ from polydiag.diagnosis.generators._bank import (
     with_breaks,
 )
 from polydiag.diagnosis.generators._computation_sequence import ComputationSequence
-from polydiag.diagnosis.generators._generator import Generator, generator_class
+from polydiag.diagnosis.generators._generator import Generator, restored
 from polydiag.diagnosis.generators._linear_filter import LinearFilter
 from polydiag.diagnosis.generators._set_test import Enclosure, SetTest
 from polydiag.diagnosis.generators._window_filter import WindowFilter

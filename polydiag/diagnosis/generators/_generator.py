@@ -24,6 +24,14 @@ class Generator(ABC):
     residuals: tuple[str, ...]
 
     @property
+    def bridges_gaps(self) -> bool:
+        """Whether it goes on while some signals are missing, rather than starting again.
+
+        It then sees NaN for just those signals, and its own flags say what is ready.
+        """
+        return False
+
+    @property
     @abstractmethod
     def order(self) -> int:
         """How many values it must remember from sample to sample."""
@@ -55,8 +63,13 @@ class Generator(ABC):
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. The data come from a file, so they are checked."""
 
+    def stored(self) -> dict[str, Any]:
+        return {"kind": self.kind, **self.to_dict()}
 
-def generator_class(kind: str) -> type[Generator]:
-    require_known([kind], _KINDS, "kind of generator")
-    module, name = _KINDS[kind]
-    return getattr(import_module(f"polydiag.diagnosis.generators.{module}"), name)
+
+def restored(stored: Mapping[str, Any]) -> Generator:
+    """The inverse of `Generator.stored`."""
+    require_known([stored["kind"]], _KINDS, "kind of generator")
+    module, name = _KINDS[stored["kind"]]
+    kind = getattr(import_module(f"polydiag.diagnosis.generators.{module}"), name)
+    return kind.from_dict({key: value for key, value in stored.items() if key != "kind"})

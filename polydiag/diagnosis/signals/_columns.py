@@ -1,7 +1,7 @@
 """Finding a diagnoser's signals in a log, and the samples that are missing."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,7 +64,9 @@ def matching_columns(columns: Iterable[Any], signals: Sequence[str]) -> list[Any
     return chosen
 
 
-def signal_matrix(log: Any, signals: Sequence[str]) -> Floats:
+def signal_matrix(
+    log: Any, signals: Sequence[str], levels: Mapping[str, Sequence[str]] | None = None
+) -> Floats:
     """A row per sample and a column per signal. Missing values are NaN.
 
     It may be a view of the log, so it must not be changed.
@@ -75,7 +77,12 @@ def signal_matrix(log: Any, signals: Sequence[str]) -> Floats:
         chosen = table if keys == list(table.columns) else table[keys]
         if all(dtype == np.float64 for dtype in chosen.dtypes):
             return chosen.to_numpy()
-    columns = [_numbers(table[key], key) for key in keys]
+    columns = [
+        _coded(table[key], levels[signal])
+        if levels and signal in levels
+        else _numbers(table[key], key)
+        for signal, key in zip(signals, keys, strict=True)
+    ]
     for signal, column in zip(signals, columns, strict=True):
         if len(column) != len(columns[0]):
             raise PolydiagError(
@@ -83,6 +90,16 @@ def signal_matrix(log: Any, signals: Sequence[str]) -> Floats:
                 f"{signals[0]!r} has {len(columns[0])}."
             )
     return np.stack(columns).T
+
+
+def _coded(column: Any, words: Sequence[str]) -> Floats:
+    """Each word's place among `words`. One that is not there counts as missing."""
+    return (
+        pd.Series(column)
+        .map(folded)
+        .map({folded(w): i for i, w in enumerate(words)})
+        .to_numpy(float)
+    )
 
 
 def _numbers(column: Any, key: object) -> Floats:
