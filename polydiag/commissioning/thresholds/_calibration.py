@@ -7,7 +7,6 @@ correlated, so adding up the tests' own rates would not do.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy.special import chdtri, ndtr, ndtri
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError, warn
+from polydiag.commissioning.thresholds._rate import checked_rate
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import (
     Cusum,
@@ -33,15 +33,6 @@ FOLDS = 5
 FEWEST_SAMPLES = 20
 _FEWEST_EXCEEDANCES = 3
 _DRAWS = 20_000
-
-
-def checked_rate(false_alarm: Any) -> float:
-    if not isinstance(false_alarm, Real) or not 0 < float(false_alarm) < 1:
-        raise PolydiagError(
-            f"false_alarm is a probability per sample, so it must lie between 0 and 1, not "
-            f"{false_alarm!r:.40}. Write 0.01 for 1%."
-        )
-    return float(false_alarm)
 
 
 def calibrated(
