@@ -14,11 +14,11 @@ from pathlib import Path
 import numpy as np
 import sympy
 from common import print_table, seconds_by_turns
+from polydiag.programs._native import find_compiler
 
 import polydiag
 from polydiag.methods.sequential import candidates, diagnoser_from
 from polydiag.programs import _runner
-from polydiag.programs._native import find_compiler
 
 DT, SAMPLES, PYTHON_SAMPLES, ROUNDS = 0.1, 1_000_000, 20_000, 21
 PLAIN = {"integration": "euler", "feedback": False}

@@ -1,5 +1,6 @@
 """Small numerical programs as data: built, run, printed as C or Python, and stored."""
 
+from polydiag.programs._external import bound
 from polydiag.programs._printing import Dialect
 from polydiag.programs._program import Builder, Foreign, Program, Table, input_slot, output_slot
 from polydiag.programs._runner import Runner, compile_together

@@ -1,10 +1,9 @@
-"""Running a program: as Python at first, and as compiled C once that would pay.
+"""Running a program: as Python at first, and as machine code once that would pay.
 
 Both give the same numbers, so the change can come in the middle of a log.
 """
 
 import copy
-import ctypes
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -15,14 +14,13 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError
-from polydiag.programs._native import find_compiler, load_library
+from polydiag.programs._external import required_python
 from polydiag.programs._program import Program, Table
-from polydiag.programs._source import c_loop, c_step, python_run
+from polydiag.programs._source import python_run
+from polydiag.programs.native import NativeProgram
 
-_COMPILER_START, _COMPILER_PACE = 0.1, 2e-5  # seconds, and seconds per character of source
+_COMPILER_START, _COMPILER_PACE = 0.03, 4e-6  # seconds, and seconds per character of source
 _PYTHON_CHUNK = 10_000
-_POINTER, _COUNT = ctypes.c_void_p, ctypes.c_longlong
 
 
 @dataclass
@@ -31,8 +29,7 @@ class _Code:
 
     source: str
     python: Callable[..., list[float]]
-    native: Any = None
-    tried: bool = False
+    optimized: bool | None = None  # None until it is compiled
     samples: int = 0
     seconds: float = 0.0
 
@@ -52,7 +49,7 @@ class Runner:
         self.program = program
         self._code = _shared_code(python_run(program, "p"))
         self._data = np.array(program.data)
-        self._functions = [function.python for function in program.functions]
+        self._native: NativeProgram | None = None
 
     def start(self) -> Floats:
         return np.zeros(self.program.memory)
@@ -84,48 +81,27 @@ class Runner:
             code.samples += len(chunk)
             done += len(chunk)
         if done < len(rows):
-            rest = np.require(rows[done:], np.float64, "A")
-            kept = np.ascontiguousarray(memory, np.float64)
-            addresses = kept.ctypes.data, self._data.ctypes.data, rest.ctypes.data
-            code.native(*addresses, len(rest), *rest.strides, results[done:].ctypes.data)
-            memory[:] = kept
+            self._native = self._native or NativeProgram(program, optimize=bool(code.optimized))
+            results[done:] = self._native.run(memory, self._data, rows[done:])
         return results
 
     def _compiled_for(self, coming: int) -> bool:
         """Compile once the time spent and foreseen in Python exceeds that of compiling."""
         code = self._code
-        if code.native is None and code.samples >= 64 and not code.tried:
+        if code.optimized is None and code.samples >= 64:
             foreseen = code.seconds * (1 + coming / code.samples)
             if foreseen > _COMPILER_START + _COMPILER_PACE * len(code.source):
-                code.tried = True
-                compile_together([self], optimize=True)
-        return code.native is not None
+                code.optimized = True
+        return code.optimized is not None
 
     def run_lists(self, memory: list[float], rows: Sequence[Sequence[float]]) -> list[float]:
         """As `run`, always in Python, with all outputs in one flat list."""
-        if None in self._functions:
-            name = self.program.functions[self._functions.index(None)].name
-            raise PolydiagError(
-                f"The external function {name!r} has no Python code, since files hold none. "
-                "Give it to the model's `bind`, or as `functions` when loading a diagnoser."
-            )
-        return self._code.python(memory, self.program.data, self._functions, rows)
+        functions = [required_python(function) for function in self.program.functions]
+        return self._code.python(memory, self.program.data, functions, rows)
 
 
 def compile_together(runners: Sequence[Runner], *, optimize: bool) -> None:
-    """Compile programs with one call of the compiler. Those that call Python stay in Python."""
-    if find_compiler() is None:
-        return
-    waiting = {id(r._code): r for r in runners if r._code.native is None and not r._functions}
-    source = "".join(
-        c_step(runner.program, f"p{index}") + c_loop(runner.program, f"p{index}")
-        for index, runner in enumerate(waiting.values())
-    )
-    library = load_library(source, optimize) if waiting else None
-    if library is None:
-        return
-    for index, runner in enumerate(waiting.values()):
-        function = library[f"p{index}_run"]
-        function.argtypes = [_POINTER] * 3 + [_COUNT] * 3 + [_POINTER]
-        function.restype = None
-        runner._code.native = function
+    """Have these programs run as machine code from now on."""
+    for runner in runners:
+        if runner._code.optimized is None:
+            runner._code.optimized = optimize

@@ -10,7 +10,6 @@ import pytest
 
 import polydiag
 from polydiag.programs import _runner
-from polydiag.programs._native import find_compiler
 from polydiag.programs._program import Builder, Table, input_slot, output_slot
 from polydiag.programs._stored import program_from_dict, program_to_dict
 from polydiag.programs._terms import ARITY, apply, assign, leave, repeat, when
@@ -32,27 +31,17 @@ def every_operation():
     return builder.finish(2, len(terms) + 1, body)
 
 
-@pytest.mark.skipif(find_compiler() is None, reason="there is no C compiler")
-def test_c_and_python_agree_even_on_undefined_values():
+def test_machine_code_and_python_agree_even_on_undefined_values():
     runner, rows = _runner.Runner(every_operation()), np.array([*itertools.product(HARD, HARD)])
     in_python = np.reshape(runner.run_lists([0.0], rows.tolist()), (len(rows), -1))
     _runner.compile_together([runner], optimize=True)
-    assert runner._code.native is not None
     for layout in (rows, np.asfortranarray(rows)):
         np.testing.assert_allclose(runner.run(runner.start(), layout), in_python, rtol=1e-14)
+    assert runner._native is not None
     divide, root = (list(ARITY).index(name) for name in ("divide", "sqrt"))
     assert np.isnan(in_python[rows[:, 1] == 0, divide]).all()
     assert np.isnan(in_python[rows[:, 0] < 0, root]).all()
     np.testing.assert_allclose(in_python[:, -3], np.interp(rows[:, 0], [-1, 0, 2], [5, 3, 4]))
-
-
-@pytest.mark.parametrize("compiler", ["", "no-such-compiler", "false"])
-def test_python_takes_over_from_a_missing_or_broken_compiler(monkeypatch, compiler):
-    monkeypatch.setenv("POLYDIAG_CC", compiler)
-    runner = _runner.Runner(Builder().finish(1, 1, [assign(output_slot(0), 17.5 * input_slot(0))]))
-    _runner.compile_together([runner], optimize=True)
-    assert runner._code.native is None
-    assert runner.run(runner.start(), np.full((3, 1), 2.0)).tolist() == [[35.0]] * 3
 
 
 def test_a_program_survives_json():

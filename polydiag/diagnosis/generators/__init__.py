@@ -9,6 +9,7 @@ from polydiag.diagnosis.generators._bank import (
 )
 from polydiag.diagnosis.generators._computation_sequence import ComputationSequence
 from polydiag.diagnosis.generators._generator import Generator, restored
+from polydiag.diagnosis.generators._kernel_generator import KernelGenerator
 from polydiag.diagnosis.generators._linear_filter import LinearFilter
 from polydiag.diagnosis.generators._set_test import Enclosure, SetTest
 from polydiag.diagnosis.generators._window_filter import WindowFilter
