@@ -14,3 +14,4 @@ from polydiag.expressions._numbers import (
     table_of,
 )
 from polydiag.expressions._parser import FUNCTION_NAMES, names_in, parse_equation
+from polydiag.expressions._printing import as_text

@@ -1,20 +1,55 @@
 """What the model classes share: they keep their arguments, and cannot be changed once built."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from polydiag._support.errors import PolydiagError, collecting, require_known, warn
 from polydiag._support.text import Printable
-from polydiag.expressions import Names, named_numbers
+from polydiag.expressions import Names, named_numbers, table_of
+
+LABELS = ("units", "descriptions")
+_LONGEST_LABEL = 1_000
+
+
+class _Inherited(dict[str, str]):
+    """Labels from the model that a copy is made of. Those of names that are gone are dropped."""
 
 
 class Immutable(Printable):
-    """Refuses assignment once the constructor has set `_sealed`."""
+    """Refuses assignment once the constructor has called `_seal`."""
 
     _given: dict[str, Any]
+    name: str
     parameters: Names
+    units: dict[str, str]
+    descriptions: dict[str, str]
+    remarks: tuple[str, ...]
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments as given, so `type(model)(**model.arguments)` is a copy."""
+        return {key: own_copy(value) for key, value in self._given.items() if value is not None}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some of the constructor's arguments changed. It repeats no warning."""
+        labels = {key: _Inherited(self._given[key]) for key in LABELS if key in self._given}
+        with collecting():
+            copy = type(self)(**(self._given | labels | changes))
+        for remark in copy.remarks if changes.get("check", True) else ():
+            if remark not in self.remarks:
+                warn(f"{copy.name!r}: {remark}")
+        return copy
+
+    def substitute(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Self:
+        """A copy with values for parameters, symbolic or not."""
+        changes = table_of(values, "the values") | named
+        written = table_of(self._given.get("parameters"), "parameters")
+        symbols = map(str, getattr(self, "symbols", ()))
+        require_known(changes, dict.fromkeys([*written, *symbols]), "parameter")
+        return self.replace(parameters=written | changes)
 
     def __setattr__(self, key: str, value: Any) -> None:
         if "_sealed" in vars(self):
@@ -29,6 +64,42 @@ class Immutable(Printable):
         if isinstance(given, list | tuple | np.ndarray) and len(given) == len(known):
             given = dict(zip(known, given, strict=True))
         return dict.fromkeys(known, default) | named_numbers(given, known, key, self.parameters)
+
+    def _label(self, units: Any, descriptions: Any, names: Iterable[str]) -> None:
+        """Take the units and descriptions, which may be given for `names` and for parameters."""
+        known = dict.fromkeys([*names, *self.parameters])
+        for key, given in zip(LABELS, (units, descriptions), strict=True):
+            table = table_of(given, key)
+            if isinstance(given, _Inherited):
+                table = {name: text for name, text in table.items() if name in known}
+            require_known(table, known, f"name in {key}:")
+            for name, text in table.items():
+                if not isinstance(text, str) or len(text) > _LONGEST_LABEL:
+                    raise PolydiagError(
+                        f"{key}.{name} must be text in quotes, of at most {_LONGEST_LABEL:,} "
+                        "characters."
+                    )
+            setattr(self, key, table)
+            self._given.pop(key, None)
+            self._given |= {key: dict(table)} if table else {}
+        if isinstance(self._given.get("faults"), str):  # such faults are added to their signals
+            added = {f"f_{name}": unit for name, unit in self.units.items()}
+            self.units = {name: added[name] for name in added if name in known} | self.units
+
+    def _labels_of(self, names: Iterable[str]) -> dict[str, Any]:
+        """`units` and `descriptions` for a model made from this one, in which `names` live on."""
+        kept = set(names)
+        return {
+            key: {name: text for name, text in getattr(self, key).items() if name in kept}
+            for key in LABELS
+        }
+
+    def _seal(self, remarks: Iterable[str], *, aloud: bool = True) -> None:
+        """End the constructor, and warn of what looks like a slip but may be meant."""
+        self.remarks = tuple(remarks)
+        self._sealed = True
+        for remark in self.remarks if aloud else ():
+            warn(f"{self.name!r}: {remark}")
 
 
 def own_copy(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The noise of a model: covariances per sample, and bounds."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
-from polydiag._support.errors import PolydiagError, require_known
-from polydiag.expressions import Names, table_of
+from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag.expressions import Names, named_numbers, table_of
 from polydiag.models._matrix import read_matrix
 
 
@@ -46,13 +47,18 @@ def _draw(covariance: Floats, samples: int, rng: np.random.Generator) -> Floats:
     return rng.standard_normal((samples, len(covariance))) @ square_root(covariance).T
 
 
-def read_noise(given: Any, outputs: int, states: int, names: Names | None = None) -> Noise:
-    """Check a `[noise]` table. `states` counts the equations that process noise can enter."""
-    keys = [field.name for field in fields(Noise)]
-    table = vars(given) if isinstance(given, Noise) else table_of(given, "noise")
-    require_known(table, keys, "key in noise:")
+def read_noise(
+    given: Any, output_names: Sequence[str], state_names: Sequence[str], names: Names
+) -> Noise:
+    """Check a `[noise]` table. `state_names` are for the equations that process noise can enter."""
+    table = _table(given)
+    require_known(table, [field.name for field in fields(Noise)], "key in noise:")
+    outputs, states = len(output_names), len(state_names)
+    if isinstance(table.get("Q"), Mapping) and "Bv" in table:
+        raise PolydiagError("noise.Q by name is noise on those states, so leave out noise.Bv.")
     values = {
-        key: _numbers(value, key, names or {}) for key, value in table.items() if value is not None
+        key: _numbers(value, key, output_names if key in ("R", "bound") else state_names, names)
+        for key, value in table.items()
     }
     R = _covariance(values["R"], "R", outputs, "output") if "R" in values else None
     Q = Bv = bound = None
@@ -75,7 +81,26 @@ def read_noise(given: Any, outputs: int, states: int, names: Names | None = None
     return Noise(R, Q, Bv, bound)
 
 
-def _numbers(given: Any, key: str, names: Names) -> Floats:
+def unnamed_outputs(given: Any, outputs: Sequence[str]) -> Iterator[str]:
+    """A sentence on the outputs that noise given by name leaves out."""
+    for key, value in _table(given).items():
+        named = table_of(value, key) if key != "Q" and isinstance(value, Mapping) else outputs
+        if left := [name for name in outputs if name not in named]:
+            yield (
+                f"noise.{key} leaves out {listed(left)}, taken as free of noise. Give each a "
+                "value, or 0 to confirm it."
+            )
+
+
+def _table(given: Any) -> dict[str, Any]:
+    table = vars(given) if isinstance(given, Noise) else table_of(given, "noise")
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def _numbers(given: Any, key: str, signals: Sequence[str], names: Names) -> Floats:
+    if isinstance(given, Mapping) and key != "Bv":
+        by_name = named_numbers(given, signals, f"noise.{key}", names)
+        return np.array([[by_name.get(name, 0.0) for name in signals]])
     matrix = read_matrix(given, f"noise.{key}", names)
     if matrix.symbols:
         raise PolydiagError(f"noise.{key} depends on a symbolic parameter. Give it in numbers.")

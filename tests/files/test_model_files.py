@@ -109,7 +109,7 @@ def test_brackets_in_text_and_comments_are_not_nesting(load):
     ("content", "message"),
     [
         ("", "no model"),
-        ("format = 2\n" + SMALL, "format 2.*Upgrade"),
+        ("format = 3\n" + SMALL, "format 3.*Upgrade"),
         ("format = 'one'\n" + SMALL, "version number"),
         ("ouptuts = []\n" + SMALL, "Did you mean 'outputs'"),
         (SMALL.replace("state_space", "statespace"), "Did you mean 'state_space'"),

@@ -1,3 +1,4 @@
 """Model files."""
 
 from polydiag.files.models._file import example_path, load_model
+from polydiag.files.models._writing import save_model

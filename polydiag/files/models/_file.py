@@ -10,18 +10,18 @@ from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError, require_known, suggest
 from polydiag.files._text import reading
 from polydiag.files._versions import checked_version
-from polydiag.files.models._toml import read_toml
+from polydiag.files.models._toml import parse_toml, read_toml
 from polydiag.models import EquationModel, LinearModel, UncertainModel
 
-FORMAT = 1
-_PLAIN_KEYS = ("name", "dt", "inputs", "outputs", "disturbances", "faults", "unknowns")
+FORMAT = 2
+PLAIN_KEYS = ("name", "dt", "precision", "inputs", "outputs", "disturbances", "faults", "unknowns")
 # The entries of these tables are the constructor's keywords; other tables are passed whole.
-_SPREAD_TABLES = {
+SPREAD_TABLES = {
     "state_space": ("A", "E", "Bu", "Bd", "Bf", "C", "Du", "Dd", "Df"),
     "transfer": ("Gu", "Gd", "Gf"),
     "uncertain": ("varying", "constant"),
 }
-_WHOLE_TABLES = (
+WHOLE_TABLES = (
     "parameters",
     "equations",
     "structure",
@@ -32,6 +32,8 @@ _WHOLE_TABLES = (
     "operating_point",
     "fault_sizes",
     "ranges",
+    "units",
+    "descriptions",
 )
 _TEXTBOOK_LETTERS = {"B": "Bu", "D": "Du", "G": "Gu"}
 
@@ -67,6 +69,11 @@ def load_model(path: PathLike, /, *, encoding: str | None = None, **overrides: A
         return _build({"name": Path(path).stem} | keywords)
 
 
+def from_text(text: str) -> Any:
+    """The model that a file with this text would give."""
+    return _build(_keywords(parse_toml(text)))
+
+
 def example_path(name: str) -> Path:
     """The file of a model that comes with polydiag, such as "f16"."""
     folder = Path(str(resources.files("polydiag") / "cases"))
@@ -79,14 +86,14 @@ def _keywords(document: dict[str, Any]) -> dict[str, Any]:
     checked_version(document.pop("format", FORMAT), FORMAT)
     keywords: dict[str, Any] = {}
     for key, value in document.items():
-        if key in _PLAIN_KEYS:
+        if key in PLAIN_KEYS:
             keywords[key] = value
-        elif key not in _SPREAD_TABLES and key not in _WHOLE_TABLES:
-            known = [*_PLAIN_KEYS, *_SPREAD_TABLES, *_WHOLE_TABLES, "format"]
+        elif key not in SPREAD_TABLES and key not in WHOLE_TABLES:
+            known = [*PLAIN_KEYS, *SPREAD_TABLES, *WHOLE_TABLES, "format"]
             raise PolydiagError(f"Unknown key {key!r}. {_remedy(key, known)}")
         elif not isinstance(value, dict):
             raise PolydiagError(f"{key} must be a table: write [{key}] on a line of its own.")
-        elif key in _SPREAD_TABLES:
+        elif key in SPREAD_TABLES:
             keywords |= _entries(key, value)
         else:
             _check_not_swallowed(key, value)
@@ -96,8 +103,8 @@ def _keywords(document: dict[str, Any]) -> dict[str, Any]:
 
 def _with_entry(keywords: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
     table, _, key = dotted.partition(".")
-    require_known([table], [*_SPREAD_TABLES, *_WHOLE_TABLES], "table")
-    if table in _SPREAD_TABLES:
+    require_known([table], [*SPREAD_TABLES, *WHOLE_TABLES], "table")
+    if table in SPREAD_TABLES:
         return _entries(table, {key: value})
     entries = keywords.get(table) or {}
     if not isinstance(entries, dict):
@@ -109,19 +116,19 @@ def _with_entry(keywords: dict[str, Any], dotted: str, value: Any) -> dict[str, 
 
 def _entries(table: str, entries: dict[str, Any]) -> dict[str, Any]:
     for key in entries:
-        if key not in _SPREAD_TABLES[table]:
-            remedy = _remedy(key, _SPREAD_TABLES[table])
+        if key not in SPREAD_TABLES[table]:
+            remedy = _remedy(key, SPREAD_TABLES[table])
             raise PolydiagError(f"Unknown key {key!r} in [{table}]. {remedy}")
     return entries
 
 
 def _remedy(key: str, known: Iterable[str]) -> str:
-    if key in _PLAIN_KEYS:
+    if key in PLAIN_KEYS:
         return "Move it above the first [table]."
     letter = _TEXTBOOK_LETTERS.get(key, key)
     if letter in known:
         return f"Did you mean {letter!r}?"
-    for table, keys in _SPREAD_TABLES.items():
+    for table, keys in SPREAD_TABLES.items():
         if letter in keys:
             return f"It belongs under [{table}]."
     return suggest(key, known)
@@ -150,12 +157,12 @@ def _build(keywords: dict[str, Any]) -> Any:
 def _kind(keywords: dict[str, Any]) -> tuple[Any, str]:
     if keywords.keys() & {"equations", "structure", "derivatives"}:
         return EquationModel, "given by [equations] or [structure]"
-    if not keywords.keys() & {*_SPREAD_TABLES["state_space"], *_SPREAD_TABLES["transfer"]}:
+    if not keywords.keys() & {*SPREAD_TABLES["state_space"], *SPREAD_TABLES["transfer"]}:
         raise PolydiagError(
             "there is no model in it. Add [state_space], [transfer], [equations] or [structure]."
         )
     values = dict(keywords.get("parameters") or {}).values()
     intervals = any(isinstance(value, list | tuple) for value in values)
-    if intervals or keywords.keys() & set(_SPREAD_TABLES["uncertain"]):
+    if intervals or keywords.keys() & set(SPREAD_TABLES["uncertain"]):
         return UncertainModel, "with uncertain parameters"
     return LinearModel, "given by [state_space] or [transfer]"

@@ -32,12 +32,20 @@ def read_toml(path: PathLike, encoding: str | None = None) -> dict[str, Any]:
     """The file's tables, with floats as `Decimal`."""
     with open(path, "rb") as stream:
         data = stream.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
+    _check_length(len(data))
+    return parse_toml(decode(data, path, encoding))
+
+
+def _check_length(length: int) -> None:
+    if length > MAX_BYTES:
         raise PolydiagError(
             f"the file is larger than the limit of {MAX_BYTES // 2**20} MB for a model. "
             "Save large matrices as .npz or .mat."
         )
-    text = decode(data, path, encoding)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    _check_length(len(text))
     _check_limits(text)
     try:
         # TOML wants quotes round a key with accents, which nobody expects of a parameter's name.

@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy
 
-from polydiag._support.errors import PolydiagError, require_known, warn
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.names import model_name, require_distinct, signal_names
 from polydiag._support.text import printable
 from polydiag.expressions import named_numbers, parameter_values, sample_time, table_of
 from polydiag.models._immutable import Immutable, own_copy
-from polydiag.models._noise import read_noise
+from polydiag.models._noise import read_noise, unnamed_outputs
 from polydiag.models.equations import _checks as checks
 from polydiag.models.equations import _sources as sources
-from polydiag.models.equations._reading import Derivative, Reader, Variables, entries
+from polydiag.models.equations._reading import Reader, entries, kind_of_entry
 from polydiag.models.equations._terms import Equation, der, read_functions, read_ranges
 
 _GROUPS = ("unknowns", "inputs", "outputs", "disturbances", "faults")
@@ -28,7 +28,8 @@ class EquationModel(Immutable):
     ----------
     equations : mapping from names, or a list to be numbered ``e1``, ``e2``, ...
         Each is text such as ``"der(x) = -a*x + u"``, a sympy ``Eq``, or a sympy expression
-        that equals zero. In sympy, write `EquationModel.der` or ``x(t).diff(t)``.
+        that equals zero. In sympy, write `EquationModel.der` or ``x(t).diff(t)``. To keep an
+        order among all kinds, ``{"structure": ...}`` or ``{"derivatives": ...}`` may stand here.
     structure : mapping
         Equations known only by their variables, such as ``["der(x)", "x", "u"]``.
     derivatives : mapping
@@ -44,8 +45,11 @@ class EquationModel(Immutable):
         For a variable ``[low, high]``, ``"positive"``, ``"negative"``, ``"nonnegative"`` or
         ``"nonpositive"``.
     noise : mapping
-        ``R`` on the outputs, and ``Q`` (with ``Bv``) on the derivatives of `states`.
+        ``R`` on the outputs, and ``Q`` (with ``Bv``) on the derivatives of `states`. Both may
+        be given by name, as in ``{"R": {"y": 0.01}}``.
     initial, operating_point, fault_sizes : mappings from names to numbers
+    units, descriptions : mappings from names to text
+        For variables, parameters and equations. They label results, and convert nothing.
     dt : float, optional
         The sample time of a discrete model, in which ``der(x)`` is the forward difference.
     check : bool
@@ -91,6 +95,8 @@ class EquationModel(Immutable):
         initial: Mapping[str, Any] | None = None,
         operating_point: Mapping[str, Any] | None = None,
         fault_sizes: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        descriptions: Mapping[str, str] | None = None,
         dt: Any = None,
         name: str = "model",
         check: bool = True,
@@ -118,7 +124,7 @@ class EquationModel(Immutable):
         self._take({label: reader.read(label, entry) for label, entry in written.items()})
 
         self.ranges = read_ranges(ranges, [*self.variables, *values], values)
-        self.noise = read_noise(noise, len(self.outputs), len(self.states), values)
+        self.noise = read_noise(noise, self.outputs, self.states, values)
         self.initial = named_numbers(initial, self.unknowns, "initial", values)
         signals = [x for x in self.variables if x not in self.faults]
         self.operating_point = named_numbers(operating_point, signals, "operating_point", values)
@@ -132,13 +138,13 @@ class EquationModel(Immutable):
         self._given = own_copy(groups | tables) | {"name": name, "dt": dt, "equations": written}
         used = (reader.mentioned | checks.names_in_values(tables)) - self.variables.keys()
         used.update(*self.structure.values())
-        self.remarks = (
+        self._label(units, descriptions, [*self.variables, *self.functions, *self.structure])
+        remarks = (
             *checks.unused_names(declared, used),
             *checks.undetermined(self.structure, self.unknowns),
+            *unnamed_outputs(noise, self.outputs),
         )
-        for remark in self.remarks if check else ():
-            warn(f"{self.name!r}: {remark}")
-        self._sealed = True
+        self._seal(remarks, aloud=check)
 
     def _take(self, records: dict[str, Equation]) -> None:
         self._records = records
@@ -202,23 +208,9 @@ class EquationModel(Immutable):
 
     def replace(self, **changes: Any) -> "EquationModel":
         """A copy with some of the constructor's arguments changed. It repeats no warning."""
-        given = dict(self._given)
         if changes.keys() & {"equations", "structure", "derivatives"}:
-            given |= _by_kind(given["equations"])
-        given |= changes | {"check": False}
-        copy = EquationModel(**given)
-        for remark in copy.remarks if changes.get("check", True) else ():
-            if remark not in self.remarks:
-                warn(f"{copy.name!r}: {remark}")
-        return copy
-
-    def substitute(
-        self, values: Mapping[Any, Any] | None = None, /, **named: Any
-    ) -> "EquationModel":
-        """A copy with values for parameters, symbolic or not."""
-        changes = table_of(values, "the values") | named
-        require_known(changes, self.parameters, "parameter")
-        return self.replace(parameters=table_of(self._given["parameters"], "parameters") | changes)
+            changes = _by_kind(self._given["equations"]) | changes
+        return super().replace(**changes)
 
     def bind(self, /, **callables: Callable[..., float]) -> "EquationModel":
         """A copy in which declared external functions have these Python callables."""
@@ -264,14 +256,13 @@ def _in_order(equations: Any, structure: Any, derivatives: Any) -> dict[str, Any
     require_distinct({"equations": written, "structure": listed, "derivatives": pairs})
     if not (written or listed or pairs):
         raise PolydiagError("The model has no equations. Give [equations] or [structure].")
-    written |= {name: Variables(own_copy(value)) for name, value in listed.items()}
-    return written | {name: Derivative(own_copy(value)) for name, value in pairs.items()}
+    written |= {name: {"structure": value} for name, value in listed.items()}
+    return own_copy(written | {name: {"derivatives": value} for name, value in pairs.items()})
 
 
 def _by_kind(written: dict[str, Any]) -> dict[str, Any]:
-    items = written.items()
-    return {
-        "equations": {k: v for k, v in items if not isinstance(v, Variables | Derivative)},
-        "structure": {k: v.names for k, v in items if isinstance(v, Variables)},
-        "derivatives": {k: v.pair for k, v in items if isinstance(v, Derivative)},
-    }
+    tables: dict[str, Any] = {"equations": {}, "structure": {}, "derivatives": {}}
+    for name, entry in written.items():
+        kind, content = kind_of_entry(entry)
+        tables[kind][name] = content
+    return tables

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import sympy
@@ -24,18 +23,11 @@ from polydiag.models.equations._terms import (
 _DERIVATIVE = re.compile(r"der\((.+)\)", re.DOTALL)
 
 
-@dataclass(frozen=True)
-class Variables:
-    """An entry of `[structure]` that stands among other equations."""
-
-    names: Any
-
-
-@dataclass(frozen=True)
-class Derivative:
-    """An entry of `[derivatives]` that stands among other equations."""
-
-    pair: Any
+def kind_of_entry(entry: Any) -> tuple[str, Any]:
+    """The table that an equation belongs to, and what would stand there."""
+    if isinstance(entry, Mapping) and list(entry) in (["structure"], ["derivatives"]):
+        return next(iter(entry.items()))
+    return "equations", entry
 
 
 def entries(given: Any, key: str, first: int) -> dict[str, Any]:
@@ -58,11 +50,10 @@ class Reader:
         self.mentioned: set[str] = set()
 
     def read(self, name: str, given: Any) -> Equation:
-        if isinstance(given, Variables):
-            return self._structure(given.names, f"structure.{name}")
-        if isinstance(given, Derivative):
-            return self._derivative(given.pair, f"derivatives.{name}")
-        where = f"equations.{name}"
+        kind, given = kind_of_entry(given)
+        where = f"{kind}.{name}"
+        if kind != "equations":
+            return (self._structure if kind == "structure" else self._derivative)(given, where)
         if isinstance(given, str):
             left, right = parse_equation(given, self.names, where=where, functions=self.functions)
             self.mentioned |= names_in(given)

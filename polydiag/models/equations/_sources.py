@@ -11,7 +11,6 @@ from polydiag._support.errors import PolydiagError, require_known, warn
 from polydiag._support.names import numbered, signal_names
 from polydiag.expressions import exact_value, real_number, table_of
 from polydiag.models._kinds import as_model, kind_of
-from polydiag.models.equations._reading import Derivative, Variables
 from polydiag.models.equations._terms import der
 
 _STATE, _RATE = 2, 3  # how an incidence matrix marks the two variables of a derivative equation
@@ -39,9 +38,11 @@ def incidence_keywords(X: Any, F: Any, Z: Any, names: Mapping[str, Any]) -> Keyw
     equations: dict[str, Any] = {}
     for label, row in zip(labels, np.hstack([marks for marks, _ in blocks]), strict=True):
         if row.max(initial=0) <= 1:
-            equations[label] = Variables(list(variables[row > 0]))
+            equations[label] = {"structure": list(variables[row > 0])}
         elif sorted(row[row > 0]) == [_STATE, _RATE]:
-            equations[label] = Derivative([*variables[row == _RATE], *variables[row == _STATE]])
+            equations[label] = {
+                "derivatives": [*variables[row == _RATE], *variables[row == _STATE]]
+            }
         else:
             raise PolydiagError(
                 f"Equation {label!r}: a row that marks a derivative holds one 3 (dx), one 2 (x) "
@@ -119,7 +120,8 @@ def toolbox_keywords(definition: Any, inputs: Any, parameters: Any, functions: A
 def _relation(given: Any) -> Any:
     if not isinstance(given, list | tuple):
         return given
-    return Derivative(given[:2]) if len(given) == 3 and given[2] == "diff" else Variables(given)
+    is_derivative = len(given) == 3 and given[2] == "diff"
+    return {"derivatives": given[:2]} if is_derivative else {"structure": given}
 
 
 def linear_keywords(given: Any, *, structure_only: bool) -> Keywords:
@@ -149,7 +151,7 @@ def linear_keywords(given: Any, *, structure_only: bool) -> Keywords:
     lefts = rows(E=advanced) + [[output] for output in y]
     rights = rows(A=x, Bu=u, Bd=d, Bf=f) + rows(C=x, Du=u, Dd=d, Df=f)
     equations = {
-        name: Variables([_spelt(term) for term in left + right])
+        name: {"structure": [_spelt(term) for term in left + right]}
         if structure_only
         else (sympy.Add(*left), sympy.Add(*right))
         for name, left, right in zip(numbered("e", len(lefts)), lefts, rights, strict=True)
@@ -165,6 +167,7 @@ def linear_keywords(given: Any, *, structure_only: bool) -> Keywords:
         "initial": dict(zip(states, model.initial.values(), strict=True)),
         "operating_point": offsets,
         "fault_sizes": model.fault_sizes,
+        **model._labels_of([*model.operating_point, *model.faults, *states]),
     }
 
 

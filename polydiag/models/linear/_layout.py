@@ -8,7 +8,7 @@ import sympy
 
 from polydiag._support.errors import PolydiagError
 from polydiag._support.names import numbered, signal_names
-from polydiag.expressions import Names, rounding_of, table_of
+from polydiag.expressions import EPSILON, Names, real_number, rounding_of, table_of
 from polydiag.models._matrix import Matrix, read_matrix, side_by_side
 from polydiag.models.linear._realization import realize
 
@@ -29,6 +29,7 @@ TRANSFER = {
     "Gd": ("outputs", "disturbances"),
     "Gf": ("outputs", "faults"),
 }
+_COARSEST = 0.01
 _PREFIXES = {"inputs": "u", "outputs": "y", "disturbances": "d", "faults": "f"}
 _FAULT_SITES = {"actuators": ["inputs"], "sensors": ["outputs"], "all": ["inputs", "outputs"]}
 
@@ -65,10 +66,24 @@ def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol)
         names["faults"] += tuple(f"f_{name}" for name in names[site])
     values = table_of(given.get("parameters"), "parameters").values()
     rounding = max([*(matrix.rounding for matrix in matrices.values()), *map(rounding_of, values)])
-    if not is_transfer:
-        return Layout(matrices, names, None, rounding)
-    transfer = {letter: matrix.symbolic() for letter, matrix in matrices.items()}
-    return Layout(realize(transfer, variable, rounding), names, transfer, rounding)
+    transfer = None
+    if is_transfer:
+        transfer = {letter: matrix.symbolic() for letter, matrix in matrices.items()}
+        matrices = realize(transfer, variable, rounding)
+    if "precision" in given:
+        rounding = _stated_precision(given["precision"])
+        matrices = {letter: Matrix(matrix.entries, rounding) for letter, matrix in matrices.items()}
+    return Layout(matrices, names, transfer, rounding)
+
+
+def _stated_precision(given: Any) -> float:
+    precision = real_number(given, "precision")
+    if not 0 <= precision <= _COARSEST:
+        raise PolydiagError(
+            f"precision is the relative error of the numbers, such as 1e-9, from 0 (exact) to "
+            f"{_COARSEST}; not {precision:g}. For larger errors, give parameters as [low, high]."
+        )
+    return precision and max(precision, EPSILON)
 
 
 def _read_all(

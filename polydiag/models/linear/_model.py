@@ -13,10 +13,10 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag._support.names import model_name, numbered, require_distinct
 from polydiag._support.text import printable
-from polydiag.expressions import parameter_values, sample_time, table_of
-from polydiag.models._immutable import Immutable, own_copy
+from polydiag.expressions import parameter_values, sample_time
+from polydiag.models._immutable import LABELS, Immutable, own_copy
 from polydiag.models._matrix import Matrix
-from polydiag.models._noise import read_noise
+from polydiag.models._noise import read_noise, unnamed_outputs
 from polydiag.models.linear._foreign import is_system, system_keywords
 from polydiag.models.linear._layout import STATE_SPACE, TRANSFER, lay_out
 from polydiag.models.linear._sampling import sampled_keywords
@@ -51,9 +51,15 @@ class LinearModel(Immutable):
     parameters : mapping
         Values for names in expressions; ``"symbolic"`` keeps one a symbol.
     noise : mapping
-        Covariances per sample ``R`` and ``Q`` (with ``Bv``), or ``bound``.
+        Covariances per sample ``R`` and ``Q`` (with ``Bv``), or ``bound``. Each may be given
+        by name, as in ``{"R": {"y1": 0.01}}``.
     initial, operating_point, fault_sizes : mappings from names to numbers
         The states are named ``x1``, ``x2``, ...
+    units, descriptions : mappings from names to text
+        For signals, faults, states and parameters. They label results, and convert nothing.
+    precision : float, optional
+        The relative error of the numbers, such as 1e-9 after numerical linearization, or 0 if
+        they are exact. It sets `rounding`, which is otherwise judged from their digits.
 
     Examples
     --------
@@ -91,6 +97,9 @@ class LinearModel(Immutable):
         initial: Any = None,
         operating_point: Mapping[str, Any] | None = None,
         fault_sizes: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        descriptions: Mapping[str, str] | None = None,
+        precision: Any = None,
         **misspelt: Any,
     ) -> None:
         arguments = locals()
@@ -116,14 +125,15 @@ class LinearModel(Immutable):
         self.symbols = tuple(sorted(found, key=str))
         require_distinct({**layout.names, "parameters": self.parameters})
 
-        self.noise = read_noise(noise, len(self.outputs), equations, self.parameters)
+        self.noise = read_noise(noise, self.outputs, numbered("x", equations), self.parameters)
         if self.transfer is not None and self.noise.Q is not None:
             raise PolydiagError("noise.Q needs states, which transfer matrices lack. Use A, Bu, C.")
         self.initial = self._table("initial", numbered("x", self.states), 0.0)
         signals = (*self.inputs, *self.outputs, *self.disturbances)
         self.operating_point = self._table("operating_point", signals, 0.0)
         self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
-        self._sealed = True
+        self._label(units, descriptions, [*signals, *self.faults, *self.initial])
+        self._seal(unnamed_outputs(noise, self.outputs))
 
     @property
     def is_descriptor(self) -> bool:
@@ -151,21 +161,10 @@ class LinearModel(Immutable):
 
     def replace(self, **changes: Any) -> "LinearModel":
         """A copy with some of the constructor's arguments changed."""
-        _require_keywords(changes)
-        copy = LinearModel(**(self._given | changes))
-        if changes.keys() <= {"name", "initial", "operating_point", "fault_sizes"}:
+        copy = super().replace(**changes)
+        if changes.keys() <= {"name", "initial", "operating_point", "fault_sizes", *LABELS}:
             vars(copy)["continuous"] = self.continuous and self.continuous.replace(**changes)
         return copy
-
-    def substitute(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> "LinearModel":
-        """A copy with values for parameters, symbolic or not."""
-        changes = table_of(values, "the values") | named
-        require_known(
-            changes, dict.fromkeys([*self.parameters, *map(str, self.symbols)]), "parameter"
-        )
-        return self.replace(
-            parameters=table_of(self._given.get("parameters"), "parameters") | changes
-        )
 
     def sample(self, dt: Any) -> "LinearModel":
         """The discrete model for inputs, disturbances and faults held over each `dt` seconds."""

@@ -135,4 +135,5 @@ def sampled_keywords(model: "LinearModel", dt: float) -> dict[str, Any]:
         **{key: getattr(model, key) for key in kept},
         "noise": vars(model.noise) | ({"Bv": Bv} if Bv.size else {"Bv": None, "Q": None}),
         "initial": initial,
+        **model._labels_of([*model.operating_point, *model.faults]),
     }

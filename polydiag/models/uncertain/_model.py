@@ -13,7 +13,7 @@ from polydiag.expressions import EPSILON, sample_time
 from polydiag.models._immutable import Immutable, own_copy
 from polydiag.models._kinds import checked_step
 from polydiag.models._matrix import from_sympy
-from polydiag.models._noise import read_noise
+from polydiag.models._noise import read_noise, unnamed_outputs
 from polydiag.models.linear import LinearModel
 from polydiag.models.uncertain._reading import LETTERS, read_uncertain
 from polydiag.models.uncertain._sampling import sampled_matrices
@@ -42,7 +42,7 @@ class UncertainModel(Immutable):
     noise : mapping
         ``bound``: the largest error of each output.
     dt, name, inputs, outputs, disturbances, faults, initial, operating_point, fault_sizes
-        As for `LinearModel`.
+        As for `LinearModel`, and so are `units`, `descriptions` and `precision`.
 
     Attributes
     ----------
@@ -91,6 +91,9 @@ class UncertainModel(Immutable):
         initial: Any = None,
         operating_point: Mapping[str, Any] | None = None,
         fault_sizes: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        descriptions: Mapping[str, str] | None = None,
+        precision: Any = None,
         **misspelt: Any,
     ) -> None:
         arguments = locals()
@@ -111,7 +114,7 @@ class UncertainModel(Immutable):
         self.disturbances, self.faults = names["disturbances"], names["faults"]
         self.states, self.rounding = self.A.shape[0], reading.layout.rounding
 
-        self.noise = read_noise(noise, len(self.outputs), self.states, self.parameters)
+        self.noise = read_noise(noise, self.outputs, numbered("x", self.states), self.parameters)
         if self.noise.is_gaussian:
             raise PolydiagError(
                 "noise.R and noise.Q describe noise without bounds, under which no alarm can be "
@@ -121,12 +124,8 @@ class UncertainModel(Immutable):
         signals = (*self.inputs, *self.outputs, *self.disturbances)
         self.operating_point = self._table("operating_point", signals, 0.0)
         self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
-        self._sealed = True
-
-    def replace(self, **changes: Any) -> "UncertainModel":
-        """A copy with some of the constructor's arguments changed."""
-        _require_keywords(changes)
-        return UncertainModel(**(self._given | changes))
+        self._label(units, descriptions, [*signals, *self.faults, *self.initial, *self.variables])
+        self._seal(unnamed_outputs(noise, self.outputs))
 
     def nominal(self) -> LinearModel:
         """The linear model at the centre of the box, with the same noise bound."""
@@ -161,7 +160,7 @@ class UncertainModel(Immutable):
 
     def _keywords(self, matrices: Mapping[str, MultivariateMatrix], rounding: float) -> Any:
         entries = {key: from_sympy(value.to_sympy(), rounding) for key, value in matrices.items()}
-        return entries | {key: getattr(self, key) for key in _SETTINGS}
+        return entries | _settings(self)
 
     def __str__(self) -> str:
         time = "continuous" if self.dt is None else f"dt = {self.dt:g}"
@@ -187,6 +186,11 @@ def _require_keywords(keys: Mapping[str, Any]) -> None:
     require_known(keys, _KEYWORDS, "key for an uncertain model:")
 
 
+def _settings(model: UncertainModel | LinearModel) -> dict[str, Any]:
+    labels = model._labels_of([*model.operating_point, *model.faults, *model.initial])
+    return {key: getattr(model, key) for key in _SETTINGS} | labels
+
+
 def with_bounded_noise(model: LinearModel) -> UncertainModel:
     """A linear model as one whose only uncertainty is its `noise.bound`."""
     if model.noise.bound is None or (model.noise.Q is not None and model.noise.Q.any()):
@@ -195,6 +199,6 @@ def with_bounded_noise(model: LinearModel) -> UncertainModel:
             "outputs, and no noise.Q."
         )
     matrices: dict[str, Any] = {letter: model._numeric(letter) for letter in (*LETTERS, "E")}
-    settings = {key: getattr(model, key) for key in _SETTINGS}
+    settings = _settings(model)
     settings["noise"] = {"bound": model.noise.bound}
     return UncertainModel(**matrices, **settings, dt=model.exact_dt)
