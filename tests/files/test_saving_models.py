@@ -55,7 +55,7 @@ MADE = {
         scipy.sparse.eye(2) * -1 / 3, np.array([1, 2]), np.float32([[1 / 7, 1]]), initial=[1, 2]
     ),
     "sympy": lambda: LinearModel(sympy.Matrix([[-k]]), [[Fraction(1, 3)]], [[sympy.sqrt(2)]]),
-    "sampled": lambda: load_model(example_path("f16")).sample(Fraction(1, 30)),
+    "sampled": lambda: LinearModel([[-1]], [[1]], [[2]], noise={"Q": 1}).sample(Fraction(1, 30)),
     "integrator": lambda: LinearModel([[0]], [[1]], [[1]], outputs=['a "b"\n']).sample(0.5),
     "control": lambda: LinearModel(control.tf([0.3, 1], [3, 2, 1]), faults="all"),
     "certain": lambda: UncertainModel([[0.5]], [[1]], [[1]], dt=1, noise={"bound": 0.1}),
