@@ -9,19 +9,19 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError, warn
-from polydiag.commissioning import thresholds as _calibration
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.checks import Loop, Responses, leakage
-from polydiag.commissioning.ranking import rank_by_response
+from polydiag.commissioning.ranking import Background, StepResponse, rank_faults
+from polydiag.commissioning.thresholds import Run, cross_validated, from_noise
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, one_test_each
 from polydiag.diagnosis.generators import Bank, checked_values, each_log, residual_runs
-from polydiag.models import LinearModel, Noise
+from polydiag.models import LinearModel
 
 LEAKAGE_TARGET = 1e-8
 _CHECKED_FREQUENCIES, _KEPT_FREQUENCIES = 200, 24
 _ROUNDING = 1e-11  # of the signals' size: what arithmetic alone may leave in a residual
-_NOISE_BASIS = "the model's noise"
+_RIDGE = 1e-4  # residuals may be exactly dependent, and a model never is exactly right
 
 
 def known_signals(model: LinearModel) -> tuple[tuple[str, ...], Floats]:
@@ -90,9 +90,11 @@ def _completed(decision: Decision, loop: Loop, request: DesignRequest) -> Decisi
     impulses = loop.over_time()
     gains = np.abs(impulses.signals).sum(axis=0)
     if request.normal is None:
-        decision, correlation = _from_noise(decision, loop.model, impulses, gains, request)
+        decision, covariance = _from_noise(
+            decision, loop.model, impulses, gains, request.false_alarm
+        )
     else:
-        decision, correlation = _from_log(decision, loop, gains, request)
+        decision, covariance = _from_log(decision, loop, gains, request)
     learnt = {}
     for fault, logs in request.faulty.items():
         z = _normalized(decision, residual_runs(loop.generators, loop.signals, logs, request.dt))
@@ -100,12 +102,17 @@ def _completed(decision: Decision, loop: Loop, request: DesignRequest) -> Decisi
             raise PolydiagError(f"The log for {fault!r} ends within start-up. Give a longer one.")
         learnt[loop.model.faults.index(fault)] = z.mean(axis=0)
     steps = impulses.faults.cumsum(axis=0) / decision.scale[:, None]
-    return replace(
-        decision, ranking=rank_by_response(correlation, decision.signature, steps, learnt)
-    )
+    effects = [
+        (fault, StepResponse(steps[:, :, fault], reaches, learnt.get(fault)))
+        for fault, reaches in enumerate(decision.signature.T)
+        if reaches.any()
+    ]
+    np.fill_diagonal(covariance, 1 + _RIDGE)
+    background = Background(len(covariance), covariance)
+    return replace(decision, ranking=rank_faults(effects, steps.shape[2], background))
 
 
-def _normalized(decision: Decision, runs: Sequence[_calibration.Run]) -> Floats:
+def _normalized(decision: Decision, runs: Sequence[Run]) -> Floats:
     return np.vstack([decision.normalized(*run)[run[1].all(axis=1)] for run in runs])
 
 
@@ -115,70 +122,41 @@ def _from_log(
     logs = [checked_values(log, loop.signals, request.dt) for log in each_log(request.normal)]
     runs = [Bank(loop.generators, loop.signals).advance(values) for values in logs]
     sizes = np.fmax.reduce(np.abs(np.vstack(logs)), axis=0, initial=0)
-    decision = _calibration.cross_validated(
+    decision = cross_validated(
         decision, runs, request.false_alarm, least_scale=_ROUNDING * gains @ sizes
     )
     z = _normalized(decision, runs)
-    return decision, _with_unit_diagonal(z.T @ z / len(z))
-
-
-def _with_unit_diagonal(covariance: Floats) -> Floats:
-    return covariance + np.diag(1 - np.diag(covariance))
+    return decision, z.T @ z / len(z)
 
 
 def _from_noise(
-    decision: Decision,
-    model: LinearModel,
-    impulses: Responses,
-    gains: Floats,
-    request: DesignRequest,
+    decision: Decision, model: LinearModel, impulses: Responses, gains: Floats, rate: float
 ) -> tuple[Decision, Floats]:
-    outputs = len(model.outputs)
-    stated = model.noise.is_gaussian or (model.noise.bound is not None and model.noise.bound.any())
-    noise = model.noise if stated else Noise(R=np.eye(outputs))
-    bounded = noise.R is None and noise.bound is not None
-    R = np.diag(noise.bound**2 / 3) if noise.R is None and noise.bound is not None else noise.R
-    paths = np.concatenate([impulses.signals[:, :, :outputs], impulses.process_noise], axis=2)
-    parts = [(impulses.signals[:, :, :outputs], R), (impulses.process_noise, noise.Q)]
-    shaped = np.concatenate([h @ square_root(S) for h, S in parts if S is not None], axis=2)
-    covariance = np.einsum("tic,tjc->ij", shaped, shaped)
+    noise, outputs = model.noise, len(model.outputs)
+    bounded = noise.R is None and noise.bound is not None and bool(noise.bound.any())
+    R = np.diag(noise.bound**2 / 3) if bounded and noise.bound is not None else noise.R
+    stated = noise.is_gaussian or bounded
+    sources = [
+        (impulses.process_noise, noise.Q),
+        (impulses.signals[:, :, :outputs], R if stated else np.eye(outputs)),
+    ]
+    roots = [
+        (h, np.sqrt(S) if bounded and S is R else square_root(S))
+        for h, S in sources
+        if S is not None
+    ]
+    paths = np.concatenate([h @ root for h, root in roots], axis=2)
+    covariance = np.einsum("tic,tjc->ij", paths, paths)
     # Where no noise reaches a residual, signals of up to a thousand times their offset may round.
     least = 1e3 * _ROUNDING * gains @ np.maximum(np.abs(known_signals(model)[1]), 1)
-    deviation = np.sqrt(np.diag(covariance))
-    silent = deviation <= 1e-12 * gains.sum(axis=1) * np.sqrt(_largest_variance(R, noise.Q))
-    scale = np.where(silent, least, deviation)
-    correlation = _with_unit_diagonal(covariance / np.outer(scale, scale))
-    decision = replace(decision, scale=scale)
-    if not stated:
-        return decision, correlation
-    if silent.any():
-        warn(
-            f"The model's noise does not reach {decision.tests[silent.argmax()].name!r}, "
-            "so its threshold is at rounding level. Give every output some noise in R."
-        )
-    if request.rule is None and not bounded:
-        thresholds = _calibration.gaussian_thresholds(decision, correlation, request.false_alarm)
-        decision = replace(decision, thresholds=thresholds, false_alarm=request.false_alarm)
-        return replace(decision, basis=_NOISE_BASIS), correlation
-    run = simulated_noise(noise, paths, outputs, request)
-    return _calibration.calibrated(decision, [run], request.false_alarm, _NOISE_BASIS), correlation
-
-
-def _largest_variance(*covariances: Floats | None) -> float:
-    return max(float(S.max(initial=0)) for S in covariances if S is not None)
-
-
-def simulated_noise(
-    noise: Noise, paths: Floats, outputs: int, request: DesignRequest
-) -> _calibration.Run:
-    """A long fault-free run, from the impulse responses to output noise and then process noise."""
-    from scipy.signal import oaconvolve
-
-    # Alarms under a rule come in bursts, so it takes many of them to measure a rate.
-    samples = int(np.clip(4000 / request.false_alarm, 200_000, 3_000_000)) + len(paths)
-    rng = np.random.default_rng(0)
-    draws = np.hstack([noise.measurement(samples, outputs, rng), noise.process(samples, rng)])
-    residuals = np.zeros((samples - len(paths), paths.shape[1]))
-    for cause, draw in enumerate(draws.T):
-        residuals += oaconvolve(draw[:, None], paths[:, :, cause], axes=0)[len(paths) : samples]
-    return residuals, np.ones(residuals.shape, dtype=bool)
+    deviation, loudest = np.sqrt(np.diag(covariance)), max(abs(r).max(initial=0) for _, r in roots)
+    silent = deviation <= 1e-12 * gains.sum(axis=1) * loudest
+    decision = replace(decision, scale=np.where(silent, least, deviation))
+    if stated:
+        if silent.any():
+            warn(
+                f"The model's noise does not reach {decision.tests[silent.argmax()].name!r}, "
+                "so its threshold is at rounding level. Give every output some noise in R."
+            )
+        decision = from_noise(decision, paths, rate, uniform=outputs * bounded)
+    return decision, covariance / np.outer(decision.scale, decision.scale)

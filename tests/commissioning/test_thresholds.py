@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 from polydiag import Cusum, Persistence, PolydiagError, PolydiagWarning, simulate
 from polydiag.commissioning._linear_bank import bank_diagnoser
 from polydiag.commissioning._request import DesignRequest
-from polydiag.commissioning.thresholds._calibration import gaussian_thresholds, upper_quantile
+from polydiag.commissioning.thresholds import from_noise, upper_quantile
 from polydiag.diagnosis.decision._decision import Decision, one_test_each
 from polydiag.diagnosis.decision._rules import indicators, initial_memory, read_rule
 
@@ -53,7 +53,8 @@ def test_cusum_sees_a_fault_that_single_samples_miss():
 @pytest.mark.parametrize("correlation", [0, 0.6, 0.999])
 def test_gaussian_thresholds_against_quadrature(correlation):
     matrix = np.array([[1, correlation], [correlation, 1]])
-    level, _ = gaussian_thresholds(Decision(one_test_each("ab"), np.ones((2, 0))), matrix, 0.01)
+    decision = Decision(one_test_each("ab"), np.ones((2, 0)))
+    level, _ = from_noise(decision, np.linalg.cholesky(matrix)[None], 0.01).thresholds
     inside = multivariate_normal(cov=matrix).cdf([level] * 2, lower_limit=[-level] * 2)
     assert 1 - inside == pytest.approx(0.01, rel=0.02)
 

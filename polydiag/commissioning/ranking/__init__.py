@@ -1,13 +1,19 @@
-"""Hypotheses by which the faults are ranked."""
+"""Ranking faults on one sample. A method says what each fault does; `rank_faults` does the rest."""
 
-from polydiag.commissioning.ranking._by_angle import (
-    FEWEST_SPARE,
+from polydiag.commissioning.ranking._costs import (
     LEARNT_ANGLE,
     MODEL_ANGLE,
-    FaultShape,
-    ranking_by_angle,
+    Background,
+    Effect,
+    rank_faults,
     span,
     spread_of,
 )
-from polydiag.commissioning.ranking._by_response import rank_by_response
-from polydiag.commissioning.ranking._learnt_faults import FaultTrace, learnt_ranking
+from polydiag.commissioning.ranking._for_pca import learnt_ranking, ranking_by_angle
+from polydiag.commissioning.ranking._modelled import (
+    FEWEST_SPARE,
+    FaultPattern,
+    FaultShape,
+    StepResponse,
+)
+from polydiag.commissioning.ranking._recorded import FaultCloud, FaultTrace

@@ -1,12 +1,13 @@
-"""Thresholds that give the false-alarm rate asked for."""
+"""Thresholds that give the false-alarm rate asked for, from logs or from a model's noise."""
 
-from polydiag.commissioning.thresholds._calibration import (
-    Run,
+from polydiag.commissioning.thresholds._from_log import (
+    CROSS_VALIDATION,
     calibrated,
+    calibrated_on_norms,
     cross_validated,
-    gaussian_thresholds,
     recalibrated,
-    upper_quantile,
 )
-from polydiag.commissioning.thresholds._norms import CROSS_VALIDATION, calibrated_on_norms
+from polydiag.commissioning.thresholds._from_noise import NOISE_BASIS, from_noise
+from polydiag.commissioning.thresholds._levels import Run, upper_quantile
 from polydiag.commissioning.thresholds._rate import Rate, checked_rate, is_per_time
+from polydiag.commissioning.thresholds._slow_noise import SlowNoise, uncertainty, wandering

@@ -12,18 +12,23 @@ from polydiag.commissioning import DesignRequest
 from polydiag.commissioning.ranking import (
     FEWEST_SPARE,
     MODEL_ANGLE,
+    Background,
     FaultShape,
-    ranking_by_angle,
+    rank_faults,
     span,
     spread_of,
 )
-from polydiag.commissioning.thresholds import CROSS_VALIDATION, calibrated_on_norms, cross_validated
+from polydiag.commissioning.thresholds import (
+    CROSS_VALIDATION,
+    calibrated_on_norms,
+    cross_validated,
+    from_noise,
+)
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, ResidualTest
 from polydiag.diagnosis.generators import Bank, WindowFilter, checked_values, each_log
 from polydiag.methods import pca
 from polydiag.methods.parity_space._parity import ParitySpace
-from polydiag.methods.parity_space._probabilities import chi_square_threshold
 from polydiag.methods.parity_space._profiles import (
     implied_window,
     profile_basis,
@@ -37,7 +42,6 @@ from polydiag.models import LinearModel
 from polydiag.simulation import simulate
 
 _LEAKAGE_ALLOWED = 1e-8
-_NOISE_BASIS = "the model's noise"
 
 
 def design_parity_space(
@@ -72,16 +76,18 @@ def design_parity_space(
     decision = Decision((test,), np.atleast_2d(space.responses.any(axis=(1, 2))), rule=request.rule)
     spread = 1.0
     if request.normal is None:
-        decision = _from_noise(decision, space, request) if stacker.has_noise else decision
+        if stacker.has_noise:
+            decision = from_noise(
+                decision, space.noise.transpose(1, 0, 2)[::-1], request.false_alarm
+            )
     elif stacker.has_noise:
         decision, spread = _from_log(decision, space, generator, request)
     else:
         decision, spread, space = _whitened_by_log(decision, space, generator, request)
         generator = _generator(model, space)
     shapes = [_shape(space, fault, given, decision) for fault, given in enumerate(profiles)]
-    decision = replace(
-        decision, ranking=ranking_by_angle(shapes, space.dimension, spread, MODEL_ANGLE)
-    )
+    background = Background(space.dimension, spread=spread, angle=MODEL_ANGLE)
+    decision = replace(decision, ranking=rank_faults(enumerate(shapes), len(shapes), background))
     return Diagnoser(
         generator.signals, model.faults, request.dt, (generator,), decision, "parity_space",
         model.name, checks, tuple(_notes(stacker, space, request)),
@@ -120,25 +126,6 @@ def _leakage(stacker: Stacker, space: ParitySpace, generator: WindowFilter) -> f
             "a shorter window, or rescale the model."
         )
     return leakage
-
-
-def _from_noise(decision: Decision, space: ParitySpace, request: DesignRequest) -> Decision:
-    rate = request.false_alarm
-    if request.rule is None:
-        thresholds = np.sqrt([chi_square_threshold(rate, space.noisy)])
-        return replace(decision, thresholds=thresholds, false_alarm=rate, basis=_NOISE_BASIS)
-    # Overlapping windows make a rule's alarms come in bursts, so its rate is found by simulation.
-    sources = space.noise.shape[2]
-    noise = WindowFilter(
-        numbered("n", sources), numbered("r", space.dimension), space.noise, np.zeros(sources)
-    )
-    rng, state, rows = np.random.default_rng(0), noise.start(), 20_000
-    norms = [
-        np.linalg.norm(noise.advance(state, rng.standard_normal((rows, sources)))[0], axis=1)
-        for _ in range(int(np.clip(5000 / rate, 200_000, 3_000_000)) // rows)
-    ]
-    settled = np.concatenate(norms)[noise.startup :, None]
-    return calibrated_on_norms(decision, settled, rate, _NOISE_BASIS)
 
 
 def _logs(generator: WindowFilter, request: DesignRequest) -> list[Floats]:

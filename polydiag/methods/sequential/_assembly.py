@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from polydiag._support.arrays import Floats
+from polydiag._support.moments import finite_mean
+from polydiag._support.stretches import joined
 from polydiag.diagnosis.generators import ComputationSequence
-from polydiag.methods.sequential._divergence import finite_mean
-from polydiag.methods.sequential._trial_signals import Bench, joined
+from polydiag.methods.sequential._trial_signals import Bench
 from polydiag.methods.sequential.generators import Candidate, Realization, Settings
 from polydiag.programs import (
     NAN,

@@ -1,22 +1,21 @@
 """Choosing and weighting residuals from their moments, for each fault and each pair of faults."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.moments import Gaussian
 from polydiag._support.progress import progress
-from polydiag.methods.sequential._divergence import (
-    Gaussian,
-    combined_divergences,
-    single_divergences,
-)
+from polydiag.commissioning.ranking import Background, Effect, FaultCloud, FaultPattern, rank_faults
+from polydiag.diagnosis.decision import Decision, Ranking
+from polydiag.methods.sequential._divergence import combined_divergences, single_divergences
 from polydiag.methods.sequential._weights import best_addition, best_weights
 
 _LEAST_GAIN = 1.03  # on held-out samples, for one more residual to be worth its place
-_LEAST_DIVERGENCE = 1e-12
+_LEAST_DIVERGENCE, _NOISE_FLOOR = 1e-12, 0.05
 # A test already kept does instead of the best one if it has this share of its divergence.
 _ENOUGH_TO_DETECT, _ENOUGH_TO_ISOLATE = 0.9, 0.7
 
@@ -38,6 +37,26 @@ class Moments:
     @cached_property
     def singles(self) -> dict[int, Floats]:
         return {fault: single_divergences(p, self.normal) for fault, p in self.faulty.items()}
+
+    def ranking(self, weights: Floats, decision: Decision, recorded: Iterable[int]) -> Ranking:
+        """For the sums that `weights` makes. A `recorded` fault may also look as in its log."""
+        W, normal, faults = (
+            weights / decision.scale[:, None],
+            self.normal,
+            decision.signature.shape[1],
+        )
+        floor, effects = _NOISE_FLOOR * np.eye(len(W)), list[tuple[int, Effect]]()
+        for fault in range(faults):
+            faulty = self.faulty.get(fault, normal)
+            shift = faulty.mean - normal.mean
+            added = faulty.covariance - normal.covariance + np.outer(shift, shift)
+            effects.append((fault, FaultPattern(W @ added @ W.T)))
+        for fault in recorded:
+            mean = W @ self.faulty[fault].mean - decision.center / decision.scale
+            effects.append(
+                (fault, FaultCloud(mean, W @ self.faulty[fault].covariance @ W.T + floor))
+            )
+        return rank_faults(effects, faults, Background(len(W), W @ normal.covariance @ W.T + floor))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,16 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
+from polydiag._support.moments import Gaussian
+from polydiag.commissioning.thresholds import uncertainty
 from polydiag.methods.sequential._choice import Evidence, Moments
-from polydiag.methods.sequential._divergence import Gaussian, finite_mean
 from polydiag.methods.sequential._trial_signals import Bench
 from polydiag.methods.sequential._trials import Trial
 from polydiag.models import EquationModel
 
 # Caution: a share of each residual's own variance, and a multiple of that of its block means.
 _RIDGE_IF_STATIC, _RIDGE_IF_DYNAMIC = 1e-4, 0.05
-_BLOCKS, _WANDERING = 8, 1.0
-_AVERAGED, _DOUBT = 16, 2.5
+_BLOCKS = 8
 _BIAS = 1.0
 _FEWEST_FAULTY = 20
 
@@ -67,27 +67,6 @@ def gather_evidence(
 
 def ridge(model: EquationModel) -> float:
     return _RIDGE_IF_DYNAMIC if model.is_dynamic else _RIDGE_IF_STATIC
-
-
-def uncertainty(residuals: Floats, memories: Floats, samples: int | None = None) -> Floats:
-    """A covariance by which the true one may exceed that seen in a log of so many samples.
-
-    The spread of noise with time constant t is known to about sqrt(t / samples) of itself.
-    """
-    count = max(len(residuals) // _AVERAGED, 1)
-    slow = _block_covariance(residuals, count)
-    factors = np.sqrt((1 + _DOUBT * np.sqrt(memories / (samples or len(residuals)))) ** 2 - 1)
-    return slow * np.outer(factors, factors) + wandering(residuals)
-
-
-def _block_covariance(residuals: Floats, count: int) -> Floats:
-    blocks = residuals[: len(residuals) // count * count].reshape(count, -1, residuals.shape[1])
-    return Gaussian.of(finite_mean(blocks, 1)).covariance
-
-
-def wandering(residuals: Floats) -> Floats:
-    """A multiple of the covariance of long blocks' means, the part that a log tells least about."""
-    return _WANDERING * _block_covariance(residuals, min(_BLOCKS, len(residuals)))
 
 
 def _recorded(trials: Sequence[Trial], signals: Floats, fault: str) -> Floats:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, listed
+from polydiag._support.moments import Gaussian
 from polydiag._support.text import Printable, table
-from polydiag.commissioning.thresholds import checked_rate, cross_validated
+from polydiag.commissioning.thresholds import checked_rate, cross_validated, wandering
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, one_test_each, read_rule
 from polydiag.diagnosis.generators import WindowFilter
@@ -22,10 +23,9 @@ from polydiag.methods.sequential._choice import (
     names_of_tests,
     reaction,
 )
-from polydiag.methods.sequential._divergence import Gaussian, residual_rows
-from polydiag.methods.sequential._evidence import halves, wandering
+from polydiag.methods.sequential._divergence import residual_rows
+from polydiag.methods.sequential._evidence import halves
 from polydiag.methods.sequential._options import count_option
-from polydiag.methods.sequential._ranking import learnt_ranking
 
 _RIDGE = 1e-3
 _FEWEST_ROWS = 10
@@ -73,7 +73,7 @@ class Selection(Printable):
             [(residuals, np.ones(residuals.shape, dtype=bool))],
             checked_rate(false_alarm),
         )
-        ranking = learnt_ranking(self._moments, weights, decision, recorded=self._moments.faulty)
+        ranking = self._moments.ranking(weights, decision, recorded=self._moments.faulty)
         decision = replace(decision, ranking=ranking)
         faults = tuple(self.signature.columns)
         return Diagnoser(signals, faults, None, (generator,), decision, "selection", "residuals")

@@ -8,7 +8,7 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.methods.sequential._divergence import Gaussian
+from polydiag._support.moments import Gaussian
 from polydiag.methods.sequential._trial_signals import Bench
 from polydiag.methods.sequential.generators import (
     Candidate,

@@ -8,32 +8,13 @@ import numpy as np
 
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag._support.errors import PolydiagError
+from polydiag._support.stretches import ages, joined, spread_windows
 
 FEWEST_SAMPLES = 60
 _WINDOWS, _WINDOW_LENGTH = 6, 80
 _ONSET, RAMP = 0.3, 10  # a simulated fault starts at this share of a segment, over these samples
 _SAMPLES_USED, _SHORTEST_SEGMENT, _MEMORIES_PER_SEGMENT = 5000, 1000, 6
 _DITHER = 1e-9
-
-
-def joined(logs: Sequence[Floats]) -> Floats:
-    """Logs end to end, with a missing sample between them so that generators start afresh."""
-    gap = np.full((1, logs[0].shape[1]), np.nan)
-    rows = np.vstack([part for log in logs for part in (gap, log)][1:])
-    rows[~(np.abs(rows) < 1e30).all(axis=1)] = np.nan
-    return rows
-
-
-def ages(rows: Floats) -> Indices:
-    """How many whole samples lie between each row and the last missing one; -1 if it is missing."""
-    index = np.arange(len(rows))
-    return index - np.maximum.accumulate(np.where(np.isnan(rows[:, 0]), index, -1)) - 1
-
-
-def spread_windows(rows: Floats, count: int, length: int) -> list[Floats]:
-    ends = np.flatnonzero(ages(rows) >= length - 1)
-    chosen = ends[np.unique(np.linspace(0, len(ends) - 1, count).astype(int))]
-    return [rows[end + 1 - length : end + 1] for end in chosen]
 
 
 @dataclass(frozen=True, eq=False)

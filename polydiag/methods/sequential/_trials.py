@@ -12,8 +12,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from polydiag._support.arrays import Floats
+from polydiag._support.moments import tamed
 from polydiag._support.progress import progress
-from polydiag.methods.sequential._divergence import tamed
 from polydiag.methods.sequential._timing import Timing
 from polydiag.methods.sequential._trial_signals import Bench
 from polydiag.methods.sequential.generators import UNDEFINED, Candidate, Dropped, Probe, Settings

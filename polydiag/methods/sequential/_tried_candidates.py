@@ -9,7 +9,9 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.stretches import joined
 from polydiag.commissioning import DesignRequest
+from polydiag.commissioning.thresholds import NOISE_BASIS, SlowNoise
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, one_test_each
 from polydiag.diagnosis.generators import ComputationSequence, checked_values, each_log
@@ -18,10 +20,8 @@ from polydiag.methods.sequential._assembly import assemble, measure_fades
 from polydiag.methods.sequential._choice import reaction
 from polydiag.methods.sequential._evidence import gather_evidence, ridge
 from polydiag.methods.sequential._options import positive_option
-from polydiag.methods.sequential._ranking import learnt_ranking
-from polydiag.methods.sequential._thresholds import Calibration
 from polydiag.methods.sequential._timing import INTEGRATIONS, choose_timing
-from polydiag.methods.sequential._trial_signals import Bench, joined
+from polydiag.methods.sequential._trial_signals import Bench
 from polydiag.methods.sequential._trials import Trial, try_out
 from polydiag.methods.sequential.generators import Candidate, Dropped
 from polydiag.models import step_for
@@ -129,14 +129,14 @@ class Study:
         logs, basis = self.normal, "a fault-free log"
         if not self.recorded:
             logs = [_simulated.signals_for_thresholds(model, self.dt, rate)]
-            basis = "the model's noise"
+            basis = NOISE_BASIS
         memories = ((weights != 0) * [trial.time_constant for trial in self.trials]).max(axis=1)
         extra = ridge(model) * weights**2 @ whole.normal.covariance.diagonal()
-        decision = Calibration(model, generator, memories, extra).applied(
+        decision = SlowNoise(generator, model.inputs, memories, extra).applied(
             decision, logs, rate, basis
         )
         recorded = map(model.faults.index, self.request.faulty)
-        return replace(decision, ranking=learnt_ranking(whole, weights, decision, recorded))
+        return replace(decision, ranking=whole.ranking(weights, decision, recorded))
 
     def _remarks(self, used: Sequence[Trial]) -> list[str]:
         lines = []

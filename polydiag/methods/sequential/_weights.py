@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.arrays import Floats
+from polydiag._support.moments import Gaussian
 from polydiag._support.text import Printable, printable, table
 from polydiag.methods.sequential._divergence import (
-    Gaussian,
     combined_divergences,
     paired_gaussians,
     scalar_divergences,

@@ -3,7 +3,7 @@
 A residual that moves slowly takes few independent values in a log, so its spread may be far larger
 than it looks, and its mean may be chance. Two things allow for that. Sensor noise is simulated
 through the generator, many times over, to find the spread in the long run. And the scale is
-widened by the caution that selection also used, so that the false alarms that are allowed go to
+widened by its own uncertainty, so that the false alarms that are allowed go to
 the residuals whose spread is well known.
 """
 
@@ -15,15 +15,15 @@ from scipy.special import ndtri
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.covariance import square_root
-from polydiag.commissioning.thresholds import cross_validated, upper_quantile
+from polydiag._support.moments import Gaussian, finite_mean, tamed
+from polydiag._support.stretches import ages, joined, spread_windows
+from polydiag.commissioning.thresholds._from_log import cross_validated
+from polydiag.commissioning.thresholds._levels import upper_quantile
 from polydiag.diagnosis.decision import Decision
-from polydiag.diagnosis.generators import Bank, ComputationSequence
-from polydiag.methods.sequential._divergence import Gaussian, finite_mean, tamed
-from polydiag.methods.sequential._evidence import uncertainty
-from polydiag.methods.sequential._trial_signals import ages, joined, spread_windows
-from polydiag.models import EquationModel
+from polydiag.diagnosis.generators import Bank, Generator
 
 _ROUNDING = 1e-9
+_BLOCKS, _AVERAGED, _DOUBT = 8, 16, 2.5
 _ENOUGH_ALARMS, _DRAWS = 50, 50_000
 _DOUBTFUL = 1.1  # a margin beyond which the log's own tail is not trusted
 _REPLAYS, _MEMORIES_PER_REPLAY, _MEMORIES_THAT_SUFFICE = 16, 4, 100
@@ -32,11 +32,11 @@ _CHANCE = 4.0  # standard errors within which a mean agrees with the simulated o
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class SlowNoise:
     """`memories` are the residuals' time constants, and `ridge` a variance to add to each."""
 
-    model: EquationModel
-    generator: ComputationSequence
+    generator: Generator
+    inputs: Sequence[str]
     memories: Floats
     ridge: Floats
 
@@ -113,10 +113,30 @@ class Calibration:
     def _sensor_noise(self, rows: Floats) -> Floats:
         """Each signal's white noise, judged by second differences. Inputs are taken as exact."""
         spread = np.nanmedian(np.abs(np.diff(rows, 2, axis=0)), axis=0) / (0.6745 * np.sqrt(6))
-        spread[: len(self.model.inputs)] = 0
-        return spread
+        return np.where(np.isin(self.generator.signals, self.inputs), 0, spread)
 
 
 def _gaussian_level(covariance: Floats, false_alarm: float) -> float:
     draws = np.random.default_rng(0).standard_normal((_DRAWS, len(covariance)))
     return upper_quantile(np.abs(draws @ square_root(covariance).T).max(axis=1), false_alarm)
+
+
+def uncertainty(residuals: Floats, memories: Floats, samples: int | None = None) -> Floats:
+    """A covariance by which the true one may exceed that seen in a log of so many samples.
+
+    The spread of noise with time constant t is known to about sqrt(t / samples) of itself.
+    """
+    count = max(len(residuals) // _AVERAGED, 1)
+    slow = _block_covariance(residuals, count)
+    factors = np.sqrt((1 + _DOUBT * np.sqrt(memories / (samples or len(residuals)))) ** 2 - 1)
+    return slow * np.outer(factors, factors) + wandering(residuals)
+
+
+def _block_covariance(residuals: Floats, count: int) -> Floats:
+    blocks = residuals[: len(residuals) // count * count].reshape(count, -1, residuals.shape[1])
+    return Gaussian.of(finite_mean(blocks, 1)).covariance
+
+
+def wandering(residuals: Floats) -> Floats:
+    """The covariance of long blocks' means, the part that a log tells least about."""
+    return _block_covariance(residuals, min(_BLOCKS, len(residuals)))

@@ -1,0 +1,69 @@
+"""Thresholds from the model's noise: exact where they can be, and else by simulation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+from scipy.special import chdtri, ndtr, ndtri
+
+from polydiag._support.arrays import Floats
+from polydiag._support.covariance import square_root
+from polydiag.commissioning.thresholds._levels import from_statistics
+from polydiag.diagnosis.decision import Decision
+
+NOISE_BASIS = "the model's noise"
+_DRAWS, _BLOCK = 20_000, 4096
+
+
+def from_noise(decision: Decision, paths: Floats, false_alarm: float, uniform: int = 0) -> Decision:
+    """`paths` holds the residuals' impulse responses, by time, residual and source of noise.
+
+    The sources are white with unit variance: the last `uniform` are uniform, the others Gaussian.
+    There is a test for each residual, or one for all, which must then be whitened.
+    """
+    if decision.rule is not None or uniform:
+        # Alarms under a rule come in bursts, so it takes many of them to measure a rate.
+        samples = int(np.clip(4000 / false_alarm, 200_000, 3_000_000))
+        statistics = simulated(decision, paths, samples, uniform)
+        run = statistics, np.ones(statistics.shape, dtype=bool)
+        return from_statistics(decision, [run], false_alarm, NOISE_BASIS)
+    covariance = np.einsum("tic,tjc->ij", paths, paths) / np.outer(decision.scale, decision.scale)
+    if decision.has_test_per_residual:
+        correlation = covariance + np.diag(1 - np.diag(covariance))
+        thresholds = np.full(len(covariance), largest_of_gaussians(correlation, false_alarm))
+    else:
+        thresholds = np.sqrt([chdtri(max(round(np.trace(covariance)), 1), false_alarm)])
+    return replace(decision, thresholds=thresholds, false_alarm=false_alarm, basis=NOISE_BASIS)
+
+
+def simulated(decision: Decision, paths: Floats, samples: int, uniform: int = 0) -> Floats:
+    """The tests' statistics in a long fault-free run, made in blocks by circular convolution."""
+    length, rng = fft.next_fast_len(max(_BLOCK, 2 * len(paths))), np.random.default_rng(0)
+    spectra, sources = fft.rfft(paths, length, axis=0), paths.shape[2]
+    ready, blocks = np.ones((length, paths.shape[1]), dtype=bool), []
+    for _ in range(-(-samples // length)):
+        draws = rng.standard_normal((length, sources))
+        draws[:, sources - uniform :] = rng.uniform(-(3**0.5), 3**0.5, (length, uniform))
+        mixed = np.einsum("fic,fc->fi", spectra, fft.rfft(draws, axis=0))
+        blocks.append(decision.statistics(decision.center + fft.irfft(mixed, length, 0), ready))
+    return np.vstack(blocks)
+
+
+def largest_of_gaussians(correlation: Floats, rate: float) -> float:
+    """The t with P(max |z| > t) = rate, by the importance sampling of Owen, Maximov and Chertkov.
+
+    Each draw is conditioned on one residual exceeding t, so small rates are as accurate as large.
+    """
+    count = len(correlation)
+    rng = np.random.default_rng(0)
+    free = rng.standard_normal((_DRAWS, count)) @ square_root(correlation).T
+    draws, chosen, tail = np.arange(_DRAWS), np.arange(_DRAWS) % count, 1 - rng.random(_DRAWS)
+    level = -ndtri(rate / (2 * count))
+    for _ in range(20):
+        excess = -ndtri(tail * ndtr(-level)) - free[draws, chosen]
+        exceeding = np.abs(free + excess[:, None] * correlation[chosen]) >= level * (1 - 1e-9)
+        overlap = np.mean(1 / np.maximum(exceeding.sum(axis=1), 1))
+        level, previous = -ndtri(min(rate / (2 * count * overlap), 0.5)), level
+        if abs(level - previous) < 1e-5:
+            break
+    return float(level)
