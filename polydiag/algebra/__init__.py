@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         left_mfd_from_state_space,
         observability_indices,
         right_mfd_from_state_space,
+        split_pencil,
         weierstrass,
     )
     from polydiag.algebra.polynomials import (
@@ -40,7 +41,6 @@ if TYPE_CHECKING:
         right_null_basis,
         smith_form,
     )
-    from polydiag.algebra.staircase import split_pencil
     from polydiag.algebra.zonotopes import Zonotope
 
 __all__, __getattr__, __dir__ = on_first_use(__name__)

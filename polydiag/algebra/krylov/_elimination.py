@@ -42,11 +42,11 @@ class Constrained(NamedTuple):
     D: Exact
 
 
-def without_descriptor(E: Exact, system: Driven) -> Driven:
-    """Rewrite ``E x' = ...``, for any `E`: states with no derivative join the unknown signals."""
-    A, G, B, C, H, D = system
+def without_descriptor(E: Exact, system: Constrained) -> Driven:
+    """Rewrite ``E x' = ...``, for any `E`: states with no derivative become unknown signals."""
+    A, B, C, D = system
     T1, T2, S1, S2 = split(E)
-    A, G, C, H = A * S1, beside(A * S2, G), C * S1, beside(C * S2, H)
+    A, G, C, H = A * S1, A * S2, C * S1, C * S2
     return Driven(
         T1 * A, T1 * G, T1 * B, stacked(C, T2 * A), stacked(H, T2 * G), stacked(D, T2 * B)
     )

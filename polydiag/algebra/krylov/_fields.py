@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import flint
@@ -51,6 +52,18 @@ def selection(like: Exact, size: int, chosen: Sequence[int]) -> Exact:
     for column, row in enumerate(chosen):
         matrix[row, column] = 1
     return matrix
+
+
+def identity(like: Exact, size: int) -> Exact:
+    return selection(like, size, range(size))
+
+
+def nonzero_columns(matrix: flint.nmod_mat) -> list[bool]:
+    """Which columns are not zero, as a random combination of the rows shows."""
+    weights = list(
+        accumulate([random_residue()] * matrix.nrows(), lambda a, b: a * b % large_prime())
+    )
+    return [bool(entry) for entry in (build(matrix, 1, matrix.nrows(), weights) * matrix).entries()]
 
 
 def columns_of(matrix: Exact, chosen: Sequence[int]) -> Exact:

@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
-from polydiag.algebra.pencils._weierstrass import decompose, require_exact_pencil
+from polydiag.algebra.pencils._weierstrass import subsystems
 from polydiag.algebra.polynomials import (
     Constant,
     Field,
     MatrixFraction,
     PolyMatrix,
     Variable,
-    free_variable,
-    from_basis,
     from_constants,
     left_null_basis,
-    popov_form,
     read_constants,
+    steered_popov,
 )
 
 
@@ -81,7 +79,7 @@ def _read(**given: Any) -> tuple[Field, list[Constant]]:
 
 def _observing_basis(A: Constant, C: Constant, field: Field, variable: Variable) -> PolyMatrix:
     slope = np.vstack([field.zeros(*C.shape), -field.identity(len(A))])
-    pencil = from_constants([np.vstack([C, A]), slope], field, free_variable(variable, field))
+    pencil = from_constants([np.vstack([C, A]), slope], field, variable)
     return left_null_basis(pencil, pivot="first")
 
 
@@ -97,10 +95,7 @@ def _fraction(
 ) -> MatrixFraction:
     direct = [D]
     if (field.identity(len(A)) != E).any():
-        require_exact_pencil(E, A, field)
-        Q, P, A, N, index = decompose(E, A, field)
-        B, fast_B = np.vsplit(field.product(Q, B), [len(A)])
-        C, fast_C = np.hsplit(field.product(C, P), [len(A)])
+        A, N, B, fast_B, C, fast_C, index = subsystems(E, A, B, C, field)
         direct += [field.zeros(*D.shape)] * index
         for power in range(index):
             direct[power] = direct[power] - field.product(fast_C, fast_B)
@@ -110,7 +105,8 @@ def _fraction(
     denominator, X = basis[:, : len(C)], basis[:, len(C) :]
     numerator = X @ from_constants([B], field, X.variable)
     numerator += denominator @ from_constants(direct, field, X.variable)
-    return from_basis(popov_form(PolyMatrix.hstack(denominator, -numerator), pivot="first").form)
+    both = steered_popov(PolyMatrix.hstack(denominator, -numerator), len(C) + D.shape[1])
+    return MatrixFraction(-both[:, len(C) :], both[:, : len(C)], "left")
 
 
 def _controllable_part(

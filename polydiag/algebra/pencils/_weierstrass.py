@@ -6,24 +6,16 @@ eigenvalue is needed, so the work stays within the rationals (Berger, Ilchmann a
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
+import flint
 import numpy as np
 import sympy
 
 from polydiag._support.errors import PolydiagError, warn
 from polydiag._support.text import Printable
-from polydiag.algebra.polynomials import (
-    RATIONALS,
-    Constant,
-    Field,
-    PolyMatrix,
-    read_constants,
-    to_flint,
-)
-from polydiag.algebra.staircase import NOT_REGULAR, require_square, split_pencil
-
-__all__ = ["Weierstrass", "split_pencil", "weierstrass"]
+from polydiag.algebra.pencils._split_pencil import NOT_REGULAR, require_square
+from polydiag.algebra.polynomials import RATIONALS, Constant, Field, PolyMatrix, read_constants
 
 _TYPED_DIGITS = 12
 _MOST_WORK = 4e10
@@ -69,20 +61,40 @@ def weierstrass(E: Any, A: Any) -> Weierstrass:
     split_pencil : The same in floating point, for rounded or large pencils.
     """
     field, (exact_E, exact_A) = read_constants(E=E, A=A)
-    require_exact_pencil(exact_E, exact_A, field)
+    *matrices, index = _decompose(exact_E, exact_A, field)
     if _looks_rounded(E) or _looks_rounded(A):
         warn(
             "The pencil holds rounded numbers, and exact arithmetic may take a constraint for a "
             "very fast mode. Use split_pencil, or give fractions."
         )
-    *matrices, index = decompose(exact_E, exact_A, field)
     Q, P, A1, N = map(field.to_sympy, matrices)
     return Weierstrass(Q, P, A1, N, index)
 
 
-def decompose(
+class Subsystems(NamedTuple):
+    """``x1' = A1 x1 + B1 u`` and ``N x2' = x2 + B2 u``, with ``y = C1 x1 + C2 x2``."""
+
+    A1: Constant
+    N: Constant
+    B1: Constant
+    B2: Constant
+    C1: Constant
+    C2: Constant
+    nilpotency: int
+
+
+def subsystems(E: Constant, A: Constant, B: Constant, C: Constant, field: Field) -> Subsystems:
+    """The slow and the fast part of ``E x' = A x + B u``, ``y = C x``."""
+    Q, P, A1, N, index = _decompose(E, A, field)
+    B1, B2 = np.vsplit(field.product(Q, B), [len(A1)])
+    C1, C2 = np.hsplit(field.product(C, P), [len(A1)])
+    return Subsystems(A1, N, B1, B2, C1, C2, index)
+
+
+def _decompose(
     E: Constant, A: Constant, field: Field
 ) -> tuple[Constant, Constant, Constant, Constant, int]:
+    _require_feasible(E, A, field)
     size, times = len(E), field.product
     slow, _ = _limit(A, E, field.identity(size), field)
     fast, index = _limit(E, A, field.zeros(size, 0), field)
@@ -109,11 +121,11 @@ def _limit(F: Constant, G: Constant, basis: Constant, field: Field) -> tuple[Con
         basis, steps = following, steps + 1
 
 
-def require_exact_pencil(E: Constant, A: Constant, field: Field) -> None:
+def _require_feasible(E: Constant, A: Constant, field: Field) -> None:
     require_square(E.shape, A.shape)
     if field is not RATIONALS:
         return
-    whole, _ = to_flint(np.hstack([E, A])).numer_denom()
+    whole, _ = flint.fmpq_mat(np.hstack([E, A]).tolist()).numer_denom()
     bits = sum(x.bit_length() for x in whole.entries())
     if bits * len(E) ** 2 > _MOST_WORK:
         raise PolydiagError(

@@ -1,6 +1,5 @@
 """Polynomial matrices in one variable: normal forms, divisors, null bases and fractions."""
 
-from polydiag.algebra.polynomials._determinant import determinant_of
 from polydiag.algebra.polynomials._divisors import (
     CommonDivisor,
     are_left_coprime,
@@ -12,7 +11,8 @@ from polydiag.algebra.polynomials._divisors import (
     left_gcd,
     right_gcd,
 )
-from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field, from_flint, to_flint
+from polydiag.algebra.polynomials._extension import extension, steered_popov
+from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field
 from polydiag.algebra.polynomials._forms import (
     NormalForm,
     hermite_form,
@@ -23,20 +23,11 @@ from polydiag.algebra.polynomials._forms import (
 from polydiag.algebra.polynomials._fractions import (
     MatrixFraction,
     decoupling_basis,
-    from_basis,
     left_mfd,
     rational_null_basis,
     right_mfd,
 )
 from polydiag.algebra.polynomials._generic import GenericBasis, generic_null_basis
 from polydiag.algebra.polynomials._null_basis import left_null_basis, right_null_basis
-from polydiag.algebra.polynomials._polymatrix import (
-    PolyMatrix,
-    Variable,
-    alike,
-    from_constants,
-    from_rows,
-)
-from polydiag.algebra.polynomials._reading import free_variable, read_constants
-from polydiag.algebra.polynomials._reduction import in_popov_form, pivot_of, popov_rows
-from polydiag.algebra.polynomials._rows import divided
+from polydiag.algebra.polynomials._polymatrix import PolyMatrix, Variable, from_constants
+from polydiag.algebra.polynomials._reading import read_constants

@@ -121,14 +121,9 @@ def decoupling_basis(
     return popov_form(rows, pivot=pivot).form
 
 
-def from_basis(basis: PolyMatrix) -> MatrixFraction:
-    """The left fraction in [D, -N]."""
-    outputs = basis.shape[0]
-    return MatrixFraction(-basis[:, outputs:], basis[:, :outputs], "left")
-
-
 def _left_fraction(numerator: PolyMatrix, denominator: PolyMatrix) -> MatrixFraction:
-    return from_basis(left_null_basis(PolyMatrix.vstack(numerator, denominator), pivot="first"))
+    basis = left_null_basis(PolyMatrix.vstack(numerator, denominator), pivot="first")
+    return MatrixFraction(-basis[:, basis.shape[0] :], basis[:, : basis.shape[0]], "left")
 
 
 def _entries(G: Any, name: str) -> Any:

@@ -75,19 +75,17 @@ class PolyMatrix:
         if len({part.shape for part in parts}) != 1:
             shapes = [part.shape for part in parts]
             raise PolydiagError(f"Give one or more coefficients of one shape, not {shapes}.")
-        return from_constants(parts, field, free_variable(variable or "s", field))
+        return from_constants(parts, field, variable or "s")
 
     @classmethod
     def identity(cls, size: int, variable: Variable = "s") -> "PolyMatrix":
         """The identity matrix."""
-        return from_constants([RATIONALS.identity(size)], RATIONALS, choose_variable(variable))
+        return from_constants([RATIONALS.identity(size)], RATIONALS, variable or "s")
 
     @classmethod
     def zeros(cls, rows: int, columns: int, variable: Variable = "s") -> "PolyMatrix":
         """The zero matrix. Either size may be 0."""
-        return from_constants(
-            [RATIONALS.zeros(rows, columns)], RATIONALS, choose_variable(variable)
-        )
+        return from_constants([RATIONALS.zeros(rows, columns)], RATIONALS, variable or "s")
 
     @staticmethod
     def vstack(*blocks: Any) -> "PolyMatrix":
@@ -302,9 +300,10 @@ def from_rows(
     return matrix
 
 
-def from_constants(parts: Sequence[Constant], field: Field, variable: sympy.Symbol) -> PolyMatrix:
-    rows = np.stack(parts, axis=-1).tolist()
-    return from_rows(([*map(field.poly, row)] for row in rows), parts[0].shape[1], field, variable)
+def from_constants(parts: Sequence[Constant], field: Field, variable: Variable) -> PolyMatrix:
+    """The sum of ``parts[k] * variable**k``. With None, the variable has no name."""
+    rows = ([*map(field.poly, row)] for row in np.stack(parts, axis=-1).tolist())
+    return from_rows(rows, parts[0].shape[1], field, free_variable(variable, field))
 
 
 def as_polymatrix(given: Any) -> PolyMatrix:

@@ -179,15 +179,17 @@ def read_fractions(
                 "Replace it with a rational approximation."
             )
     field = field_of(generators)
-    wider = parameter_field((variable, *field.generators))
+    wider, one = parameter_field((variable, *field.generators)), field.poly([field.one])
     rows: list[list[tuple[Any, Any]]] = [[] for _ in entries]
     for place, entry in np.ndenumerate(entries):
         if isinstance(entry, sympy.Expr):
             ratio = _scalar(entry, wider, _place(name, place))
             pair = _by_powers(ratio.numerator, field), _by_powers(ratio.denominator, field)
+        elif field is RATIONALS:
+            pair = flint.fmpq_poly(entry), one
         else:
             numbers = entry.coeffs() if isinstance(entry, _POLYNOMIALS) else [entry]
-            pair = field.poly([field.number(x) for x in numbers]), field.poly([field.one])
+            pair = field.poly([field.number(x) for x in numbers]), one
         rows[place[0]].append(pair)
     return field, rows
 

@@ -9,6 +9,7 @@ Arrays hold the copies along their first axis, with the data as given in front.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ EPSILON = 2.0**-53
 # A margin is a value over its spread between copies. Rounded zeros have margins of about 1.
 NONZERO = 16.0
 _CLEARLY_ZERO, CLEARLY_NONZERO = 4.0, 64.0
+_CANCELLED = 1e-4  # real effects in stiff systems have low margins too, but lose no such digits
+_ROUGHER = 100  # errors this many times those suspected are still worth a warning
+
+
+class Verdict(NamedTuple):
+    """`doubt` is "", "close" to rounding, or "cancelled" nearly down to the suspected errors."""
+
+    nonzero: bool
+    doubt: str = ""
 
 
 def margins(values: np.ndarray, floor: Floats | float) -> Floats:
@@ -27,8 +37,11 @@ def margins(values: np.ndarray, floor: Floats | float) -> Floats:
     return np.nan_to_num(ratio, nan=0.0, posinf=0.0)
 
 
-def is_close(margin: float) -> bool:
-    return _CLEARLY_ZERO < margin < CLEARLY_NONZERO
+def verdict_on(margin: float, share: float, suspected: float) -> Verdict:
+    """`share` is the value over the terms that gave it, `suspected` a margin errors explain."""
+    if share < _CANCELLED and NONZERO < margin < _ROUGHER * suspected:
+        return Verdict(bool(margin > suspected), "cancelled")
+    return Verdict(bool(margin > NONZERO), "close" * bool(_CLEARLY_ZERO < margin < CLEARLY_NONZERO))
 
 
 def disturbed(matrix: Floats, errors: Floats, copies: int, rng: np.random.Generator) -> Floats:

@@ -16,7 +16,7 @@ from polydiag.algebra.staircase._scale_factors import (
     surroundings,
 )
 
-_SMALL_SYSTEM = 100  # states; larger systems get fewer copies
+SMALL_SYSTEM = 100  # states or outputs; larger systems get fewer copies and frequencies
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,11 @@ class Copies:
     shift: float
     units: Floats
     rounding: float
+
+    def in_own_units(self, units: Floats) -> tuple[Floats, ...]:
+        """A, B, C and D of the data themselves, in the original variable. E is the identity."""
+        A = self.A[0] * self.rate + self.shift * np.eye(self.A.shape[1])
+        return A, self.B[0] * self.rate / units, self.C[0].copy(), self.D[0] / units
 
 
 def balanced_copies(
@@ -70,7 +75,7 @@ def balanced_copies(
     errors = _errors(blocks, A * factors[1], rounding)
     for error, block, kept in zip(errors, blocks, clean, strict=False):
         error += np.abs(block) * (kept == 0)
-    rng, count = np.random.default_rng(0), 7 if len(A) <= _SMALL_SYSTEM else 3
+    rng, count = np.random.default_rng(0), 7 if max(len(A), len(C)) <= SMALL_SYSTEM else 3
     E_all, A, B, C, D = (disturbed(*pair, count, rng) for pair in zip(blocks, errors, strict=True))
     identity = np.broadcast_to(np.eye(len(outputs)), (count + 1, len(outputs), len(outputs)))
     return Copies(

@@ -1,5 +1,7 @@
 """Which constant signals violate a rounded system's relations for ever.
 
+    H(0) x = F has no solution,  where H(q) = [A - qE, B; C, D] on the states and unknown signals.
+
 The left null space at the origin is read off the pencil there. A zero at the origin would add
 null vectors that belong to no relation, so any such zero is divided out first.
 """
@@ -9,19 +11,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.algebra.staircase._perturbed_copies import EPSILON, NONZERO, Judge
-from polydiag.algebra.staircase._ranks import Response
+from polydiag.algebra.staircase._normal_ranks import Response
+from polydiag.algebra.staircase._perturbed_copies import (
+    EPSILON,
+    NONZERO,
+    Judge,
+    Verdict,
+    verdict_on,
+)
 from polydiag.algebra.staircase._scale_factors import surroundings
 
 _ILL_CONDITIONED = 1e5  # errors amplified by more than this may swamp a real effect
 _DEVIATIONS = 4.5  # of a sum of rounding errors, which chance seldom exceeds
 
 
-def margins_at_rest(sampled: Response, unknown: Sequence[int]) -> tuple[Floats, np.ndarray]:
-    """For each signal, the evidence that a constant value of it violates some relation.
+def verdicts_at_rest(
+    sampled: Response, unknown: Sequence[int], asked: Sequence[int]
+) -> list[Verdict]:
+    """For each signal `asked` about, whether a constant value of it violates some relation.
 
-    `unknown` lists independent columns of `sampled`. Also returns, for each signal, whether the
-    data are too imprecise for the verdict to be sure.
+    `unknown` lists independent columns of `sampled`.
     """
     system = sampled.system
     equations, states = system.A.shape[1:]
@@ -39,17 +48,25 @@ def margins_at_rest(sampled: Response, unknown: Sequence[int]) -> tuple[Floats, 
             break
         constant, slope = constant @ Vt.mT, slope @ Vt.mT
         constant[:, :, rank:], slope[:, :, rank:] = slope[:, :, rank:], 0.0
-    blind, columns = U[:, :, len(chosen) :], whole[:, :, states:]
+    blind, columns = U[:, :, len(chosen) :], whole[:, :, [states + j for j in asked]]
     unexplained = blind @ (blind.mT @ columns)
     spread = np.linalg.norm(unexplained - unexplained[0], axis=1).max(axis=0)
     margin = np.linalg.norm(unexplained[0], axis=0) / (spread + EPSILON)
     if not judge.close_calls and spread.max(initial=0.0) < _ILL_CONDITIONED * system.rounding:
-        return margin, np.zeros(signals, dtype=bool)
+        shares, suspected = _shares(constant[0], columns[0], blind[0]), sampled.columns.suspected
+        return [verdict_on(*pair, suspected) for pair in zip(margin, shares, strict=True)]
     unsure = margin <= NONZERO
     if not (zeros or system.shift):
         deviations = _deviations(constant[0], columns[0], blind[0]) / system.rounding
         margin = np.maximum(margin, unsure * deviations * NONZERO / _DEVIATIONS)
-    return margin, unsure
+    verdicts = (verdict_on(value, 1.0, 0.0) for value in margin)
+    return [v._replace(doubt="close") if on else v for v, on in zip(verdicts, unsure, strict=True)]
+
+
+def _shares(H: Floats, F: Floats, blind: Floats) -> Floats:
+    """Each column's distance from the range of `H`, over the terms that cancel to leave it."""
+    terms = np.abs(blind.T) @ (np.abs(H) @ np.abs(np.linalg.lstsq(H, F, rcond=0)[0]) + np.abs(F))
+    return np.linalg.norm(blind.T @ F, axis=0) / (np.linalg.norm(terms, axis=0) + EPSILON**2)
 
 
 def _deviations(H: Floats, F: Floats, blind: Floats) -> Floats:

@@ -3,15 +3,13 @@
 from polydiag.methods.linear.relations._analysis import LinearAnalysis, analyze
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, require_linear
 from polydiag.methods.linear.relations._basis import ParityBasis
-from polydiag.methods.linear.relations._equations import Writer
-from polydiag.methods.linear.relations._float_plant import float_plant
-from polydiag.methods.linear.relations._observable import (
+from polydiag.methods.linear.relations._observable_form import (
     ObservableForm,
-    best_reduction,
-    checked_form,
+    every_mode_form,
     observable_form,
 )
 from polydiag.methods.linear.relations._parity_basis import parity_basis
-from polydiag.methods.linear.relations._signals import unknown_columns
+from polydiag.methods.linear.relations._plants import float_plant
 from polydiag.methods.linear.relations._signatures import achievable_signatures
 from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of
+from polydiag.methods.linear.relations._writing import Writer

@@ -9,10 +9,10 @@ import sympy
 
 from polydiag._support.errors import PolydiagError, listed, warn
 from polydiag._support.text import Printable, printable
-from polydiag.algebra.polynomials import PolyMatrix
-from polydiag.methods.linear.relations._equations import Writer
-from polydiag.methods.linear.relations._fault_response import fault_fraction
-from polydiag.methods.linear.relations._observable import ObservableForm
+from polydiag.algebra import PolyMatrix
+from polydiag.algebra.polynomials import extension
+from polydiag.methods.linear.relations._observable_form import ObservableForm
+from polydiag.methods.linear.relations._writing import Writer
 from polydiag.models import LinearModel
 
 _MOST_PRINTED_CHARACTERS = 400
@@ -91,7 +91,8 @@ class ParityBasis(Printable):
 
     @cached_property
     def _fraction(self) -> tuple[PolyMatrix, PolyMatrix]:
-        return fault_fraction(self.matrix, self._required(self._general))
+        tops, bottoms = extension(self.matrix, self._required(self._general))
+        return -tops, bottoms
 
     @property
     def fault_matrix(self) -> PolyMatrix:

@@ -4,14 +4,12 @@ from collections.abc import Iterable
 from functools import partial
 
 from polydiag._support.errors import PolydiagError, require_known, warn
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.methods.linear.relations import _routes as routes
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, generic, require_linear
 from polydiag.methods.linear.relations._basis import ParityBasis
-from polydiag.methods.linear.relations._exact_plant import ExactPlant
-from polydiag.methods.linear.relations._float_basis import float_rows
-from polydiag.methods.linear.relations._float_plant import float_plant
-from polydiag.methods.linear.relations._observable import best_reduction, checked_form
+from polydiag.methods.linear.relations._observable_form import form_of, null_space
+from polydiag.methods.linear.relations._plants import exact_plant
 from polydiag.methods.linear.relations._signals import fault_names, unknown_columns
 from polydiag.methods.linear.relations._verdicts import doubt_about, verdicts_of
 from polydiag.models import LinearModel
@@ -99,7 +97,7 @@ def _by_transfer(
 ) -> PolyMatrix:
     if model.is_descriptor:
         routes.require_regular(model, route)
-    plant, unknown = ExactPlant(generic(model)), unknown_columns(model, blind)
+    plant, unknown = exact_plant(generic(model)), unknown_columns(model, blind)
     degrees = plant.degrees(unknown, True, [])
     if not zero_state and degrees != plant.degrees(unknown, False, []):
         raise PolydiagError(
@@ -114,7 +112,7 @@ def _by_transfer(
         raise PolydiagError("The relations failed their exact check. Please report this model.")
     if model.symbols:
         return matrix.primitive()
-    plant.require_annihilated(matrix._rows(), unknown, matrix.shape[1])
+    plant.require_annihilated(matrix._rows(), unknown, [])
     return matrix
 
 
@@ -138,33 +136,21 @@ def _against_generic(
 def _float_basis(
     model: LinearModel, blind: tuple[str, ...], start: str, notes: tuple[str, ...]
 ) -> ParityBasis:
-    plant, unknown = float_plant(model), unknown_columns(model, blind)
-    signals, zero_state = plant.signals, start == "zero"
-    others = [] if zero_state else signals.faults + signals.noise
-    found = best_reduction(plant, unknown, others, zero_state)
-    doubts = doubt_about(found.doubts)
-    for sentence in doubts:
-        warn(sentence)
-    form = checked_form(plant, found, unknown)
-    rows = float_rows(plant, found, unknown, model.variable)
+    zero_state = start == "zero"
+    found = null_space(model, blind, zero_state)
+    form, rows = form_of(found, len(model.faults)), found.polynomial_rows()
+    notes += tuple(doubt_about(found.doubts))
+    matrix = general = None
     if rows is None:
-        doubts.append("Rounded polynomial coefficients would not decouple, so there are none.")
-    known = len(signals.known)
-    matrix = None if rows is None else rows[:, :known]
-    with_faults = None if rows is None else rows[:, : known + len(model.faults) * (not zero_state)]
+        notes += ("Rounded polynomial coefficients would not decouple, so there are none.",)
+    else:
+        general = routes.as_matrix(rows, found.known + len(found.decoupled), model)
+        matrix, general = general[:, : found.known], general[:, : found.known + len(model.faults)]
+    with_faults = partial(_float_with_faults, model, blind) if zero_state else general
     return ParityBasis(
-        model,
-        blind,
-        start,
-        "float",
-        found.degrees,
-        (),
-        None if zero_state else form,
-        (*notes, *doubts),
-        matrix,
-        partial(_float_with_faults, model, blind) if zero_state else with_faults,
-        parity_basis,
-    )
+        model, blind, start, "float", found.degrees, (), None if zero_state else form, notes,
+        matrix, with_faults, parity_basis,
+    )  # fmt: skip
 
 
 def _float_with_faults(model: LinearModel, blind: tuple[str, ...]) -> PolyMatrix | None:

@@ -37,7 +37,7 @@ def fading(fault: str) -> str:
 
 def _culprits(verdicts: Verdicts, hides: Callable[[list[int]], bool]) -> str:
     """A set of disturbances, none of them spare, that is enough for `hides`."""
-    needed = list(verdicts.plant.signals.disturbances)
+    needed = list(verdicts.signals.disturbances)
     for column in needed[::-1]:
         fewer = [other for other in needed if other != column]
         if hides(fewer):
@@ -66,7 +66,7 @@ def _why_alike(verdicts: Verdicts, group: list[str], relations: int) -> str:
         return _why_alike(verdicts.source, group, relations)
     if relations == 1:
         return "the model has only one relation, and isolating takes two, so add a sensor"
-    first = verdicts.plant.signals.faults[verdicts.model.faults.index(group[0])]
+    first = verdicts.signals.faults[verdicts.model.faults.index(group[0])]
     culprits = _culprits(
         verdicts, lambda unknown: verdicts.seen_despite([*unknown, first]).isdisjoint(group)
     )

@@ -6,21 +6,19 @@ from typing import Any
 import sympy
 
 from polydiag._support.errors import PolydiagError
-from polydiag.algebra.pencils import left_mfd_from_state_space, right_mfd_from_state_space
-from polydiag.algebra.polynomials import (
-    RATIONALS,
+from polydiag.algebra import (
     MatrixFraction,
     PolyMatrix,
     decoupling_basis,
-    from_rows,
     generic_null_basis,
-    in_popov_form,
+    left_mfd_from_state_space,
     left_null_basis,
-    popov_rows,
     rational_null_basis,
+    right_mfd_from_state_space,
 )
-from polydiag.methods.linear.relations._exact_plant import ExactPlant
-from polydiag.methods.linear.relations._signals import unknown_columns
+from polydiag.algebra.polynomials import steered_popov
+from polydiag.methods.linear.relations._plants import exact_plant
+from polydiag.methods.linear.relations._signals import number_signals, unknown_columns
 from polydiag.models import LinearModel
 
 ROUTES = ("system", "transfer", "right_mfd", "left_mfd")
@@ -36,14 +34,16 @@ def variable_of(model: LinearModel) -> sympy.Symbol:
 
 def by_system_matrix(model: LinearModel, decouple: Sequence[str], zero_state: bool) -> PolyMatrix:
     """Section 4.2. Unless `zero_state`, the faults' columns follow: ``[W, -R]``."""
-    plant, unknown = ExactPlant(model), unknown_columns(model, decouple)
-    known = len(plant.signals.known)
-    width = known if zero_state else known + len(model.faults)
-    rows = plant.relations(unknown, zero_state)
-    if not in_popov_form([row[:known] for row in rows], "first"):
-        rows = popov_rows(rows, known, RATIONALS, "first")[0]
-    plant.require_annihilated(rows, unknown, width)
-    return from_rows(rows, width, RATIONALS, model.variable)
+    plant, unknown = exact_plant(model), unknown_columns(model, decouple)
+    known, faults = len(plant.known), [] if zero_state else number_signals(model).faults
+    rows = plant.relations(unknown, faults, zero_state)
+    matrix = steered_popov(as_matrix(rows, known + len(faults), model), known)
+    plant.require_annihilated(matrix._rows(), unknown, faults)
+    return matrix
+
+
+def as_matrix(rows: list[list[Any]], width: int, model: LinearModel) -> PolyMatrix:
+    return PolyMatrix(rows, model.variable) if rows else PolyMatrix.zeros(0, width, model.variable)
 
 
 def _symbolic_equations(
@@ -77,9 +77,7 @@ def symbolic_basis(
 def symbolic_with_faults(model: LinearModel, decouple: Sequence[str]) -> PolyMatrix:
     """``[W, -R]`` for any initial state."""
     H, P = _symbolic_equations(model, decouple)
-    rows = left_null_basis(H, pivot="first") @ P
-    known = P.shape[1] - len(model.faults)
-    return rows._with(popov_rows(rows._rows(), known, rows._field, "first")[0])
+    return steered_popov(left_null_basis(H, pivot="first") @ P, P.shape[1] - len(model.faults))
 
 
 def by_transfer_matrix(model: LinearModel, decouple: Sequence[str], route: str) -> PolyMatrix:

@@ -21,8 +21,9 @@ class Signals(NamedTuple):
         return self.outputs + self.inputs
 
 
-def number_signals(model: LinearModel, noise: int = 0) -> Signals:
-    sizes = len(model.disturbances), len(model.faults), len(model.inputs), noise, len(model.outputs)
+def number_signals(model: LinearModel, *, noise: bool = False) -> Signals:
+    count = model.noise.Bv.shape[1] if noise and model.noise.Bv is not None else 0
+    sizes = len(model.disturbances), len(model.faults), len(model.inputs), count, len(model.outputs)
     return Signals(*(list(range(sum(sizes[:k]), sum(sizes[: k + 1]))) for k in range(5)))
 
 

@@ -6,27 +6,40 @@ rank of theirs. Both back ends offer those columns, so every question is asked o
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import zip_longest
 from typing import Any, Protocol
 
 from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.progress import progress
+from polydiag.algebra.krylov import ExactSystem
+from polydiag.algebra.staircase import RoundedSystem
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, generic
-from polydiag.methods.linear.relations._exact_plant import ExactPlant
-from polydiag.methods.linear.relations._float_plant import FloatPlant, float_plant
-from polydiag.methods.linear.relations._signals import unknown_columns
+from polydiag.methods.linear.relations._plants import exact_plant, float_plant
+from polydiag.methods.linear.relations._signals import number_signals, unknown_columns
 from polydiag.models import LinearModel
 
 MAX_SIGNATURES = 50_000
+_DOUBTS = {
+    "close": "A rank decision was close: {} is barely distinguishable from rounding, so the "
+    "verdicts that depend on it are uncertain. Give the data exactly to settle it.",
+    "dropped": "Nearly dependent columns were taken as dependent: {} differs from that of other "
+    "signals by no more than numerical linearization errs. If the difference is real, state the "
+    "data's precision, as in LinearModel(..., precision=1e-15).",
+    "kept": "Nearly dependent columns were taken as independent: {} differs from that of other "
+    "signals by no more than a rough linearization errs. If the difference is not real, state the "
+    "data's precision, as in LinearModel(..., precision=1e-7).",
+}
 
 
 class Remaining(Protocol):
-    """The signals' columns, with some eliminated. A close call adds its column to `doubts`."""
+    """The signals' columns, with some eliminated."""
 
     @property
     def rows(self) -> int: ...
 
-    def is_live(self, column: int, doubts: list[int]) -> bool: ...
+    def verdict(self, column: int) -> tuple[bool, str]:
+        """Whether the column is not zero, and any doubt: "close" or "cancelled"."""
 
     def without(self, column: int) -> Any: ...
 
@@ -42,17 +55,18 @@ class _InBoth:
     def rows(self) -> int:
         return min(self.sampled.rows, self.source.rows)
 
-    def is_live(self, column: int, doubts: list[int]) -> bool:
-        return self.source.is_live(column, doubts) and self.sampled.is_live(column, doubts)
+    def verdict(self, column: int) -> tuple[bool, str]:
+        live, doubt = self.source.verdict(column)
+        also, other = self.sampled.verdict(column) if live else (False, "")
+        return also, other or doubt
 
     def without(self, column: int) -> "_InBoth":
-        return _InBoth(_dropping(self.sampled, column, []), _dropping(self.source, column, []))
+        return _InBoth(_dropping(self.sampled, column), _dropping(self.source, column))
 
 
-def _dropping(columns: Remaining, column: int, doubts: list[int]) -> Remaining:
-    if isinstance(columns, _InBoth) or columns.is_live(column, doubts):
-        return columns.without(column)
-    return columns
+def _dropping(columns: Remaining, column: int) -> Remaining:
+    live = isinstance(columns, _InBoth) or columns.verdict(column)[0]
+    return columns.without(column) if live else columns
 
 
 def doubt_about(subjects: Iterable[str]) -> list[str]:
@@ -60,7 +74,7 @@ def doubt_about(subjects: Iterable[str]) -> list[str]:
     unique = "; ".join(dict.fromkeys(subjects))
     sentence = (
         f"A rank decision was close ({unique}), so the degrees of the relations are uncertain. "
-        "Give the data exactly, or in better scaled coordinates, to settle it."
+        "Give the data exactly or in better scaled coordinates, or state their precision."
     )
     return [sentence] if unique else []
 
@@ -71,35 +85,51 @@ class Verdicts:
     def __init__(
         self,
         model: LinearModel,
-        plant: ExactPlant | FloatPlant,
+        plant: ExactSystem | RoundedSystem,
         reason: str = "",
         source: "Verdicts | None" = None,
     ) -> None:
-        self.model, self.plant, self.source = model, plant, source
-        self.arithmetic, self.reason = plant.arithmetic, reason
+        self.model, self.plant, self.source, self.reason = model, plant, source, reason
+        self.arithmetic = "exact" if isinstance(plant, ExactSystem) else "float"
+        self.signals = number_signals(model, noise=self.arithmetic == "float")
+        self._column = dict(zip(model.faults, self.signals.faults, strict=True))
         self._own: Remaining = plant.columns()
         root = self._own if source is None else _InBoth(self._own, source._own)
-        self._remaining: dict[tuple[int, ...], Remaining] = {(): root}
-        self._degrees: dict[tuple[tuple[int, ...], bool], list[int]] = {}
-        self._close_columns: list[int] = []
-        self._close_at_rest: list[int] = []
+        # Only the last chain of eliminations is kept: one for each fault would fill the memory.
+        self._chain: list[tuple[int, Remaining]] = [(-1, root)]
+        self._answers: dict[tuple[Any, ...], Any] = {}
+        self._doubted: dict[tuple[str, str], set[int]] = {}
         self._close_steps: list[str] = []
 
-    def _after(self, unknown: tuple[int, ...]) -> Remaining:
-        columns = self._remaining[()]
-        for count, column in enumerate(unknown, 1):
-            if unknown[:count] not in self._remaining:
-                self._remaining[unknown[:count]] = _dropping(columns, column, self._close_columns)
-            columns = self._remaining[unknown[:count]]
-        return columns
+    def _noted(self, column: int, verdict: tuple[bool, str], effect: str = "the effect of") -> bool:
+        live, doubt = verdict
+        if doubt:
+            kind = doubt if doubt == "close" else "kept" if live else "dropped"
+            self._doubted.setdefault((kind, effect), set()).add(column)
+        return live
 
-    def _live(self, columns: Remaining) -> frozenset[str]:
-        pairs = zip(self.model.faults, self.plant.signals.faults, strict=True)
-        return frozenset(name for name, j in pairs if columns.is_live(j, self._close_columns))
+    def _after(self, unknown: Sequence[int]) -> Remaining:
+        chain = self._chain
+        for depth, column in enumerate(unknown, 1):
+            if depth == len(chain) or chain[depth][0] != column:
+                columns = chain[depth - 1][1]
+                self._noted(column, columns.verdict(column))
+                chain[depth:] = [(column, _dropping(columns, column))]
+        return chain[len(unknown)][1]
+
+    def _live(self, columns: Remaining, among: Iterable[str]) -> frozenset[str]:
+        pairs = ((name, self._column[name]) for name in among)
+        return frozenset(name for name, j in pairs if self._noted(j, columns.verdict(j)))
 
     def seen_despite(self, unknown: Sequence[int]) -> frozenset[str]:
         """The faults that some relation blind to these columns, and no others, responds to."""
-        return self._live(self._after(tuple(unknown)))
+        key, disturbances = ("seen", *unknown), self.signals.disturbances
+        if key not in self._answers:
+            more = set(unknown) > set(disturbances)  # what those hide stays hidden
+            among = self.seen_despite(disturbances) if more else self.model.faults
+            among = [name for name in among if self._column[name] not in unknown]
+            self._answers[key] = self._live(self._after(unknown), among)
+        return frozenset(self._answers[key])
 
     def seen(self, decouple: Iterable[str] = ()) -> frozenset[str]:
         """The faults that some relation blind to the disturbances and `decouple` responds to."""
@@ -108,21 +138,21 @@ class Verdicts:
     def lasting(self, decouple: Iterable[str] = ()) -> frozenset[str]:
         """Those of `seen` whose constant value leaves a lasting residual."""
         unknown = unknown_columns(self.model, decouple)
-        candidates = self.seen_despite(unknown)
-        if self.source is not None:
-            candidates &= self.source.lasting(decouple)
-        if not candidates:
-            return candidates
-        doubts: list[int] = []
-        verdicts = self.plant.lasting(unknown, doubts)
-        self._close_at_rest += [j for j in doubts if self._name(j) in candidates]
-        return candidates & {f for f, kept in zip(self.model.faults, verdicts, strict=True) if kept}
+        if (key := ("lasting", *unknown)) not in self._answers:
+            candidates = self.seen_despite(unknown)
+            if self.source is not None:
+                candidates &= self.source.lasting(decouple)
+            asked = sorted(self._column[name] for name in candidates)
+            found = zip(asked, self.plant.lasting(unknown, asked) if asked else [], strict=True)
+            effect = "the lasting effect of a constant"
+            self._answers[key] = [self._name(j) for j, v in found if self._noted(j, v, effect)]
+        return frozenset(self._answers[key])
 
     def degrees(self, decouple: Iterable[str] = (), *, zero_state: bool = False) -> list[int]:
         key = unknown_columns(self.model, decouple), zero_state
-        if key not in self._degrees:
-            self._degrees[key] = self.plant.degrees(*key, self._close_steps)
-        return list(self._degrees[key])
+        if key not in self._answers:
+            self._answers[key] = self.plant.degrees(*key, self._close_steps)
+        return list(self._answers[key])
 
     def least_order(self, decouple: Iterable[str], faults: Iterable[str] | None = None) -> int:
         """The least order of one relation that is blind to `decouple` and sees all `faults`.
@@ -151,8 +181,9 @@ class Verdicts:
         grown one fault at a time, so the work follows their number and not 2^n.
         """
         found: set[frozenset[str]] = set()
+        columns = self._after(self.signals.disturbances)
         with progress("Finding signatures") as advance:
-            for _ in self._grow(self._after(unknown_columns(self.model, ())), 0, found):
+            for _ in self._grow(columns, self.seen(), 0, found):
                 advance()
                 if len(found) > MAX_SIGNATURES:
                     raise PolydiagError(
@@ -161,23 +192,23 @@ class Verdicts:
                     )
         return sorted(found, key=lambda row: [fault in row for fault in self.model.faults])
 
-    def _grow(self, columns: Remaining, first: int, found: set[frozenset[str]]) -> Iterator[None]:
-        seen = self._live(columns)
+    def _grow(
+        self, columns: Remaining, among: frozenset[str], first: int, found: set[frozenset[str]]
+    ) -> Iterator[None]:
+        seen = self._live(columns, among)
         if not seen or seen in found:
             return
         found.add(seen)
         yield
         for place in range(first, len(self.model.faults) if columns.rows > 1 else 0):
-            if self.model.faults[place] in seen:
-                column = self.plant.signals.faults[place]
-                yield from self._grow(columns.without(column), place + 1, found)
+            if (fault := self.model.faults[place]) in seen:
+                rest = columns.without(self._column[fault])
+                yield from self._grow(rest, seen - {fault}, place + 1, found)
 
     def forced(self) -> frozenset[str]:
         """Faults that the equations rule out whatever the other signals are."""
-        columns, signals = self._own, self.plant.signals
-        for column in signals.known + signals.disturbances:
-            columns = _dropping(columns, column, [])
-        return self._live(columns)
+        columns = reduce(_dropping, self.signals.known + self.signals.disturbances, self._own)
+        return self._live(columns, self.model.faults)
 
     def _name(self, column: int) -> str:
         return (*self.model.disturbances, *self.model.faults)[column]
@@ -185,16 +216,9 @@ class Verdicts:
     def doubts(self) -> list[str]:
         """A sentence for each kind of close call among the questions asked so far."""
         sentences = doubt_about(self._close_steps)
-        for columns, subject in [
-            (self._close_columns, "the effect of {} is barely distinguishable"),
-            (self._close_at_rest, "the lasting effect of a constant {} is barely distinguishable"),
-        ]:
-            if columns:
-                names = listed(map(self._name, sorted(set(columns))))
-                sentences.append(
-                    f"A rank decision was close: {subject.format(names)} from rounding, so the "
-                    "verdicts that depend on it are uncertain. Give the data exactly to settle it."
-                )
+        for (kind, effect), columns in sorted(self._doubted.items()):
+            names = listed(map(self._name, sorted(columns)))
+            sentences.append(_DOUBTS[kind].format(f"{effect} {names}"))
         inherited = [] if self.source is None else self.source.doubts()
         return list(dict.fromkeys(sentences + inherited))
 
@@ -204,5 +228,5 @@ def verdicts_of(model: LinearModel, arithmetic: str = "auto") -> Verdicts:
     source = None if model.continuous is None else verdicts_of(model.continuous, arithmetic)
     model = generic(model)
     chosen, reason = choose_arithmetic(model, arithmetic, coefficients=False)
-    plant = ExactPlant(model) if chosen == "exact" else float_plant(model)
+    plant = exact_plant(model) if chosen == "exact" else float_plant(model)
     return Verdicts(model, plant, reason, source)

@@ -11,7 +11,7 @@ from shared_data import case, expected
 import polydiag
 from polydiag import LinearModel, PolydiagError, PolydiagWarning, PolyMatrix, parity_basis
 from polydiag.algebra import is_minimal_basis, left_null_basis, popov_form, right_null_basis
-from polydiag.methods.linear.relations._exact_plant import ExactPlant
+from polydiag.methods.linear.relations._plants import exact_plant
 
 s = sympy.Symbol("s")
 ROUTES = ["transfer", "right_mfd", "left_mfd"]
@@ -129,11 +129,11 @@ def test_degenerate_shapes(matrices, equations, start, arithmetic):
 
 def test_the_check_catches_a_wrong_row():
     model = example("f16_gust")
-    plant, rows = ExactPlant(model), parity_basis(model).matrix._rows()
-    plant.require_annihilated(rows, [0], 6)
+    plant, rows = exact_plant(model), parity_basis(model).matrix._rows()
+    plant.require_annihilated(rows, [0], [])
     rows[0][4] += 1
     with pytest.raises(PolydiagError, match="exact check"):
-        plant.require_annihilated(rows, [0], 6)
+        plant.require_annihilated(rows, [0], [])
 
 
 def test_names_stay_text():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy
 
 from polydiag._support.text import printable
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 
 _DIGITS = 6
 _SHORTEST_FRACTION = 1000  # 1/3 reads better as it is, 3847/9173 as a decimal

@@ -1,69 +1,116 @@
 """Normal ranks of a rounded system's columns, from its response at many frequencies.
 
+    G(q) = D - C (A - q E)^-1 B,  and Gaussian elimination on the columns of each G(q).
+
 A staircase takes up to n dependent steps, each amplifying the errors of the last. One linear
 solve takes a single step, and a rank that shows at any frequency is real, so these decisions
 hold on stiff systems where those of a staircase do not.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
 from polydiag._support.progress import progress
-from polydiag.algebra.staircase._perturbed_copies import EPSILON, NONZERO, margins
-from polydiag.algebra.staircase._scaling import Copies
+from polydiag.algebra.staircase._perturbed_copies import (
+    EPSILON,
+    NONZERO,
+    Verdict,
+    margins,
+    verdict_on,
+)
+from polydiag.algebra.staircase._scaling import SMALL_SYSTEM, Copies
 
 _DIRECTION = np.exp(1.4j)  # near the frequency axis, but clear of undamped modes
 _MOST_DISAGREEMENT = 1e-2
-_SMALL_SYSTEM = 100  # states; larger systems get fewer frequencies
+_FEW_ENTRIES = 200  # with no more, one frequency costs as much as all
+_PLAIN = 1e9  # a margin that leaves no doubt, whatever errors are suspected
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """`values` by copy, frequency, row and column, and the largest `terms` that went into each."""
+
+    values: np.ndarray
+    terms: Floats
+
+    @cached_property
+    def margins(self) -> Floats:
+        return margins(self.values, 2 * EPSILON * self.terms + 1e-290)  # less has few digits
+
+    @cached_property
+    def evidence(self) -> Floats:
+        """For each column, its best margin and the largest share of its terms that is left."""
+        sure = self.margins > NONZERO
+        shares = np.abs(self.values[0]) / np.where(sure, self.terms, np.inf)
+        return np.stack([self.margins, shares], axis=-1).max(axis=(0, 1), initial=0.0)
+
+    def without(self, column: int) -> "_Samples":
+        """Eliminate a non-zero column, at those frequencies where it stands out of the noise."""
+        margin = self.margins[:, :, column]
+        best = margin.max(axis=1)
+        usable = best > max(NONZERO, min(1e4, best.max() / 100))
+        values, terms, margin = self.values[:, usable], self.terms[usable], margin[usable]
+        trusted = margin >= np.maximum(NONZERO, 1e-2 * margin.max(axis=1, keepdims=True))
+        pivots = np.argmax(np.abs(values[0, :, :, column]) * trusted, axis=1)
+        points, others = np.arange(len(pivots)), np.arange(values.shape[2] - 1)
+        rest = points[:, None], others + (others >= pivots[:, None])
+        pivot_rows, values = values[:, points, pivots, None], values[:, *rest]
+        with np.errstate(all="ignore"):
+            shares = pivot_rows / pivot_rows[..., [column]]
+            multipliers = np.abs(values[0][..., [column]] / pivot_rows[0][..., [column]])
+            pivot_terms, terms = terms[points, pivots, None], terms[rest]
+            taken = np.maximum(terms[..., [column]] * np.abs(shares[0]), multipliers * pivot_terms)
+            values = values - values[..., [column]] * shares
+        values[..., column] = 0.0
+        return _Samples(values, np.maximum(terms, taken))
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
     """What remains of a rational matrix's columns once some have been eliminated.
 
-    `values` is indexed by copy, frequency, row and column. `floor` bounds the rounding errors
-    of the eliminations.
+    One frequency, the `glance`, can prove a column non-zero. The `pending` eliminations are made
+    at all the others only when it does not.
     """
 
-    values: np.ndarray
-    floor: Floats
+    samples: _Samples
+    suspected: float
+    glance: _Samples | None
+    pending: tuple[int, ...] = ()
 
     @property
     def rows(self) -> int:
-        return int(self.values.shape[2])
+        return int(self.samples.values.shape[2]) - len(self.pending)
 
     @cached_property
-    def _entry_margins(self) -> Floats:
-        return margins(self.values, self.floor)
+    def _whole(self) -> _Samples:
+        return reduce(_Samples.without, self.pending, self.samples)
 
-    @cached_property
-    def margins(self) -> Floats:
-        """For each column, the best evidence that it is not zero."""
-        return self._entry_margins.max(axis=(0, 1), initial=0.0)
+    def _is_plain(self, column: int) -> bool:
+        return self.glance is not None and self.glance.evidence[column, 0] > _PLAIN
+
+    def verdict(self, column: int) -> Verdict:
+        if not self.rows or self._is_plain(column):
+            return Verdict(self.rows > 0)
+        margin, share = self._whole.evidence[column]
+        return verdict_on(margin, share, self.suspected)
 
     def without(self, column: int) -> "Columns":
-        """Eliminate a non-zero column, at those frequencies where it stands out of the noise."""
-        margin = self._entry_margins[:, :, column]
-        best = margin.max(axis=1)
-        usable = best > max(NONZERO, min(1e4, best.max() / 100))
-        values, floor, margin = self.values[:, usable], self.floor[usable], margin[usable]
-        trusted = margin >= np.maximum(NONZERO, 1e-2 * margin.max(axis=1, keepdims=True))
-        pivots = np.argmax(np.abs(values[0, :, :, column]) * trusted, axis=1)
-        points, others = np.arange(len(pivots)), np.arange(self.rows - 1)
-        rest = points[:, None], others + (others >= pivots[:, None])
-        pivot_rows, values = values[:, points, pivots, None], values[:, *rest]
-        with np.errstate(all="ignore"):
-            shares = pivot_rows / pivot_rows[..., [column]]
-            multipliers = np.abs(values[0][..., [column]] / pivot_rows[0][..., [column]])
-            pivot_floor, floor = floor[points, pivots, None], floor[rest]
-            floor = floor + floor[..., [column]] * np.abs(shares[0]) + multipliers * pivot_floor
-            values = values - values[..., [column]] * shares
-        values[..., column] = 0.0
-        return Columns(values, floor)
+        if self.glance is None or not self._is_plain(column):
+            return _columns(self._whole.without(column), self.suspected)
+        start = (self._whole, ()) if "_whole" in vars(self) else (self.samples, self.pending)
+        return Columns(start[0], self.suspected, self.glance.without(column), (*start[1], column))
+
+
+def _columns(samples: _Samples, suspected: float) -> Columns:
+    if not samples.terms.size or samples.terms[0].size <= _FEW_ENTRIES:
+        return Columns(samples, suspected, None)
+    best = [np.log1p(samples.margins).sum(axis=(1, 2)).argmax()]
+    return Columns(samples, suspected, _Samples(samples.values[:, best], samples.terms[best]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +123,11 @@ class Response:
     system: Copies
     points: np.ndarray
     free: np.ndarray
+    values: np.ndarray
     columns: Columns
 
 
-def response(system: Copies) -> Response:
+def response(system: Copies, suspected: float) -> Response:
     """Sample the system over all the frequencies at which it may have dynamics."""
     copies, equations, states = system.A.shape
     E = np.eye(states)[None] if system.E is None else system.E
@@ -102,8 +150,8 @@ def response(system: Copies) -> Response:
             advance()
     sound = np.isfinite(values).all(axis=(0, 2, 3))
     values = values[:, sound]
-    floor = 2 * EPSILON * np.abs(values[0]) + 1e-290  # below this, numbers have few digits
-    return Response(system, points[sound], free, Columns(values, floor))
+    columns = _columns(_Samples(values, np.abs(values[0])), suspected)
+    return Response(system, points[sound], free, values, columns)
 
 
 def _solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -124,7 +172,7 @@ def _points(system: Copies) -> np.ndarray:
     highest = 1.0 if system.E is None else 5.0
     if system.shift:
         highest = max(highest, -np.log10(system.rate))
-    spacing = 0.5 if system.A.shape[1] <= _SMALL_SYSTEM else 1.25
+    spacing = 0.5 if max(system.A.shape[1], system.C.shape[1]) <= SMALL_SYSTEM else 1.25
     return _DIRECTION * 1.1 * 10.0 ** np.arange(highest, -11.0, -spacing)
 
 

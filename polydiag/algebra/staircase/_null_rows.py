@@ -1,6 +1,10 @@
-"""Polynomial rows from a staircase form, and a check of any rows against a sampled response."""
+"""The polynomial rows [X, Y] with X C + Y (A - qI) = 0, for (A, C) in staircase form.
 
-from collections.abc import Callable, Sequence
+A block of the staircase that is narrower than the one before starts a row, and back substitution
+adds one power of q per block (Beelen, 1987). The relations are then X D + Y B.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,8 +12,6 @@ from polydiag._support.arrays import Floats
 from polydiag.algebra.staircase._perturbed_copies import NONZERO, margins
 from polydiag.algebra.staircase._scaling import Copies
 
-_NOISIEST = 1e-4  # a frequency at which the solutions are less sure than this checks nothing
-_QUIET = 1e-13  # what a miss counts for where the data's own rounding explains it
 _SURE_PIVOT = 1e-6  # in a row of norm 1
 
 
@@ -90,30 +92,3 @@ def evaluate_rows(rows: Floats, point: complex) -> np.ndarray:
     tops = np.array([np.flatnonzero(row.any(axis=1))[-1] for row in rows])[:, None]
     exponents = np.minimum(powers - tops, 0) if abs(point) > 1 else powers + 0 * tops
     return np.einsum("ik,ikl->il", point**exponents, rows)
-
-
-def leakage(
-    rows_at: Callable[[complex], np.ndarray],
-    points: np.ndarray,
-    constraints: np.ndarray,
-    rank: int,
-) -> float:
-    """The largest value, beyond rounding, that rows of norm 1 take on solutions of norm 1.
-
-    The solutions at each point are the null space of `constraints`, which are indexed by copy
-    and point and have this `rank`. The rows act on the first of their entries. Infinite if no
-    point allows a check.
-    """
-    found = []
-    for point, copies in zip(points, constraints.swapaxes(0, 1), strict=True):
-        solutions = np.linalg.svd(copies)[2][:, rank:].conj().mT
-        spans = solutions @ solutions.conj().mT
-        noise = np.abs(spans - spans[0]).max(initial=0.0)
-        if noise < _NOISIEST:
-            rows = rows_at(point)
-            missed = np.linalg.norm(rows @ solutions[0, : rows.shape[1]], axis=1)
-            with np.errstate(all="ignore"):
-                share = np.nan_to_num(missed / np.linalg.norm(rows, axis=1), nan=1.0)
-            worst = share.max(initial=0.0)
-            found.append(worst if worst > NONZERO * noise else min(worst, _QUIET))
-    return float(max(found, default=np.inf))
