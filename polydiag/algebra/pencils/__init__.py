@@ -12,6 +12,13 @@ if TYPE_CHECKING:
         right_mfd_from_state_space,
     )
     from polydiag.algebra.pencils._split_pencil import split_pencil
-    from polydiag.algebra.pencils._weierstrass import Subsystems, Weierstrass, subsystems, weierstrass
+    from polydiag.algebra.pencils._weierstrass import (
+        Subsystems,
+        Weierstrass,
+        decompose,
+        require_exact_pencil,
+        subsystems,
+        weierstrass,
+    )
 
 __all__, __getattr__, __dir__ = on_first_use(__name__)
