@@ -43,10 +43,8 @@ class _Samples:
 
     @cached_property
     def evidence(self) -> Floats:
-        """For each column, its best margin and the largest share of its terms that is left."""
-        sure = self.margins > NONZERO
-        shares = np.abs(self.values[0]) / np.where(sure, self.terms, np.inf)
-        return np.stack([self.margins, shares], axis=-1).max(axis=(0, 1), initial=0.0)
+        """For each column, its best margin."""
+        return self.margins.max(axis=(0, 1), initial=0.0)
 
     def without(self, column: int) -> "_Samples":
         """Eliminate a non-zero column, at those frequencies where it stands out of the noise."""
@@ -91,13 +89,12 @@ class Columns:
         return reduce(_Samples.without, self.pending, self.samples)
 
     def _is_plain(self, column: int) -> bool:
-        return self.glance is not None and self.glance.evidence[column, 0] > _PLAIN
+        return self.glance is not None and self.glance.evidence[column] > _PLAIN
 
     def verdict(self, column: int) -> Verdict:
         if not self.rows or self._is_plain(column):
             return Verdict(self.rows > 0)
-        margin, share = self._whole.evidence[column]
-        return verdict_on(margin, share, self.suspected)
+        return verdict_on(self._whole.evidence[column], self.suspected)
 
     def without(self, column: int) -> "Columns":
         if self.glance is None or not self._is_plain(column):

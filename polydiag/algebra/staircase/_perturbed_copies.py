@@ -19,8 +19,7 @@ EPSILON = 2.0**-53
 # A margin is a value over its spread between copies. Rounded zeros have margins of about 1.
 NONZERO = 16.0
 _CLEARLY_ZERO, CLEARLY_NONZERO = 4.0, 64.0
-_CANCELLED = 1e-4  # real effects in stiff systems have low margins too, but lose no such digits
-_ROUGHER = 100  # errors this many times those suspected are still worth a warning
+_ROUGHER = 30  # errors this many times those suspected are still worth a warning
 
 
 class Verdict(NamedTuple):
@@ -37,9 +36,9 @@ def margins(values: np.ndarray, floor: Floats | float) -> Floats:
     return np.nan_to_num(ratio, nan=0.0, posinf=0.0)
 
 
-def verdict_on(margin: float, share: float, suspected: float) -> Verdict:
-    """`share` is the value over the terms that gave it, `suspected` a margin errors explain."""
-    if share < _CANCELLED and NONZERO < margin < _ROUGHER * suspected:
+def verdict_on(margin: float, suspected: float) -> Verdict:
+    """`suspected` is the margin that errors beyond rounding, if the data have any, could give."""
+    if NONZERO < margin < _ROUGHER * suspected:
         return Verdict(bool(margin > suspected), "cancelled")
     return Verdict(bool(margin > NONZERO), "close" * bool(_CLEARLY_ZERO < margin < CLEARLY_NONZERO))
 

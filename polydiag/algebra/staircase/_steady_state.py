@@ -22,6 +22,7 @@ from polydiag.algebra.staircase._perturbed_copies import (
 from polydiag.algebra.staircase._scale_factors import surroundings
 
 _ILL_CONDITIONED = 1e5  # errors amplified by more than this may swamp a real effect
+_CANCELLED = 1e-4
 _DEVIATIONS = 4.5  # of a sum of rounding errors, which chance seldom exceeds
 
 
@@ -53,19 +54,22 @@ def verdicts_at_rest(
     spread = np.linalg.norm(unexplained - unexplained[0], axis=1).max(axis=0)
     margin = np.linalg.norm(unexplained[0], axis=0) / (spread + EPSILON)
     if not judge.close_calls and spread.max(initial=0.0) < _ILL_CONDITIONED * system.rounding:
-        shares, suspected = _shares(constant[0], columns[0], blind[0]), sampled.columns.suspected
-        return [verdict_on(*pair, suspected) for pair in zip(margin, shares, strict=True)]
+        # A very slow pole leaves low margins too, but without any cancellation.
+        shift = system.shift / system.rate * np.abs(slope[0])
+        cancelled = _shares(constant[0], shift, columns[0], blind[0]) < _CANCELLED
+        return list(map(verdict_on, margin, cancelled * sampled.columns.suspected))
     unsure = margin <= NONZERO
     if not (zeros or system.shift):
         deviations = _deviations(constant[0], columns[0], blind[0]) / system.rounding
         margin = np.maximum(margin, unsure * deviations * NONZERO / _DEVIATIONS)
-    verdicts = (verdict_on(value, 1.0, 0.0) for value in margin)
+    verdicts = (verdict_on(value, 0.0) for value in margin)
     return [v._replace(doubt="close") if on else v for v, on in zip(verdicts, unsure, strict=True)]
 
 
-def _shares(H: Floats, F: Floats, blind: Floats) -> Floats:
+def _shares(H: Floats, shift: Floats, F: Floats, blind: Floats) -> Floats:
     """Each column's distance from the range of `H`, over the terms that cancel to leave it."""
-    terms = np.abs(blind.T) @ (np.abs(H) @ np.abs(np.linalg.lstsq(H, F, rcond=0)[0]) + np.abs(F))
+    x = np.linalg.lstsq(H, F, rcond=0)[0]
+    terms = np.abs(blind.T) @ ((np.abs(H) + shift) @ np.abs(x) + np.abs(F))
     return np.linalg.norm(blind.T @ F, axis=0) / (np.linalg.norm(terms, axis=0) + EPSILON**2)
 
 

@@ -21,7 +21,9 @@ from shared_data import case, shared_path
 import polydiag
 from polydiag import LinearModel, PolydiagError, PolydiagWarning, analyze, parity_basis
 
-pytestmark = pytest.mark.filterwarnings("error:A rank decision", "error:In floating point")
+pytestmark = pytest.mark.filterwarnings(
+    "error:A rank decision", "error:In floating point", "error:Nearly"
+)
 HIDING = plant_with_hidden_faults(np.random.default_rng(0), 8)
 
 
@@ -90,14 +92,73 @@ def test_rounded_zeros_are_not_magnified():
     assert answers(dusty) == answers(HIDING)
 
 
-def test_weak_effects_count_and_borderline_ones_warn():
-    def sensors(gap):
-        return LinearModel(Dd=[[np.pi], [np.e]], Df=[[np.pi], [np.e * (1 + gap)]])
+def sensors(gap, **options):
+    return LinearModel(Dd=[[np.pi], [np.e]], Df=[[np.pi], [np.e * (1 + gap)]], **options)
 
-    assert analyze(sensors(1e-12)).detectable == ("f1",)
+
+def test_weak_effects_count_and_borderline_ones_warn():
+    assert analyze(sensors(1e-6)).detectable == ("f1",)
     assert analyze(sensors(2e-16)).detectable == ()
+    with pytest.warns(PolydiagWarning, match="as independent.*'f1'"):
+        assert analyze(sensors(1e-8)).detectable == ("f1",)
     with pytest.warns(PolydiagWarning, match="close.*'f1'"):
-        analyze(sensors(3e-14))
+        analyze(sensors(3e-14, precision=1e-16))
+
+
+def test_a_stated_precision_ends_the_guessing():
+    assert analyze(sensors(1e-12, precision=1e-16)).detectable == ("f1",)
+    assert analyze(sensors(1e-8, precision=1e-8)).detectable == ()
+
+
+def trimmed(error, **options):
+    """The third actuator does what the first two do together, but for `error`."""
+    rng = np.random.default_rng(0)
+    A, (left, right, aileron) = rng.normal(size=(3, 3)) - 3 * np.eye(3), rng.normal(size=(3, 3))
+    trim = 2.2 * (left + right) * (1 + error * np.array([1, -1, 0.5]))
+    Bu = np.c_[left, right, trim, aileron]
+    return LinearModel(A=A, Bu=Bu, C=np.eye(3), faults="actuators", **options)
+
+
+@pytest.mark.parametrize("error", [1e-13, 1e-11, 1e-10])
+def test_nearly_dependent_columns_give_the_intended_verdicts(error):
+    with pytest.warns(PolydiagWarning, match="as dependent.*'f_u3'"):
+        found = answers(trimmed(error))
+    assert found == answers(trimmed(0)) and [0, 0, 0, 1] in found["signatures"]
+
+
+def test_design_agrees_on_nearly_dependent_columns():
+    model = trimmed(1e-11, noise={"R": [1e-4] * 3})
+    with pytest.warns(PolydiagWarning) as caught:
+        diagnoser = polydiag.design(model, dt=0.1, signatures=[[0, 0, 0, 1]])
+    assert any("as dependent" in str(warning.message) for warning in caught)
+    assert np.asarray(diagnoser.signature).tolist() == [[0, 0, 0, 1]]
+    with pytest.raises(PolydiagError, match="cannot be reached"):
+        polydiag.design(model, dt=0.1, signatures=[[1, 0, 0, 1]])
+
+
+@pytest.mark.parametrize("name", ["f16_gust", "chain", "masked"])
+def test_errors_in_every_entry_change_no_verdict(name):
+    rng = np.random.default_rng(0)
+    model = disguised(case(name), "orthogonal", rng)
+    blocks = {key: getattr(model, key) for key in ("A", "Bu", "Bd", "Bf", "C", "Du", "Dd", "Df")}
+    rough = {key: M * (1 + 1e-11 * rng.normal(size=M.shape)) for key, M in blocks.items()}
+    with pytest.warns(PolydiagWarning, match="as dependent"):
+        guessed = answers(model.replace(**rough), (*VERDICTS, "signatures"))
+    assert guessed == answers(case(name), (*VERDICTS, "signatures"))
+    assert answers(model.replace(**rough, precision=1e-10)) == answers(case(name))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_sensors_with_faults_that_hide_or_look_alike(seed):
+    """So many columns are judged at one frequency first, and at all only where that fails."""
+    rng = np.random.default_rng(seed)
+    C, Bd = rng.integers(-3, 4, (14, 4)), rng.integers(1, 4, (4, 1))
+    Df = np.c_[np.eye(14, dtype=int), np.eye(14, 2, dtype=int) @ [2, 0], np.zeros(14, dtype=int)]
+    A, Bf = rng.integers(-3, 4, (4, 4)), np.c_[np.zeros((4, 15), dtype=int), Bd]
+    model = LinearModel(A=A, Bd=Bd, Bf=Bf, C=C, Df=Df)
+    exact, rounded = (analyze(m).to_dict() for m in (model, disguised(model, "both", rng)))
+    assert [rounded[key] for key in VERDICTS] == [exact[key] for key in VERDICTS]
+    assert "f16" not in exact["detectable"] and exact["isolability"][0][14] == 1
 
 
 @pytest.mark.parametrize("start", ["any", "zero"])
