@@ -7,6 +7,7 @@ from polydiag.diagnosis.signals._columns import (
     as_table,
     folded,
     in_every_column,
+    matching_columns,
     missing_rows,
     signal_matrix,
 )

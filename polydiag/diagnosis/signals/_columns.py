@@ -1,5 +1,6 @@
 """Finding a diagnoser's signals in a log, and the samples that are missing."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag._support.errors import PolydiagError, listed, suggest
 
 _FEW_COLUMNS = 4  # these are copied faster than pandas can select them
+_UNIT = re.compile(r"(?<=.)(\[[^\[\]]*\]|\([^()]*\))$")
 LARGEST_SIGNAL = 1e30  # loggers write such values for "no reading", and filters would ring on them
 
 
@@ -37,15 +39,25 @@ def folded(name: object) -> str:
 
 
 def matching_columns(columns: Iterable[Any], signals: Sequence[str]) -> list[Any]:
-    """The column for each signal: by exact name, or else ignoring case and padding."""
+    """The column for each signal: by exact name, or else ignoring case, padding and then a unit.
+
+    A unit is dropped only from the column, so "Speed [rad/s]" never passes for "speed [rpm]".
+    """
     present = list(columns)
     exact: dict[str, list[Any]] = {}
     loose: dict[str, list[Any]] = {}
+    bare: dict[str, list[Any]] = {}
+    names = set(map(folded, signals))
     for column in present:
         exact.setdefault(str(column), []).append(column)
         if str(column) not in signals:
             loose.setdefault(folded(column), []).append(column)
-    matches = [exact.get(signal) or loose.get(folded(signal), []) for signal in signals]
+            if folded(column) not in names:
+                bare.setdefault(_UNIT.sub("", folded(column)).rstrip(), []).append(column)
+    matches = [
+        exact.get(signal) or loose.get(folded(signal)) or bare.get(folded(signal), [])
+        for signal in signals
+    ]
     absent = [signal for signal, found in zip(signals, matches, strict=True) if not found]
     if absent:
         spare = [str(column) for column in present if str(column) not in signals]
@@ -93,13 +105,13 @@ def signal_matrix(
 
 
 def _coded(column: Any, words: Sequence[str]) -> Floats:
-    """Each word's place among `words`. One that is not there counts as missing."""
-    return (
-        pd.Series(column)
-        .map(folded)
-        .map({folded(w): i for i, w in enumerate(words)})
-        .to_numpy(float)
-    )
+    """Each word's place among `words`, or the place after them. Numbers are places already."""
+    series = pd.Series(column)
+    if series.dtype.kind in "iuf":
+        return series.to_numpy(float, na_value=np.nan)
+    places = {folded(word): place for place, word in enumerate(words)} | {"": np.nan}
+    codes, distinct = pd.factorize(series)
+    return np.array([*(places.get(folded(word), len(words)) for word in distinct), np.nan])[codes]
 
 
 def _numbers(column: Any, key: object) -> Floats:
