@@ -10,19 +10,19 @@ import pandas as pd
 
 from polydiag._support.arrays import Indices
 from polydiag._support.text import Printable, table
+from polydiag.diagnosis._events import event_table
+from polydiag.diagnosis._naming import MOSTLY, UNKNOWN
 from polydiag.diagnosis._outcome import Outcome
 
 if TYPE_CHECKING:
     from polydiag.diagnosis._diagnoser import Diagnoser
 
-UNKNOWN = "unknown"
 _FAULTS_SHOWN = 8
-_MOSTLY = 0.9
 
 
 def finding(faults: Sequence[str], votes: Indices) -> tuple[str, list[str]]:
     """The fault named first most often, and the others that explain nearly all the same alarms."""
-    best, needed = int(votes[0].argmax()), _MOSTLY * votes[0].sum()
+    best, needed = int(votes[0].argmax()), MOSTLY * votes[0].sum()
     others = [name for k, name in enumerate(faults, 1) if k != best and votes[1, k] >= needed]
     return [UNKNOWN, *faults][best], others
 
@@ -116,6 +116,16 @@ class Result(Printable):
             parts += [self.alarm, self._series(words, "diagnosis")]
         columns = [part.reset_index(drop=True) for part in parts]
         return pd.concat(columns, axis=1).set_axis(self.index)
+
+    def events(self) -> pd.DataFrame:
+        """A row per incident: `start` and `end` in the log's time, `fault`, `size`, `size_error`.
+
+        A fault whose alarms come and go is one event, and the stray alarms that a rate per sample
+        allows are none. `ongoing` marks one that had not closed when the log ended. `earlier` lists
+        the faults that it was put down to before, and `not_ruled_out` those that explain nine in
+        ten of its `alarms` too.
+        """
+        return event_table(self)
 
     def episodes(self, *, bridge: int = 0, shortest: int = 1) -> pd.DataFrame:
         """A row per stretch of alarms, with the fault most often named first in it.
