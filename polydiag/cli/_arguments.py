@@ -13,7 +13,14 @@ from polydiag._support.errors import PolydiagError
 Model = Annotated[Path, typer.Argument(help="A model file: .toml, .mat or .npz.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Dt = Annotated[float | None, typer.Option(help="Sample time in seconds, for a continuous model.")]
-FalseAlarm = Annotated[float, typer.Option(help="Probability of an alarm per fault-free sample.")]
+FalseAlarm = Annotated[
+    Any,
+    typer.Option(
+        parser=lambda text: _number_or_text(text),
+        metavar="RATE",
+        help="Probability of an alarm per fault-free sample, or false events as in 1/day.",
+    ),
+]
 Method = Annotated[str | None, typer.Option(help="By default the best for the kind of model.")]
 Rule = Annotated[str | None, typer.Option(help="instant (default), cusum, or k-of-n as in 3-of-5.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same numbers.")]
@@ -112,3 +119,10 @@ def json_text(data: Any) -> str:
 
 def show(as_json: bool, data: Any, *lines: object) -> None:
     typer.echo(json_text(data) if as_json else "\n".join(str(line) for line in lines if line))
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

@@ -98,6 +98,7 @@ def _deliver(diagnoser: Any, output: Path | None, as_json: bool) -> None:
         "signature": diagnoser.signature.to_numpy(),
         "thresholds": diagnoser.decision.thresholds,
         "false_alarm": diagnoser.decision.false_alarm,
+        "event_rate": diagnoser.decision.event_rate or None,
         "output": output and save(diagnoser, output),
     }
     arg.show(

@@ -129,7 +129,7 @@ class Diagnoser(Printable):
         """A monitor whose `step` and `run` give, piece by piece, the numbers of one whole run."""
         return Monitor(self)
 
-    def calibrate(self, normal: Any, false_alarm: float = 0.01, *, rule: Any = None) -> Self:
+    def calibrate(self, normal: Any, false_alarm: float | str = 0.01, *, rule: Any = None) -> Self:
         """A copy with thresholds set anew, for `rule`, from a fault-free log not used before."""
         # The one call upwards: thresholds are set in one place, which needs this package.
         thresholds = import_module("polydiag.commissioning.thresholds")
@@ -207,9 +207,7 @@ class Diagnoser(Printable):
         if decision.thresholds is None:
             lines.append("No thresholds: they need dt, and the model's noise or a fault-free log.")
         else:
-            rate = (
-                f" for {100 * decision.false_alarm:g}% false alarms" if decision.false_alarm else ""
-            )
+            rate = decision.promise and f" for {printable(decision.promise)}"
             source = printable(decision.basis or "the design")
             lines.append(f"Thresholds{rate} from {source}; rule: {decision.rule or 'instant'}.")
         if self.checks:

@@ -7,7 +7,7 @@ from typing import Any
 from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag._support.options import require_options
 from polydiag.commissioning import DesignRequest, log_step
-from polydiag.commissioning.thresholds import checked_rate
+from polydiag.commissioning.thresholds import checked_rate, is_per_time
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
 from polydiag.diagnosis.generators import each_log
@@ -57,7 +57,7 @@ def design(
     model: Any,
     method: str | None = None,
     dt: float | None = None,
-    false_alarm: float = 0.01,
+    false_alarm: float | str = 0.01,
     normal: Any = None,
     faulty: Mapping[str, Any] | None = None,
     *,
@@ -75,8 +75,9 @@ def design(
         ``"parity_space"`` and ``"pca"``.
     dt : float, optional
         The sample time, for a continuous model; by default that of `normal`.
-    false_alarm : float
-        The probability, per fault-free sample, that the diagnoser as a whole alarms.
+    false_alarm : float or str
+        The probability, per fault-free sample, that the diagnoser as a whole alarms; or a rate of
+        false events, such as ``"1/day"``, for which the rule is chosen too unless one is given.
     normal : log or list of logs, optional
         Fault-free data for the thresholds. Without it they come from the model's noise.
     faulty : mapping, optional
@@ -96,9 +97,10 @@ def design(
     if method != "pca":
         require_known(faulty or {}, model.faults, "fault in faulty:")
     step = checked_step(model, dt)
-    if step is None and normal is not None and not is_static(model):
+    if step is None and normal is not None and (is_per_time(false_alarm) or not is_static(model)):
         step = log_step(each_log(normal)[0], model)
-    request = DesignRequest(step, checked_rate(false_alarm), normal, faulty or {}, read_rule(rule))
+    rate = checked_rate(false_alarm, step, rule)
+    request = DesignRequest(step, rate, normal, faulty or {}, read_rule(rule))
     return function(model, request, **options)
 
 

@@ -53,7 +53,8 @@ class Decision:
     `signature[i, j]` says that test i may react to fault j. A fault explains an alarm where every
     test that fires may react to it. `thresholds=None` gives residuals but no alarms. `drift` is
     what a CUSUM rule subtracts from each statistic. `false_alarm` and `basis` record what the
-    thresholds were set for, and from what.
+    thresholds were set for, and from what. With an `event_rate`, such as "1/day", `false_alarm` is
+    the probability per sample that a false event starts.
     """
 
     tests: tuple[ResidualTest, ...]
@@ -66,6 +67,7 @@ class Decision:
     ranking: Ranking | None = None
     false_alarm: float | None = None
     basis: str = ""
+    event_rate: str = ""
 
     def __post_init__(self) -> None:
         signal_names([test.name for test in self.tests], "tests")
@@ -87,6 +89,7 @@ class Decision:
             rule=read_rule(self.rule),
             false_alarm=None if self.false_alarm is None else fields.real(self.false_alarm, "rate"),
             basis=str(self.basis),
+            event_rate=str(self.event_rate),
         )
         if self.thresholds is not None:
             fields.settle(
@@ -103,6 +106,13 @@ class Decision:
     @cached_property
     def has_test_per_residual(self) -> bool:
         return all((test.first, test.size) == (at, 1) for at, test in enumerate(self.tests))
+
+    @property
+    def promise(self) -> str:
+        """What the thresholds were set for, in words; empty where no rate was asked for."""
+        if self.event_rate:
+            return f"false events at {self.event_rate}"
+        return f"{100 * self.false_alarm:g}% false alarms" if self.false_alarm else ""
 
     def required_thresholds(self) -> Floats:
         if self.thresholds is None:
