@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from polydiag.evaluation import compare
     from polydiag.files.diagnosers import load_diagnoser, save
     from polydiag.files.logs import read_log, read_log_chunks, write_log
-    from polydiag.files.models import example_path, load_model
+    from polydiag.files.models import example_path, load_model, save_model
     from polydiag.methods import analyze, design
     from polydiag.methods.linear import achievable_signatures, parity_basis
     from polydiag.methods.stochastic import fit

@@ -9,6 +9,7 @@ from polydiag.models.linear import (
     ExplicitForm,
     LinearModel,
     explicit_form,
+    held,
     sampled_form,
     stacked_inputs,
 )

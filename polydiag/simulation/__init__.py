@@ -1,5 +1,6 @@
 """From a model and a scenario to a log."""
 
+from polydiag.simulation._linear import stabilizing_gain
 from polydiag.simulation._scenario import Fault, Scenario
 from polydiag.simulation._simulate import DEFAULT_SAMPLES, simulate
 from polydiag.simulation._uncertain import Plant

@@ -6,6 +6,7 @@ from polydiag.models.linear._model import LinearModel
 from polydiag.models.linear._sampling import (
     ExplicitForm,
     explicit_form,
+    held,
     sampled_form,
     stacked_inputs,
 )
