@@ -1,8 +1,8 @@
 """The classical and the universal Chow-Willsky scheme as design methods."""
 
+from numbers import Integral
 from typing import Any
 
-import flint
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed
@@ -13,30 +13,12 @@ from polydiag.diagnosis.generators import WindowFilter
 from polydiag.methods.chow_willsky import _parity_window as window
 from polydiag.methods.linear.filters import (
     MOST_PRECISE_STATES,
-    Sources,
-    Space,
+    LinearDesign,
     Target,
-    assembled,
-    continuous_filter,
-    default_signatures,
-    goal_for,
-    leakage_of,
-    linear_filter,
-    read_horizon,
-    stated_noise,
-    targets_of,
     time_step,
     with_poles,
 )
-from polydiag.methods.linear.precise import (
-    Balls,
-    Relations,
-    balls,
-    largest,
-    rounded,
-    value_at,
-    within,
-)
+from polydiag.methods.linear.precise import Relations, balls
 from polydiag.models import LinearModel
 
 _LONGEST_HORIZON, _MOST_ROWS = 100, 400
@@ -83,6 +65,14 @@ def design_universal(
     return _Scheme(model, request, arithmetic, horizon, universal=True).diagnoser()
 
 
+def _read_horizon(given: Any, most: int) -> int | None:
+    if given is None:
+        return None
+    if isinstance(given, bool) or not isinstance(given, Integral) or not 0 <= int(given) <= most:
+        raise PolydiagError(f"horizon must be a whole number from 0 to {most}, not {given!r:.60}.")
+    return int(given)
+
+
 class _Scheme:
     def __init__(
         self,
@@ -93,9 +83,9 @@ class _Scheme:
         *,
         universal: bool,
     ) -> None:
-        self.horizon, self.request = read_horizon(horizon, _LONGEST_HORIZON), request
-        self.universal, self.sources = universal, Sources(model, request.dt, arithmetic)
-        if self.sources.model.is_descriptor:
+        self.horizon = _read_horizon(horizon, _LONGEST_HORIZON)
+        self.universal, self.design = universal, LinearDesign(model, request, arithmetic)
+        if self.design.model.is_descriptor:
             raise PolydiagError(
                 f"The Chow-Willsky scheme needs E = I, and {model.name!r} is a descriptor model. "
                 'Use method="minimal_basis" or "singular_parity".'
@@ -107,8 +97,8 @@ class _Scheme:
             )
 
     def diagnoser(self) -> Diagnoser:
-        sources, generators = self.sources, []
-        targets = targets_of(sources, default_signatures(sources.verdicts), strict=False)
+        design, generators = self.design, []
+        targets = design.targets()
         with progress("Finding parity functions", len(targets)) as advance:
             for number, target in enumerate(targets, 1):
                 generators.append(self._checked(target, f"r{number}"))
@@ -118,81 +108,72 @@ class _Scheme:
             "The residuals assume that modes which no input or disturbance reaches are at rest."
         )
         notes = [at_rest] if self.universal else []
-        return assembled(sources, self.request, generators, targets, method, notes)
+        return design.diagnoser(generators, targets, method, notes)
 
     def _checked(self, target: Target, name: str) -> Any:
-        generator = self.sources.precisely(lambda: self._generator(target, name))
-        leak = leakage_of(self.sources, generator, target)
+        generator = self.design.precisely(lambda: self._generator(target, name))
+        leak = self.design.leakage(generator, target)
         if leak > _BROKEN:
             raise PolydiagError(
-                f"The Chow-Willsky scheme breaks down on {self.sources.model.name!r}: {name} leaks "
+                f"The Chow-Willsky scheme breaks down on {self.design.model.name!r}: {name} leaks "
                 f'{leak:.1e} of its fault response. Use method="minimal_basis".'
             )
         return generator
 
-    def _functions(self, target: Target, horizon: int) -> Balls:
-        sources = self.sources
-        if sources.arithmetic == "float":
-            plant = window.plant_of(sources.in_doubles, exact=False)
-        elif sources.step is None:
-            plant = window.plant_of(sources.model, exact=True)
+    def _functions(self, target: Target, horizon: int) -> np.ndarray:
+        design = self.design
+        if design.arithmetic == "float":
+            plant = window.plant_of(design.in_doubles, exact=False)
+        elif design.step is None:
+            plant = window.plant_of(design.model, exact=True)
         else:
-            plant = window.precise_plant(sources.system())
+            plant = window.precise_plant(design.system())
         if (horizon + 1) * len(plant.C) > _MOST_ROWS:
             raise PolydiagError(
                 f"A horizon of {horizon} stacks more than {_MOST_ROWS} outputs. Give a shorter "
                 'one, or use method="minimal_basis".'
             )
         found = window.parity_functions(
-            plant, sources.model, target.blind, horizon, universal=self.universal
+            plant, design.model, target.blind, horizon, universal=self.universal
         )
         return balls(found)
 
     def _generator(self, target: Target, name: str) -> Any:
-        sources, model = self.sources, self.sources.model
-        basis = sources.relations(target.blind, self.universal)
+        design, model = self.design, self.design.model
+        basis = design.relations(target.blind, self.universal)
         enough = basis.degrees[-1]
         horizon = enough if self.horizon is None else self.horizon
         functions = self._functions(target, horizon)
         if not len(functions):
             raise self._too_short(horizon, enough, list(target.seen))
         relations = self._as_relations(functions, target)
-        goal = goal_for(model, target, stated_noise(model))
-        step = None if sources.dt is not None else time_step(basis, goal)
-        space = Space(
-            relations if step is None else relations.in_discrete_time(step), horizon, goal
-        )
+        goal = design.goal(target, design.noise)
+        step = None if design.dt is not None else time_step(basis, goal)
+        relations = relations if step is None else relations.in_discrete_time(step)
         # In continuous time, the one repeated pole is at the relations' own typical speed.
-        tuned = with_poles(space, np.full(horizon, 0.0 if step is None else 0.8), _RATING_HORIZON)
+        poles = np.full(horizon, 0.0 if step is None else 0.8)
+        tuned = with_poles(relations, poles, goal, _RATING_HORIZON)
         early = tuned.ratios[: len(goal.faults)] / goal.sizes
         faint = np.flatnonzero(early <= _UNSEEN * early.max(initial=0))
         if horizon < enough and len(faint):
             raise self._too_short(horizon, enough, [model.faults[goal.faults[k]] for k in faint])
-        numerator = tuned.numerator[:, : relations.signals]
         if step is not None:
-            return linear_filter(sources, [name], continuous_filter(numerator, tuned.poles, step))
-        signals, offset = known_signals(sources.given)
-        return WindowFilter(signals, (name,), rounded(numerator / largest(numerator))[None], offset)
+            return design.filter([name], tuned.realized(step))
+        signals, offset = known_signals(design.given)
+        return WindowFilter(signals, (name,), tuned.row.window()[None], offset)
 
-    def _as_relations(self, functions: Balls, target: Target) -> Relations:
-        model = self.sources.model
-        signals = len(model.outputs + model.inputs)
+    def _as_relations(self, functions: np.ndarray, target: Target) -> Relations:
         if self.universal:
-            return within(
-                list(functions[:, :, :signals]), self.sources.relations(target.blind, False)
-            )
-        faults = np.arange(signals, signals + len(model.faults))
-
-        def faults_at(point: flint.acb) -> Balls:
-            return np.array([value_at(function[:, faults], point) for function in functions])
-
-        return Relations(list(np.delete(functions, faults, axis=2)), signals, faults_at)
+            return self.design.relations(target.blind, False).spanning(list(functions))
+        model = self.design.model
+        signals = len(model.outputs + model.inputs)
+        return Relations.split(list(functions), signals, len(model.faults), trim=False)
 
     def _too_short(self, horizon: int, enough: int, faults: list[str]) -> PolydiagError:
         if horizon >= enough:
             return PolydiagError(
                 f"In floating point the Chow-Willsky scheme finds no parity function of "
-                f'{self.sources.model.name!r}, though one exists. Use method="minimal_basis".'
+                f'{self.design.model.name!r}, though one exists. Use method="minimal_basis".'
             )
         missed = f"sees {listed(sorted(faults))} as its test must" if faults else "exists"
         return PolydiagError(

@@ -14,8 +14,7 @@ import scipy.linalg
 
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra.krylov import independent_columns, left_kernel
-from polydiag.methods.linear import precise
-from polydiag.methods.linear.precise import PreciseSystem, balls, product
+from polydiag.methods.linear.precise import PreciseSystem, balls, left_null, product, reachable
 from polydiag.models import LinearModel
 
 Array = np.ndarray
@@ -63,18 +62,13 @@ def _finite(values: Array) -> Array:
     return values
 
 
-def _precise_left_null(values: Array) -> Array:
-    whole = np.hstack([values, balls(np.eye(len(values)))])
-    return precise.eliminated(whole, 0, values.shape[1])[0]
-
-
 EXACT = Arithmetic(
     lambda values: values.astype(int).astype(object),
     _exact_product,
     lambda values: _entries(left_kernel(_fractions(values))),
     _exact_reached,
 )
-PRECISE = Arithmetic(balls, product, _precise_left_null, lambda A, B: precise.reachable(A, B)[0])
+PRECISE = Arithmetic(balls, product, left_null, lambda A, B: reachable(A, B)[0])
 FLOAT = Arithmetic(
     np.asarray,
     np.matmul,

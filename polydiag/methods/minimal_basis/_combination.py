@@ -3,21 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 from typing import Any
-
-import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed
 from polydiag.algebra.polynomials import PolyMatrix
-from polydiag.methods.linear.filters import Route, Sources, Target
-from polydiag.methods.linear.precise import (
-    ANY_POINT,
-    Relations,
-    coefficients,
-    from_matrix,
-    largest,
-    value_at,
-)
+from polydiag.methods.linear.filters import LinearDesign, Route, Target
+from polydiag.methods.linear.precise import Relations
 from polydiag.methods.linear.relations import parity_basis
 
 _ROUNDING = 1e-10
@@ -42,11 +34,16 @@ def read_combination(given: Any, count: int | None) -> list[Any]:
 
 
 def composed(
-    sources: Sources, weights: Sequence[Any], target: Target, initial_state: str, *, strict: bool
+    design: LinearDesign,
+    weights: Sequence[Any],
+    target: Target,
+    initial_state: str,
+    *,
+    strict: bool,
 ) -> tuple[Target, Route]:
     """The one relation that `weights` make, and `target` cut down to the faults that it sees."""
-    model = sources.in_doubles
-    own_arithmetic = sources.arithmetic if sources.step is None else "float"
+    model = design.in_doubles
+    own_arithmetic = design.arithmetic if design.step is None else "float"
     basis = parity_basis(model, target.blind, initial_state, arithmetic=own_arithmetic)
     if len(weights) != len(basis.degrees):
         raise PolydiagError(
@@ -63,21 +60,14 @@ def composed(
         )
 
     def route(blind: Sequence[str], _: bool) -> Relations:
-        return from_matrix(multiplier @ basis.matrix, sources.relations(blind, False))
+        return design.relations(blind, False).spanning(multiplier @ basis.matrix)
 
     def responding() -> frozenset[str]:
-        gains = from_matrix(basis.matrix, sources.relations(target.blind, False)).faults_at(
-            ANY_POINT
-        )
-        factors = value_at(coefficients(multiplier)[0], ANY_POINT)
-        floor = largest(factors) * (0 if own_arithmetic == "exact" else _ROUNDING)
-        return frozenset(
-            fault
-            for fault, column in zip(model.faults, gains.T, strict=True)
-            if abs(np.dot(factors, column)) > floor * largest(column)
-        )
+        rows = design.relations(target.blind, False).spanning(basis.matrix)
+        flags = rows.responding(multiplier, 0 if own_arithmetic == "exact" else _ROUNDING)
+        return frozenset(compress(model.faults, flags))
 
-    seen = sources.precisely(responding) & target.seen
+    seen = design.precisely(responding) & target.seen
     if target.seen - seen and (strict or not seen):
         raise PolydiagError(
             f"The combination {list(weights)!r:.60} does not respond to "

@@ -11,22 +11,15 @@ from polydiag.commissioning import DesignRequest, known_signals
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import checked_values, each_log
 from polydiag.methods.linear.filters import (
+    LinearDesign,
     Made,
     Preferences,
     Route,
-    Sources,
     Synthesis,
     Target,
-    assembled,
-    default_signatures,
-    fitted_noise,
-    read_loss,
-    read_poles,
-    read_signatures,
-    stated_noise,
-    targets_of,
 )
 from polydiag.methods.minimal_basis._combination import composed, read_combination
+from polydiag.methods.minimal_basis._options import read_loss, read_poles, read_signatures
 from polydiag.models import LinearModel
 
 Task = tuple[Target, Route | None]
@@ -72,14 +65,14 @@ def design_minimal(
         read_loss(tolerated_loss),
         _log_length(model, request),
     )
-    sources = Sources(model, request.dt, arithmetic)
-    tasks = _tasks(sources, signatures, combination, initial_state)
-    noise, zero_state, notes = stated_noise(sources.model), initial_state == "zero", []
-    made = _bank(Synthesis(sources, wishes, noise, zero_state), tasks)
+    design = LinearDesign(model, request, arithmetic)
+    tasks = _tasks(design, signatures, combination, initial_state)
+    noise, zero_state, notes = design.noise, initial_state == "zero", []
+    made = _bank(Synthesis(design, wishes, noise, zero_state), tasks)
     if not noise.is_real and request.normal is not None:
-        fitted = fitted_noise(sources.model, [m.filter for m in made], request.normal, request.dt)
+        fitted = design.noise_in_log([each.filter for each in made])
         if fitted is not None:
-            made = _bank(Synthesis(sources, wishes, fitted, zero_state), tasks)
+            made = _bank(Synthesis(design, wishes, fitted, zero_state), tasks)
             notes.append("The filters are tuned for the noise in the fault-free log.")
     if zero_state:
         notes.append(
@@ -91,7 +84,7 @@ def design_minimal(
             f"Made in doubles, {listed(whole)} have the order of a whole basis, not the least."
         )
     filters, targets = [each.filter for each in made], [target for target, _ in tasks]
-    return assembled(sources, request, filters, targets, "minimal_basis", notes)
+    return design.diagnoser(filters, targets, "minimal_basis", notes)
 
 
 def _log_length(model: LinearModel, request: DesignRequest) -> float:
@@ -102,17 +95,19 @@ def _log_length(model: LinearModel, request: DesignRequest) -> float:
     return sum(lengths)
 
 
-def _tasks(sources: Sources, signatures: Any, combination: Any, initial_state: str) -> list[Task]:
-    verdicts, strict = sources.verdicts, signatures is not None
+def _tasks(
+    design: LinearDesign, signatures: Any, combination: Any, initial_state: str
+) -> list[Task]:
+    verdicts, strict = design.verdicts, signatures is not None
     wanted = read_signatures(signatures, verdicts) if strict else None
     if combination is None:
-        targets = targets_of(sources, wanted or default_signatures(verdicts), strict=strict)
+        targets = design.targets(wanted, strict=strict)
         return [(target, None) for target in targets]
     rows = read_combination(combination, None if wanted is None else len(wanted))
-    targets = targets_of(sources, wanted or [verdicts.seen()], strict=strict)
+    targets = design.targets(wanted or [verdicts.seen()], strict=strict)
     targets = targets if strict else targets[:1] * len(rows)
     return [
-        composed(sources, row, target, initial_state, strict=strict)
+        composed(design, row, target, initial_state, strict=strict)
         for row, target in zip(rows, targets, strict=True)
     ]
 

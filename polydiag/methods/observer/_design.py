@@ -15,20 +15,12 @@ from polydiag.diagnosis import Diagnoser
 from polydiag.expressions import EPSILON
 from polydiag.methods.linear.filters import (
     MOST_PRECISE_STATES,
-    Observers,
+    LinearDesign,
     Preferences,
-    Sources,
     Synthesis,
     System,
-    Target,
-    assembled,
-    basis_of,
     computed_model,
-    default_signatures,
-    goal_for,
-    linear_filter,
-    stated_noise,
-    targets_of,
+    output_errors,
 )
 from polydiag.methods.linear.relations import observable_form
 from polydiag.models import LinearModel
@@ -44,29 +36,29 @@ def design_observer(model: LinearModel, request: DesignRequest) -> Diagnoser:
     ----------
     Frank and Ding (1994), as described in section 5.3 of Nyberg and Frisk (1999).
     """
-    sources = Sources(model, request.dt, "auto")
-    targets = targets_of(sources, default_signatures(sources.verdicts), strict=False)
-    observer, signals = _observer(sources), len(model.outputs + model.inputs)
-    errors = Sources(_error_model(observer, sources), request.dt, "float")
+    design = LinearDesign(model, request)
+    targets = design.targets()
+    observer, signals = _observer(design), len(model.outputs + model.inputs)
+    errors = LinearDesign(_error_model(observer, design), request, "float")
     wishes = Preferences(request.dt is not None)
     # The errors' own modes are stable ones of the filter, which its start-up removes.
     from_rest = len(observer.A) <= MOST_PRECISE_STATES
-    synthesis = Synthesis(errors, wishes, stated_noise(errors.model), from_rest)
+    synthesis = Synthesis(errors, wishes, errors.noise, from_rest)
     factors = observer._replace(B=observer.B[:, :signals], D=observer.D[:, :signals])
     filters = []
     with progress("Designing filters", len(targets)) as advance:
         for number, target in enumerate(targets, 1):
             second = synthesis.filter_for(target, f"r{number}").filter
             whole = _in_series(factors, System(*second.state_space()))
-            filters.append(linear_filter(sources, second.residuals, whole))
+            filters.append(design.filter(second.residuals, whole))
             advance()
     details = {"arithmetic": "float", "observer_order": len(observer.A)}
-    return assembled(sources, request, filters, targets, "observer", details=details)
+    return design.diagnoser(filters, targets, "observer", details=details)
 
 
-def _observer(sources: Sources) -> System:
+def _observer(design: LinearDesign) -> System:
     """From the known signals, faults, disturbances and process noise to white output errors."""
-    model = sources.in_doubles
+    model = design.in_doubles
     matrices = {letter: getattr(model, letter) for letter in ("A", "E", "Bu", "C", "Du")}
     matrices |= {"Bf": np.hstack([model.Bf, model.Bd]), "Df": np.hstack([model.Df, model.Dd])}
     plain = computed_model(matrices, model.rounding, dt=model.exact_dt, noise=model.noise)
@@ -76,14 +68,12 @@ def _observer(sources: Sources) -> System:
             f"Unknown signals reach the outputs of {model.name!r} differentiated, or ahead of "
             'time, which an observer cannot follow. Use method="minimal_basis".'
         )
-    nothing = Target(frozenset(), frozenset(), ())
-    goal = goal_for(plain, nothing, stated_noise(model))
-    return Observers(basis_of(form, discrete=model.dt is not None), goal).complete()
+    return output_errors(form, model)
 
 
-def _error_model(observer: System, sources: Sources) -> LinearModel:
+def _error_model(observer: System, design: LinearDesign) -> LinearModel:
     """How faults and disturbances reach the output errors. It has no inputs."""
-    model, (A, B, C, D) = sources.model, observer
+    model, (A, B, C, D) = design.model, observer
     edges = np.cumsum(
         [len(model.outputs + model.inputs), len(model.faults), len(model.disturbances)]
     )
@@ -94,13 +84,13 @@ def _error_model(observer: System, sources: Sources) -> LinearModel:
     return computed_model(
         matrices,
         rounding,
-        dt=sources.dt,
+        dt=design.dt,
         name=model.name,
         outputs=numbered("e" * (taken + 1), len(C)),
         faults=model.faults,
         disturbances=model.disturbances,
         fault_sizes=model.fault_sizes,
-        noise={"R": np.eye(len(C))} if stated_noise(model).is_real else None,
+        noise={"R": np.eye(len(C))} if design.noise.is_real else None,
     )
 
 

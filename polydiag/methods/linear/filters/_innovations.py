@@ -13,10 +13,13 @@ from polydiag.methods.linear.filters._injection import (
     towards_kalman,
     whitener,
 )
-from polydiag.methods.linear.filters._merit import POINTS, Goal, Sensitivity
+from polydiag.methods.linear.filters._merit import Goal, Sensitivity
+from polydiag.methods.linear.filters._noise import stated_noise
 from polydiag.methods.linear.filters._slowness import paced
-from polydiag.methods.linear.filters._state_space_bases import Basis
+from polydiag.methods.linear.filters._state_space_bases import Basis, basis_of
 from polydiag.methods.linear.filters._tustin import to_continuous
+from polydiag.methods.linear.relations import ObservableForm
+from polydiag.models import LinearModel
 
 _SHORTEST_HORIZON = 8
 
@@ -53,7 +56,8 @@ class Observers:
     """Stable filters that have a basis's whole order."""
 
     def __init__(self, basis: Basis, goal: Goal) -> None:
-        self._basis, self._goal, system = basis, goal, basis.system
+        self._basis, system = basis, basis.system
+        self._goal = goal if basis.speed is None else goal.in_discrete_time(2 / basis.speed)
         faults = np.zeros((system.B.shape[1] - len(goal.noise), goal.noise.shape[1]))
         self._noise = np.insert(goal.noise, basis.signals, faults, axis=0)
         self._schur = SchurForm(system, self._noise)
@@ -78,7 +82,7 @@ class Observers:
     def _rated(self, horizon: float, refined: bool) -> _Innovations:
         A, B, C, D = system = self._whitened(horizon, refined)
         faults = [self._basis.signals + fault for fault in self._goal.faults]
-        gains = frequency_response(A, B[:, faults], C, D[:, faults], np.exp(POINTS / horizon))
+        gains = frequency_response(A, B[:, faults], C, D[:, faults], self._goal.points(horizon))
         sensitivity = Sensitivity(gains, self._goal)
         weights = sensitivity.good_weights()
         return _Innovations(system.mixed(weights[None]), sensitivity.ratios(weights), horizon)
@@ -97,3 +101,9 @@ class Observers:
                 return self._in_own_time(System(A, B[:, :known], C, D[:, :known]))
         except (np.linalg.LinAlgError, ValueError):
             return None
+
+
+def output_errors(form: ObservableForm, model: LinearModel) -> System:
+    """A stable observer of a whole form, on all its signals, for the noise of `model`."""
+    goal = Goal(stated_noise(model).factor, False, [], np.zeros(0), np.zeros(0, dtype=bool))
+    return Observers(basis_of(form, discrete=model.dt is not None), goal).complete()

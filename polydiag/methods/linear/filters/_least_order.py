@@ -1,19 +1,17 @@
 """One filter of least order from a minimal basis: its order, its tuning and its realization."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.generators import LinearFilter
+from polydiag.methods.linear.filters._injection import System
 from polydiag.methods.linear.filters._merit import TINY, Goal, improvement
-from polydiag.methods.linear.filters._options import Poles
-from polydiag.methods.linear.filters._orthonormal import StateSpace, output_normal, realize
 from polydiag.methods.linear.filters._slowness import paced
-from polydiag.methods.linear.filters._tuning import Space, Tuned, tune, with_poles
-from polydiag.methods.linear.precise import Balls, Relations, bilinear, largest, product
+from polydiag.methods.linear.filters._tuning import Tuned, tune, with_poles
+from polydiag.methods.linear.precise import Relations, output_normal
 
 _HORIZONS = (12.0, 24.0, 72.0, 216.0)
 _QUICKEST = 4.0
@@ -24,6 +22,26 @@ _CONTINUOUS_STEP = 0.2  # of the relations' typical time constant
 _DUST = 1e-7
 _MISSED = 1e9  # a loss this large is that of a fault which only rounding shows
 _LOSS_IF_FAINT, _LOSS_IF_UNKNOWN = 4.0, 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """In the filter's own plane, each complex pole followed by its conjugate.
+
+    A filter takes as many as it needs from the front. If `repeated`, they go round again.
+    """
+
+    values: np.ndarray
+    repeated: bool
+
+    @property
+    def most(self) -> float:
+        return np.inf if self.repeated else len(self.values)
+
+    def first(self, order: int) -> np.ndarray:
+        """One more than `order` where that would split a pair."""
+        values = np.resize(self.values, order + 1)
+        return values if order and values[order - 1].imag > 0 else values[:order]
 
 
 @dataclass(frozen=True)
@@ -40,7 +58,7 @@ class Preferences:
 class Choice:
     """`passed_over` is the least order that sees the faults, and what it would have cost."""
 
-    system: StateSpace
+    system: System
     passed_over: tuple[int, float] | None = None
 
 
@@ -55,16 +73,18 @@ def least_order_filter(relations: Relations, goal: Goal, wishes: Preferences) ->
     artefact of sampling. One comparison with the whole basis tells all three.
     """
     step = None if wishes.discrete else time_step(relations, goal, wishes.poles)
-    sampled = relations if step is None else relations.in_discrete_time(step)
+    if step is not None:
+        relations, goal = relations.in_discrete_time(step), goal.in_discrete_time(step)
     orders, poles = sorted(set(relations.degrees)), wishes.poles
     if poles is not None and poles.most < orders[-1]:
         free = replace(wishes, poles=None, tolerated_loss=np.inf)
-        order = _chosen(sampled, orders, goal, free, step)[0].order
+        order = _chosen(relations, orders, goal, free, step)[0].order
         if order > poles.most:
             raise TooFewPoles(order)
         orders = [order]
-    tuned, passed_over = _chosen(sampled, orders, goal, wishes, step)
-    return Choice(_realized(tuned, relations.signals, poles, step), passed_over)
+    tuned, passed_over = _chosen(relations, orders, goal, wishes, step)
+    given = None if poles is None or step is None else poles.first(tuned.order)
+    return Choice(tuned.realized(step, given), passed_over)
 
 
 def _chosen(
@@ -97,10 +117,10 @@ def _designed(
     if wishes.poles is not None:
         poles = wishes.poles.first(order)
         poles = poles if step is None else (2 + step * poles) / (2 - step * poles)
-        return with_poles(Space(relations, len(poles), goal), poles, horizon)
-    space = Space(relations, order, goal)
+        return with_poles(relations, poles, goal, horizon)
+    space = goal.space(relations, order)
     if step is not None or not order:
-        return tune(space, horizon)
+        return tune(space, goal, horizon)
 
     def startup(tuned: Tuned) -> float:
         slowest = -1 / np.log(np.abs(tuned.poles).max() + TINY)
@@ -110,7 +130,7 @@ def _designed(
 
     first = float(np.clip(wishes.log_length / (2 * _LOG_PER_MEMORY), _QUICKEST, _HORIZONS[0]))
     horizons = [first, *(horizon for horizon in _HORIZONS if horizon >= 2 * first)]
-    return paced(lambda horizon, start: tune(space, horizon, start), horizons, goal, startup)
+    return paced(partial(tune, space, goal), horizons, goal, startup)
 
 
 def _startup(poles: np.ndarray) -> int:
@@ -125,42 +145,7 @@ def time_step(relations: Relations, goal: Goal, poles: Poles | None = None) -> f
     """
     if poles is not None:
         return _CONTINUOUS_STEP / float(np.exp(np.log(np.abs(poles.values)).mean()))
-    rough = _typical_root(row[:, : relations.signals] for row in relations.rows) or 1.0
-    speed = _typical_root(product(row, goal.noise) for row in relations.rows)
+    rough = relations.typical_root() or 1.0
+    speed = relations.typical_root(goal.noise)
     # The noisy signals' polynomials tell the speed best, but not if they are mere integrators.
     return _CONTINUOUS_STEP / (speed if speed > _DUST * rough else rough)
-
-
-def _typical_root(rows: Iterable[Balls]) -> float:
-    logs = [root for row in rows for root in _root_sizes(row)]
-    return float(np.exp(np.median(logs))) if logs else 0.0
-
-
-def _root_sizes(row: Balls) -> Iterator[float]:
-    """Logarithms of the roots' rough sizes: the slopes of Newton's polygon, which ignores dust."""
-    sizes = {k: largest(terms) for k, terms in enumerate(row) if any(x != 0 for x in terms)}
-    logs = {power: float(size.log()) for power, size in sizes.items()}
-    corner = min(logs, default=0)
-    while corner < max(logs, default=0):
-        slope, power = max(((logs[k] - logs[corner]) / (k - corner), k) for k in logs if k > corner)
-        yield from [-slope] * (power - corner)
-        corner = power
-
-
-def _realized(tuned: Tuned, signals: int, given: Poles | None, step: float | None) -> StateSpace:
-    numerator = tuned.numerator[:, :signals]
-    if step is None:
-        return realize(numerator, tuned.poles, discrete=True)
-    if given is None:
-        return continuous_filter(numerator, tuned.poles, step)
-    return realize(_continuous(numerator, step), given.first(tuned.order), discrete=False)
-
-
-def continuous_filter(numerator: Balls, poles: np.ndarray, step: float) -> StateSpace:
-    """Undo Tustin's substitution in a numerator and its poles, and realize them."""
-    poles = 2 / step * (poles - 1) / (poles + 1)
-    return realize(_continuous(numerator, step), poles, discrete=False)
-
-
-def _continuous(numerator: Balls, step: float) -> Balls:
-    return product(bilinear(len(numerator) - 1, (2, step), (2, -step)), numerator)

@@ -3,18 +3,21 @@
 A step fault is judged twice: by its mean response over the first `horizon` samples, which with
 exponential weights is the gain at z = exp(1 / horizon), and by the residual that it leaves for
 ever, the gain at z = 1. The first keeps a filter quick, and counts the faults that fade. The merit
-is half the mean of the ratios' logarithms and half their soft minimum.
+is half the mean of the ratios' logarithms and half their soft minimum. For a fault that swings at
+some frequency, both points turn by its angle.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from polydiag._support.arrays import Flags, Floats
+from polydiag.methods.linear.precise import Relations, Space
 
 # Times 1 / horizon, in the s-plane. The second guards against a zero of the gain at the first.
 # The last is just off 0, where the relations of a mode that is assumed at rest lose rank.
-POINTS = np.array([1, 1 + 1j, 1e-12])
+_POINTS = np.array([1, 1 + 1j, 1e-12])
 _EARLY, _LASTING = [[0.7, 0.3, 0]], [[0, 0, 1]]
 _STARTS = 256
 _HOPELESS = 0.03  # a ratio this far under the typical one does not steer the soft minimum further
@@ -24,18 +27,34 @@ TINY = 1e-200
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """`noise` maps unit white noises to the signals and process noise; the rest is per fault."""
+    """`noise` maps unit white noises to the signals and process noise.
+
+    `frequencies` are those at which the faults are judged, per sample or in continuous time.
+    """
 
     noise: Floats
     noise_is_real: bool
     faults: list[int]
     sizes: Floats
     lasting: Flags
+    frequencies: tuple[float, ...] = (0.0,)
+
+    def space(self, relations: Relations, order: int) -> Space:
+        return Space(relations, order, self.noise, self.faults)
+
+    def points(self, horizon: float) -> np.ndarray:
+        return np.exp(_POINTS / horizon + 1j * np.array(self.frequencies)[:, None]).ravel()
+
+    def in_discrete_time(self, step: float) -> Self:
+        """After Tustin's substitution."""
+        angles = 2 * np.arctan(np.array(self.frequencies) * step / 2)
+        return replace(self, frequencies=tuple(angles))
 
     def decisive(self, ratios: Floats) -> Floats:
         """For each fault, the lasting ratio if it has one, else the early one."""
-        early, lasting = np.split(ratios, [len(self.faults)])
-        return np.concatenate([early[~self.lasting], lasting])
+        fading = np.tile(~self.lasting, len(self.frequencies))
+        early, lasting = np.split(ratios, [len(fading)])
+        return np.concatenate([early[fading], lasting])
 
     def sees_plainly(self, ratios: Floats) -> bool:
         return self.noise_is_real and bool((self.decisive(ratios) >= PLAIN).all())
@@ -46,9 +65,10 @@ class Sensitivity:
 
     def __init__(self, gains: np.ndarray, goal: Goal) -> None:
         self.gains = (gains * goal.sizes).transpose(1, 0, 2).reshape(gains.shape[1], -1)
-        each = np.eye(len(goal.faults))
+        each, every = np.eye(len(goal.faults)), np.eye(len(goal.frequencies))
+        early, lasting = np.kron(every, _EARLY), np.kron(every, _LASTING)
         # From squared gains to squared ratios: the early ones, then the lasting ones.
-        self.terms = np.vstack([np.kron(_EARLY, each), np.kron(_LASTING, each[goal.lasting])])
+        self.terms = np.vstack([np.kron(early, each), np.kron(lasting, each[goal.lasting])])
         best = self.terms @ (np.abs(self.gains) ** 2).sum(axis=0) + TINY
         typical = np.median(best) if best.size else 0.0
         self._lift = np.log(np.maximum(1, _HOPELESS**2 * typical / best))

@@ -1,45 +1,15 @@
-"""Pole sets for the tuning: where to start, and coordinates in which they stay in bounds.
+"""Pole sets for the tuning: coordinates in which they stay in bounds.
 
 The map s = (z - radius) / (z + radius) takes the disc of allowed poles to the left half plane.
 There a denominator is a product of sections s^2 + a s + b, and at most one s + c, which is stable
 exactly when a, b and c are positive. Their logarithms are the coordinates.
 """
 
-import flint
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.methods.linear.precise import Balls, bilinear, product
 
 LOG_BOUND = 16.0
-_ROOT_BITS = 64
-
-
-def whitening_poles(noise: Balls, radius: float) -> np.ndarray:
-    """The spectral factor's roots, for a row of polynomials on the circle of this radius.
-
-    These poles make the residual white, as nearly as a memory that fades by `radius` can.
-    """
-    order = len(noise) - 1
-    spectrum = flint.arb_poly([])
-    signs = np.array([(-1) ** power for power in range(order + 1)], dtype=object)
-    for column in product(bilinear(order, (radius, radius), (1, -1)), noise).T:
-        spectrum += flint.arb_poly(column.tolist()) * flint.arb_poly((column * signs).tolist())
-    squares = _roots(spectrum.coeffs()[::2])
-    roots = [-np.sqrt(x) if x.imag else -np.sqrt(abs(x)) + 0j for x in squares]
-    s = np.array([*roots, *[-1] * (order - len(roots))], dtype=complex)
-    return radius * (1 + s) / (1 - s)
-
-
-def _roots(coefficients: list[flint.arb]) -> list[complex]:
-    """Through integers, since FLINT's root finder for those copes with repeated roots."""
-    bits = _ROOT_BITS + 2 * len(coefficients)
-    with flint.ctx.workprec(bits):
-        parts = [(0, 0) if x.contains(0) else (+x).mid().man_exp() for x in coefficients]
-    least = min((exponent for mantissa, exponent in parts if mantissa), default=0)
-    whole = flint.fmpz_poly([int(m) << int(e - least) if m else 0 for m, e in parts])
-    with flint.ctx.workprec(53):
-        return [complex(root) for root, count in whole.complex_roots() for _ in range(count)]
 
 
 def to_sections(poles: np.ndarray, radius: float) -> Floats:

@@ -8,10 +8,8 @@ from typing import Any, TypeVar
 import flint
 import numpy as np
 
-from polydiag._support.errors import PolydiagError
+from polydiag._support.errors import PolydiagError, listed
 from polydiag.algebra.polynomials import PolyMatrix
-from polydiag.methods.linear import precise as relations
-from polydiag.methods.linear.filters._options import require_numbers
 from polydiag.methods.linear.filters._plan import Faults, Target, require_relations, target_for
 from polydiag.methods.linear.filters._state_space_bases import (
     Basis,
@@ -20,7 +18,7 @@ from polydiag.methods.linear.filters._state_space_bases import (
     form_from_rest,
     tustin_image,
 )
-from polydiag.methods.linear.precise import PreciseSystem, PrecisionLost, Relations
+from polydiag.methods.linear.precise import PreciseSystem, PrecisionLost, Relations, precision
 from polydiag.methods.linear.relations import (
     ObservableForm,
     Verdicts,
@@ -42,7 +40,7 @@ class Sources:
     """A model as a design sees it. `model` is continuous wherever a continuous one is known."""
 
     def __init__(self, model: LinearModel, dt: float | None, arithmetic: str) -> None:
-        require_numbers(model)
+        _require_numbers(model)
         self.given, self.model, self.dt = model, model.continuous or model, dt
         self.step = None if dt is None or self.model.dt else Fraction(repr(dt))
         self.arithmetic, self.reason = choose_arithmetic(self.model, arithmetic)
@@ -66,7 +64,7 @@ class Sources:
         bits = self._bits
         while bits <= _MOST_BITS:
             try:
-                with flint.ctx.workprec(bits):
+                with precision(bits):
                     result = work()
             except PrecisionLost:
                 bits *= 2
@@ -129,24 +127,23 @@ class Sources:
             general = self._from_system(blind)
             if not zero_state or not general.rows:
                 return general
-            return relations.within(self.system().rows_from_rest(blind), general)
-        matrix = self.cached(lambda: relations.exact_matrix(self.model, blind), "exact", *blind)
-        general = relations.from_exact(matrix, self.model)
+            return general.spanning(self.system().rows_from_rest(blind))
+        matrix = self.cached(lambda: _exact_matrix(self.model, blind), "exact", *blind)
+        general = Relations.from_exact(matrix, self.model)
         if not zero_state:
             return general
         basis = parity_basis(self.model, blind, "zero", arithmetic="exact")
-        return relations.from_matrix(basis.matrix, general)
+        return general.spanning(basis.matrix)
 
     def rounded_relations(self, blind: Sequence[str], zero_state: bool) -> Relations:
         """With ranks decided to within the data's rounding. Call this within `precisely`."""
         _require_affordable(len(self.form(blind).A), "poles, combination or initial_state")
         key = "rounded", flint.ctx.prec, *blind
-        general = self.cached(lambda: relations.from_form(self.form(blind)), *key)
+        general = self.cached(lambda: Relations.from_form(self.form(blind)), *key)
         if not zero_state or not general.rows:
             return general
         rest = self.cached(lambda: form_from_rest(self.in_doubles, blind), "rest", *blind)
-        rows = [row[:, : general.signals] for row in relations.from_form(rest).rows]
-        return relations.within(rows, general)
+        return general.spanning(Relations.from_form(rest).rows)
 
     def relations_in_doubles(self, blind: Sequence[str], _: bool) -> Relations:
         """The floating back end's own coefficients, which cost little and do for low degrees."""
@@ -157,7 +154,33 @@ class Sources:
         process = 0 if model.noise.Bv is None else model.noise.Bv.shape[1]
         unknown = PolyMatrix.zeros(len(basis.degrees), process, model.variable)
         rows = PolyMatrix.hstack(basis.matrix, basis.fault_matrix, unknown)
-        return relations.from_exact(rows, model)
+        return Relations.from_exact(rows, model)
+
+
+def _require_numbers(model: LinearModel) -> None:
+    if model.symbols:
+        raise PolydiagError(
+            f"A filter needs numbers, but the parameters {listed(map(str, model.symbols))} are "
+            f"symbolic. Give them values with model.substitute({model.symbols[0]}=...)."
+        )
+
+
+def _exact_matrix(model: LinearModel, blind: Sequence[str]) -> PolyMatrix:
+    """The exact basis on the known signals, the faults and the process noise."""
+    if model.noise.Bv is not None:
+        # Process noise rides along as further faults. Fresh names keep clear of the user's.
+        places = [model.faults.index(name) for name in blind]
+        given = {x: model.symbolic(x) for x in ("A", "E", "Bu", "Bd", "C", "Du", "Dd")}
+        Bv = model.noise.Bv
+        model = LinearModel(
+            **given,
+            Bf=np.hstack([model.symbolic("Bf"), Bv]),
+            Df=np.hstack([model.symbolic("Df"), np.zeros((len(model.outputs), Bv.shape[1]), int)]),
+            dt=model.exact_dt,
+        )
+        blind = [model.faults[place] for place in places]
+    basis = parity_basis(model, blind, arithmetic="exact")
+    return PolyMatrix.hstack(basis.matrix, basis.fault_matrix)
 
 
 def _require_affordable(states: int, cause: str) -> None:

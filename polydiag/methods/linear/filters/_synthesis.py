@@ -8,7 +8,7 @@ from typing import NamedTuple
 from polydiag._support.errors import PolydiagError, listed
 from polydiag.commissioning import LEAKAGE_TARGET
 from polydiag.diagnosis.generators import LinearFilter
-from polydiag.methods.linear.filters._assembly import goal_for, leakage_of, linear_filter
+from polydiag.methods.linear.filters._design import LinearDesign
 from polydiag.methods.linear.filters._innovations import MANNERS, Manner, Observers
 from polydiag.methods.linear.filters._least_order import (
     Preferences,
@@ -18,7 +18,7 @@ from polydiag.methods.linear.filters._least_order import (
 from polydiag.methods.linear.filters._merit import Goal
 from polydiag.methods.linear.filters._noise import TuningNoise
 from polydiag.methods.linear.filters._plan import Target
-from polydiag.methods.linear.filters._sources import MOST_PRECISE_STATES, OutOfBits, Sources
+from polydiag.methods.linear.filters._sources import MOST_PRECISE_STATES, OutOfBits
 from polydiag.methods.linear.filters._state_space_bases import Basis
 from polydiag.methods.linear.precise import Relations
 
@@ -37,18 +37,22 @@ class Synthesis:
     """`zero_state` allows relations that assume the uncontrollable modes at rest."""
 
     def __init__(
-        self, sources: Sources, wishes: Preferences, noise: TuningNoise, zero_state: bool = False
+        self,
+        design: LinearDesign,
+        wishes: Preferences,
+        noise: TuningNoise,
+        zero_state: bool = False,
     ) -> None:
-        self.sources, self.wishes, self.noise, self.zero_state = sources, wishes, noise, zero_state
+        self.design, self.wishes, self.noise, self.zero_state = design, wishes, noise, zero_state
         self._manners = list(MANNERS)
 
     def filter_for(self, target: Target, name: str, route: Route | None = None) -> Made:
-        goal = goal_for(self.sources.model, target, self.noise)
-        if route is not None or self.sources.arithmetic == "exact":
-            made = self._polynomial(route or self.sources.exact_relations, target, goal, name)
+        goal = self.design.goal(target, self.noise)
+        if route is not None or self.design.arithmetic == "exact":
+            made = self._polynomial(route or self.design.exact_relations, target, goal, name)
             if made is None:
                 raise PolydiagError(
-                    f"Once sampled, no relation of {self.sources.model.name!r} is free of the "
+                    f"Once sampled, no relation of {self.design.model.name!r} is free of the "
                     "disturbances. Design without dt, or model fewer of them."
                 )
             return made
@@ -60,39 +64,39 @@ class Synthesis:
     def _least_leaking(self, candidates: Iterable[Made | None], target: Target) -> Made:
         found = []
         for made in filter(None, candidates):
-            leak = leakage_of(self.sources, made.filter, target)
+            leak = self.design.leakage(made.filter, target)
             if leak <= LEAKAGE_TARGET:
                 return made
             found.append((leak, made))
         if not found:
             raise PolydiagError(
                 f"No stable filter {_task(target)} was found in floating point. Rescale or reduce "
-                f"{self.sources.model.name!r}, or give its data exactly."
+                f"{self.design.model.name!r}, or give its data exactly."
             )
         return min(found, key=lambda pair: pair[0])[1]
 
     def _from_rounded(self, target: Target, goal: Goal, name: str) -> Iterator[Made | None]:
-        sources, minimal = self.sources, self.sources.basis(target.blind)
+        design, minimal = self.design, self.design.basis(target.blind)
         count, order = minimal.system.C.shape
         if not count:
             return
         chosen = self.wishes.poles is not None or self.zero_state
         if order <= MOST_PRECISE_STATES or chosen:
             with suppress(OutOfBits):
-                yield self._polynomial(sources.rounded_relations, target, goal, name)
+                yield self._polynomial(design.rounded_relations, target, goal, name)
         elif order <= _LOW_DEGREE * count:
-            yield self._polynomial(sources.relations_in_doubles, target, goal, name)
-        if sources.model.states <= MOST_PRECISE_STATES and not sources.model.is_descriptor:
+            yield self._polynomial(design.relations_in_doubles, target, goal, name)
+        if design.model.states <= MOST_PRECISE_STATES and not design.model.is_descriptor:
             # The staircase's own rounding may be what leaks. The data as they stand have none.
             with suppress(OutOfBits):
-                yield self._polynomial(sources.exact_relations, target, goal, name, count)
+                yield self._polynomial(design.exact_relations, target, goal, name, count)
         if not chosen:
             yield from self._in_doubles(minimal, target, goal, name)
 
     def _in_doubles(self, minimal: Basis, target: Target, goal: Goal, name: str) -> Iterator[Made]:
         @cache
         def observers(every_mode: bool) -> Observers:
-            whole = self.sources.basis(target.blind, every_mode=True) if every_mode else minimal
+            whole = self.design.basis(target.blind, every_mode=True) if every_mode else minimal
             return Observers(whole, goal)
 
         count, order = minimal.system.C.shape
@@ -100,7 +104,7 @@ class Synthesis:
             system = observers(manner.every_mode).filter(manner)
             if system is not None:
                 with suppress(PolydiagError):  # where rounding has left it unstable
-                    made = linear_filter(self.sources, [name], system)
+                    made = self.design.filter([name], system)
                     yield Made(made, whole_basis=count > 1 or made.order > order, manner=manner)
 
     def _polynomial(
@@ -113,7 +117,7 @@ class Synthesis:
             if not relations.rows or count not in (None, len(relations.rows)):
                 return None
             choice = least_order_filter(relations, goal, self.wishes)
-            made = linear_filter(self.sources, [name], choice.system)
+            made = self.design.filter([name], choice.system)
             if choice.passed_over is None:
                 return Made(made)
             order, loss = choice.passed_over
@@ -124,7 +128,7 @@ class Synthesis:
             )
 
         try:
-            return self.sources.precisely(work)
+            return self.design.precisely(work)
         except TooFewPoles as error:
             raise PolydiagError(
                 f"The filter {name} {_task(target)} needs {error.args[0]} poles. Give at least "

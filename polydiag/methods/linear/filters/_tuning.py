@@ -7,36 +7,26 @@ It starts from the poles that whiten the residual, of which the best filter is a
 
 from dataclasses import dataclass
 
-import flint
 import numpy as np
 import scipy.optimize
 
 from polydiag._support.arrays import Floats
-from polydiag.methods.linear.filters import _orthonormal as orthonormal
 from polydiag.methods.linear.filters import _poles
-from polydiag.methods.linear.filters._merit import POINTS, TINY, Goal, Sensitivity
-from polydiag.methods.linear.precise import (
-    Balls,
-    Relations,
-    largest,
-    orthonormalized,
-    product,
-    solved,
-    zeros,
-)
+from polydiag.methods.linear.filters._injection import System
+from polydiag.methods.linear.filters._merit import TINY, Goal, Sensitivity
+from polydiag.methods.linear.precise import Frame, Relations, Row, Space
 
 _ROUNDS, _WORTH_A_ROUND = 6, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """A row on the signals and process noise, its weights in its space, and how it does.
+    """A relation, its poles, and how it does.
 
     `memory` is how many samples of the residual are worth one, for an estimate of its variance.
     """
 
-    numerator: Balls
-    weights: Balls
+    row: Row
     poles: np.ndarray
     ratios: Floats
     memory: float
@@ -45,79 +35,41 @@ class Tuned:
     def order(self) -> int:
         return len(self.poles)
 
-
-class Space:
-    """The relations of degree at most `order`: each basis row times each power that fits."""
-
-    def __init__(self, relations: Relations, order: int, goal: Goal) -> None:
-        self.relations, self.order, self.goal = relations, order, goal
-        self._members = [
-            (row, shift)
-            for row, degree in enumerate(relations.degrees)
-            for shift in range(order - degree + 1)
-        ]
-        self.numerators = zeros(len(self._members), order + 1, len(goal.noise))
-        for numerator, (row, shift) in zip(self.numerators, self._members, strict=True):
-            numerator[shift : shift + len(relations.rows[row])] = relations.rows[row]
-        flat = product(self.numerators.reshape(-1, len(goal.noise)), goal.noise)
-        self.noise = flat.reshape(len(self._members), order + 1, -1)
-
-    def faults_at(self, point: flint.acb) -> Balls:
-        gains = self.relations.faults_at(point)[:, self.goal.faults]
-        return np.array([gains[row] * point**shift for row, shift in self._members])
+    def realized(self, step: float | None, poles: np.ndarray | None = None) -> System:
+        """Tustin's substitution by any `step` is undone. `poles` spares given ones that detour."""
+        if poles is None:
+            poles = self.poles if step is None else 2 / step * (self.poles - 1) / (self.poles + 1)
+        return System(*self.row.realized(poles, step))
 
 
-class _Frame:
-    """A space over given poles, in a basis whose residuals are uncorrelated with variance 1."""
+class _Rated(Frame):
+    """A frame with its gains from the faults at the points that a horizon calls for."""
 
-    def __init__(self, space: Space, poles: np.ndarray, horizon: float) -> None:
-        self.space, self.poles, self.horizon = space, poles, horizon
-        self.A, self.C = orthonormal.output_normal(poles, discrete=True)
-        count, terms, _ = space.noise.shape
-        flat = space.noise.transpose(1, 0, 2).reshape(terms, -1)
-        found = orthonormal.coordinates(flat, self.A, self.C).reshape(terms, count, -1)
-        self.change, noise = orthonormalized(found.transpose(1, 0, 2).reshape(count, -1))
-        self.noise = noise.reshape(count, terms, -1)
-        self.points = np.exp(POINTS / horizon)
+    def __init__(self, space: Space, poles: np.ndarray, goal: Goal, horizon: float) -> None:
+        super().__init__(space, poles)
+        self.horizon, self.points = horizon, goal.points(horizon)
         steps = int(4 * horizon + 2 * len(poles))  # the trapezoid rule then errs by about exp(-8)
         self.circle = np.exp(1j * np.pi * (np.arange(steps) + 0.5) / steps)
-        gains = np.array([self._gains(flint.acb(point)) for point in self.points])
-        self.sensitivity = Sensitivity(gains, space.goal)
+        self.sensitivity = Sensitivity(self.gains(self.points), goal)
 
-    def _gains(self, point: flint.acb) -> np.ndarray:
-        bottom = flint.acb_poly(orthonormal.denominator(self.A))(point)
-        values = self.space.faults_at(point) / bottom
-        real, imaginary = (
-            product(self.change, np.frompyfunc(getattr, 2, 1)(values, part)).astype(float)
-            for part in ("real", "imag")
-        )
-        return real + 1j * imaginary
-
-    def first_weights(self, earlier: Balls | None = None) -> Floats:
-        if earlier is None:
-            return self.sensitivity.good_weights()
-        own = solved(self.change.T, earlier.T)[:, 0]
-        return self.sensitivity.good_weights((own / largest(own)).astype(float))
+    def first_weights(self, earlier: Row | None = None) -> Floats:
+        return self.sensitivity.good_weights(None if earlier is None else self.weights_of(earlier))
 
     def tuned(self, weights: Floats) -> Tuned:
-        on_members, numerators = product(weights[None], self.change), self.space.numerators
-        numerator = product(on_members, numerators.reshape(len(weights), -1))
-        ratios = self.sensitivity.ratios(weights)
-        values = orthonormal.basis_values(self.A, self.C, self.circle)
-        spectrum = (np.abs(values @ np.tensordot(weights, self.noise, 1)) ** 2).sum(axis=1)
+        values = self.basis_at(self.circle) @ np.tensordot(weights, self.noise, 1)
+        spectrum = (np.abs(values) ** 2).sum(axis=1)
         memory = float(np.mean(spectrum**2) / np.mean(spectrum) ** 2)
-        numerator = numerator.reshape(numerators.shape[1:])
-        return Tuned(numerator, on_members, self.poles, ratios, memory)
+        return Tuned(self.row(weights), self.poles, self.sensitivity.ratios(weights), memory)
 
 
 class Search:
     """The merit as a function of the weights and, unless they are fixed, the poles."""
 
-    def __init__(self, frame: _Frame, *, free_poles: bool) -> None:
+    def __init__(self, frame: _Rated, *, free_poles: bool) -> None:
         self._frame, self._radius = frame, float(np.exp(-1 / frame.horizon))
         circle = frame.circle if free_poles else frame.circle[:0]
-        values = orthonormal.basis_values(frame.A, frame.C, circle) @ frame.noise
-        self._spectra = np.concatenate([values.real, values.imag], axis=2)
+        values = frame.basis_at(circle)
+        self._basis = np.stack([values.real, values.imag])
         z = np.concatenate([frame.points, circle])
         self._s = (z - self._radius) / (z + self._radius)
         factors = (z[:, None] - frame.poles) / (z[:, None] + self._radius)
@@ -126,17 +78,18 @@ class Search:
 
     def loss(self, x: Floats) -> tuple[float, Floats]:
         """Minus the merit, and its gradient."""
-        sensitivity, marks = self._frame.sensitivity, len(POINTS)
+        sensitivity, marks = self._frame.sensitivity, len(self._frame.points)
         weights, sections = np.split(x, [len(sensitivity.gains)])
         boost, slopes = np.ones(marks), np.zeros((0, marks))
         variance, pull, shift = weights @ weights, weights, np.zeros(0)
         if len(sections):
             power, slopes = _poles.log_power(sections, self._s)
             boost = np.exp(self._old_power - power - (self._old_power - power).max())
-            spectrum = np.tensordot(weights, self._spectra, 1)
-            weighted = spectrum * boost[marks:, None] / len(spectrum)
-            density = (weighted * spectrum).sum(axis=1)
-            variance, pull = density.sum() + TINY, np.tensordot(self._spectra, weighted, 2)
+            spectrum = self._basis @ np.tensordot(weights, self._frame.noise, 1)
+            weighted = spectrum * boost[marks:, None] / spectrum.shape[1]
+            density = (weighted * spectrum).sum(axis=(0, 2))
+            pull = np.tensordot(self._frame.noise, (self._basis.mT @ weighted).sum(axis=0), 2)
+            variance = density.sum() + TINY
             shift = slopes[:, marks:] @ density / variance
         gains = weights @ sensitivity.gains
         boosts = np.repeat(boost[:marks], len(gains) // marks) / variance
@@ -168,30 +121,34 @@ class Search:
         return weights / np.linalg.norm(weights), poles, self.loss(start)[0] - float(found.fun)
 
 
-def with_poles(space: Space, poles: np.ndarray, horizon: float) -> Tuned:
+def with_poles(relations: Relations, poles: np.ndarray, goal: Goal, horizon: float) -> Tuned:
     """The best combination for poles that are given."""
-    frame = _Frame(space, np.asarray(poles, dtype=complex), horizon)
+    return _combined(goal.space(relations, len(poles)), poles, goal, horizon)
+
+
+def _combined(space: Space, poles: np.ndarray, goal: Goal, horizon: float) -> Tuned:
+    frame = _Rated(space, poles, goal, horizon)
     weights = frame.first_weights()
-    if len(weights) > 1 and space.goal.faults:
+    if len(weights) > 1 and goal.faults:
         weights = Search(frame, free_poles=False).run(weights)[0]
     return frame.tuned(weights)
 
 
-def tune(space: Space, horizon: float, start: Tuned | None = None) -> Tuned:
+def tune(space: Space, goal: Goal, horizon: float, start: Tuned | None = None) -> Tuned:
     """The best combination and poles, these within a radius of exp(-1 / horizon)."""
     radius = float(np.exp(-1 / horizon))
     if start is None or not space.order:
-        start = with_poles(space, np.full(space.order, radius**2), horizon)
+        start = _combined(space, np.full(space.order, radius**2), goal, horizon)
     if not space.order:
         return start
-    poles = _poles.whitening_poles(product(start.numerator, space.goal.noise), radius)
+    poles = start.row.whitening_poles(radius)
     # Zeros near -1 come from sampling. Cancelling them would magnify what happens between samples.
     poles = np.where(np.abs(np.angle(poles)) > 0.9 * np.pi, poles / 4, poles)
-    frame = _Frame(space, poles, horizon)
-    weights = frame.first_weights(start.weights)
-    for _ in range(_ROUNDS if space.goal.faults else 0):
+    frame = _Rated(space, poles, goal, horizon)
+    weights = frame.first_weights(start.row)
+    for _ in range(_ROUNDS if goal.faults else 0):
         weights, poles, gain = Search(frame, free_poles=True).run(weights)
-        found, frame = product(weights[None], frame.change), _Frame(space, poles, horizon)
+        found, frame = frame.row(weights), _Rated(space, poles, goal, horizon)
         weights = frame.first_weights(found)
         if gain < _WORTH_A_ROUND:
             break

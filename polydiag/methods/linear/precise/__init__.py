@@ -1,28 +1,13 @@
-"""Minimal bases in high precision, with a bound on their error."""
+"""Minimal bases in high precision, with a bound on their error, and the filters that they make."""
 
 from polydiag.methods.linear.precise._ball_arithmetic import (
-    Balls,
     PrecisionLost,
     balls,
-    bilinear,
-    largest,
-    matrix,
-    orthonormalized,
+    precision,
     product,
-    rounded,
-    solved,
-    value_at,
-    zeros,
 )
-from polydiag.methods.linear.precise._relations import (
-    ANY_POINT,
-    PreciseSystem,
-    Relations,
-    coefficients,
-    exact_matrix,
-    from_exact,
-    from_form,
-    from_matrix,
-    within,
-)
-from polydiag.methods.linear.precise._sampled_basis import eliminated, reachable
+from polydiag.methods.linear.precise._orthonormal import output_normal
+from polydiag.methods.linear.precise._relations import Relations
+from polydiag.methods.linear.precise._sampled_basis import left_null, reachable
+from polydiag.methods.linear.precise._space import Frame, Row, Space
+from polydiag.methods.linear.precise._system import PreciseSystem

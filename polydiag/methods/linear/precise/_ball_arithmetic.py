@@ -3,6 +3,10 @@
 The bound tells a zero from a small number, and says when the precision must be raised.
 """
 
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import flint
@@ -18,6 +22,21 @@ _GUARD = 2.0**-70  # results must be good to well past a double before they are 
 
 class PrecisionLost(ArithmeticError):
     """The working precision did not suffice."""
+
+
+_ONE_THREAD = threading.RLock()
+if hasattr(os, "register_at_fork"):  # the thread that holds it does not live on in a child
+    os.register_at_fork(after_in_child=lambda: globals().update(_ONE_THREAD=threading.RLock()))
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """All work on balls is done in here. FLINT has one precision for all threads: they take turns.
+
+    That costs no speed, since python-flint keeps the interpreter's lock in any case.
+    """
+    with _ONE_THREAD, flint.ctx.workprec(bits):
+        yield
 
 
 def balls(values: Any) -> Balls:
@@ -85,11 +104,18 @@ def bilinear(degree: int, top: tuple[Any, Any], bottom: tuple[Any, Any]) -> Ball
     return change
 
 
-def value_at(coefficients: Balls, point: flint.acb) -> Balls:
-    """The complex values of polynomials, given a column of coefficients for each."""
-    values = np.empty(coefficients.shape[1], dtype=object)
-    values[:] = [flint.acb_poly(column.tolist())(point) for column in coefficients.T]
-    return values
+def evaluator(rows: Sequence[Balls]) -> Callable[[flint.acb], Balls]:
+    """The complex values of polynomial rows at a point. A row has a line for each power."""
+    terms, width = max(map(len, rows), default=1), rows[0].shape[1] if rows else 0
+    padded = [np.vstack([row, zeros(terms - len(row), width)]) for row in rows]
+    stacked = flint.acb_mat(matrix(np.hstack([zeros(terms, 0), *padded])))
+
+    def at(point: flint.acb) -> Balls:
+        values = np.empty(stacked.ncols(), dtype=object)
+        values[:] = (flint.acb_mat([[point**k for k in range(terms)]]) * stacked).entries()
+        return values.reshape(len(rows), width)
+
+    return at
 
 
 def orthonormalized(rows: Balls) -> tuple[Balls, Floats]:

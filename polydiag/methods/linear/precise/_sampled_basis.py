@@ -66,6 +66,11 @@ def eliminated(system: Balls, states: int, unknown: int) -> tuple[Balls, int]:
     return system[:, unknown:], states
 
 
+def left_null(values: Balls) -> Balls:
+    """Rows that span the left null space of a constant matrix."""
+    return eliminated(np.hstack([values, balls(np.eye(len(values)))]), 0, values.shape[1])[0]
+
+
 def _cleared(system: Balls, row: int, column: int, rows: int) -> tuple[Balls, Balls]:
     """Use one row to clear a column in the first `rows`, then drop it. Also gives the factors."""
     factors = system[:rows, column] / system[row, column]

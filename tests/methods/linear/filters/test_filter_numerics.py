@@ -1,5 +1,7 @@
 """The parts of the designs, each against an identity or a library routine."""
 
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import filter_plants as plants
@@ -13,11 +15,12 @@ import polydiag
 from polydiag.methods.linear.filters import _injection as injection
 from polydiag.methods.linear.filters import _tuning as tuning
 from polydiag.methods.linear.filters._merit import Goal
-from polydiag.methods.linear.filters._orthonormal import realize
-from polydiag.methods.linear.filters._poles import from_sections, to_sections, whitening_poles
+from polydiag.methods.linear.filters._poles import from_sections, to_sections
 from polydiag.methods.linear.filters._tustin import to_continuous, to_discrete
+from polydiag.methods.linear.precise import Frame, PreciseSystem, Space
 from polydiag.methods.linear.precise._ball_arithmetic import PrecisionLost, balls, rounded
-from polydiag.methods.linear.precise._relations import PreciseSystem
+from polydiag.methods.linear.precise._orthonormal import realize
+from polydiag.methods.linear.precise._space import whitening_poles
 
 POLES = np.array([0.9, 0.9, -0.2, 0.5 + 0.6j, 0.5 - 0.6j])
 
@@ -71,11 +74,38 @@ def test_the_search_has_the_right_gradient():
     model = plants.random_plant(3, disturbances=0)
     relations = PreciseSystem(model, Fraction(1, 10)).relations(())
     goal = Goal(np.eye(5, 3), False, [0, 2, 3], np.array([1, 2, 0.5]), np.array([1, 0, 1], bool))
-    frame = tuning._Frame(tuning.Space(relations, 3, goal), POLES[2:], 8.0)
+    frame = tuning._Rated(goal.space(relations, 3), POLES[2:], goal, 8.0)
     search = tuning.Search(frame, free_poles=True)
     x = np.concatenate([np.linspace(1, 2, len(frame.noise)), search.sections + 0.3])
     numerical = scipy.optimize.approx_fprime(x, lambda x: search.loss(x)[0])
     assert np.allclose(search.loss(x)[1], numerical, atol=1e-5)
+
+
+def test_doubles_and_balls_find_the_same_frame(monkeypatch):
+    relations = PreciseSystem(plants.random_plant(3, disturbances=0), Fraction(1, 2)).relations(())
+    space, points = Space(relations, 3, np.eye(5, 3), [0, 2]), np.array([1.1, 1j])
+    quick = Frame(space, POLES[2:])
+    monkeypatch.setattr(Frame, "_in_doubles", lambda *_: None)
+    sure = Frame(space, POLES[2:])
+    assert quick.row(np.ones(8)).weights.dtype == float
+    first, second = (frame.gains(points) for frame in (quick, sure))
+    assert np.allclose(first.conj().mT @ first, second.conj().mT @ second)
+
+
+def test_designs_in_threads_equal_those_made_alone():
+    jobs = [(plants.motor(), 0.1), (plants.springs(4), 0.05), (plants.masked(), 0.02)]
+
+    def stored(job):
+        return polydiag.design(job[0], dt=job[1], poles=-2).to_dict()
+
+    alone, interval = [*map(stored, jobs)], sys.getswitchinterval()
+    sys.setswitchinterval(1e-4)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            assert [*pool.map(stored, jobs * 2)] == alone * 2
+    finally:
+        sys.setswitchinterval(interval)
+    assert flint.ctx.prec == 600
 
 
 def random_system(seed, states=12):

@@ -12,7 +12,15 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
-from polydiag.methods.linear.precise import Balls, balls, largest, matrix, rounded, solved, zeros
+from polydiag.methods.linear.precise._ball_arithmetic import (
+    Balls,
+    balls,
+    largest,
+    matrix,
+    rounded,
+    solved,
+    zeros,
+)
 
 StateSpace = tuple[Floats, Floats, Floats, Floats]
 
@@ -70,24 +78,24 @@ def denominator(A: Floats) -> flint.arb_poly:
     return result
 
 
-def coordinates(numerators: Balls, A: Floats, C: Floats) -> Balls:
-    """[B; D] with C (qI - A)^-1 B + D = numerators / det(qI - A), for a column of each."""
+def basis_numerators(A: Floats, C: Floats) -> Balls:
+    """The coefficients of [C (qI - A)^-1, 1] det(qI - A), a column for each entry."""
     order, terms = len(A), denominator(A).coeffs()
-    basis = zeros(order + 1, order + 1)  # the numerators of the basis functions, as columns
+    basis = zeros(order + 1, order + 1)
     basis[:, order] = terms
     if order:
         state, output, row = matrix(A), matrix(C), flint.arb_mat(1, order)
         for power in reversed(range(order)):
             row = row * state + output * terms[power + 1]
             basis[power, :order] = balls(row)[0]
-    return solved(basis, numerators)
+    return basis
 
 
 def realize(numerator: Balls, poles: np.ndarray, *, discrete: bool) -> StateSpace:
     """The filter with this numerator row and these poles, scaled so that its largest entry is 1."""
     A, C = output_normal(poles, discrete=discrete)
     padded = np.vstack([numerator, zeros(len(A) + 1 - len(numerator), numerator.shape[1])])
-    exact = coordinates(padded, A, C)
+    exact = solved(basis_numerators(A, C), padded)
     both = rounded(exact / largest(exact))
     return A, both[:-1], C, both[-1:]
 

@@ -1,0 +1,158 @@
+"""From a model to targets, and from their filters to a diagnoser: what the designs share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polydiag._support.arrays import Flags
+from polydiag._support.errors import PolydiagError, listed, warn
+from polydiag.commissioning import DesignRequest, bank_diagnoser, known_signals, measure_leakage
+from polydiag.commissioning.checks import Loop, bank_response, leakage
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.generators import LinearFilter
+from polydiag.methods.linear.filters._merit import Goal
+from polydiag.methods.linear.filters._noise import TuningNoise, fitted_noise, stated_noise
+from polydiag.methods.linear.filters._plan import Faults, Target, default_signatures
+from polydiag.methods.linear.filters._sources import MOST_PRECISE_STATES, Sources
+from polydiag.models import LinearModel
+
+_FREQUENCIES = 200
+_HARMFUL_BLUR = 0.05
+
+
+class LinearDesign(Sources):
+    """The design of one bank of linear filters. A method supplies a generator for each target."""
+
+    def __init__(
+        self, model: LinearModel, request: DesignRequest, arithmetic: str = "auto"
+    ) -> None:
+        super().__init__(model, request.dt, arithmetic)
+        self.request = request
+
+    def targets(
+        self, signatures: Iterable[Faults] | None = None, *, strict: bool = False
+    ) -> list[Target]:
+        """The targets that sampling leaves. What it takes is an error if `strict`, else a warning."""
+        targets = [*map(self.target, signatures or default_signatures(self.verdicts))]
+        for target in targets:
+            if not target.lost:
+                continue
+            despite = f" while blind to {listed(target.blind)}" if target.blind else ""
+            sentence = (
+                f"Sampled with dt = {self.dt:g}, no filter sees {listed(target.lost)}{despite}, "
+                "though a continuous one does: sampling sets alike unknown signals apart."
+            )
+            if strict:
+                raise PolydiagError(f"{sentence} Change the signature, or add a sensor.")
+            warn(sentence)
+        kept = [target for target in targets if target.seen or not target.lost]
+        if not strict:  # losses may have made two targets alike
+            kept = list({target.seen: target for target in kept}.values())
+        detectable = self.verdicts.seen()
+        if not strict and detectable - frozenset().union(*(target.seen for target in kept)):
+            detector = self.target(detectable)
+            if any(all(fault not in target.seen for target in kept) for fault in detector.seen):
+                kept.append(detector)
+        if not kept:
+            raise PolydiagError(
+                f"Once sampled, {self.model.name!r} has no relation that sees {listed(detectable)} "
+                "and is free of the disturbances. Design without dt, or model fewer disturbances."
+            )
+        return kept
+
+    @cached_property
+    def noise(self) -> TuningNoise:
+        """The model's own noise, or an assumption."""
+        return stated_noise(self.model)
+
+    def noise_in_log(self, filters: Sequence[LinearFilter]) -> TuningNoise | None:
+        """The noise that explains the residuals of trial filters on the fault-free log."""
+        return fitted_noise(self.model, filters, self.request.normal, self.dt)
+
+    def goal(self, target: Target, noise: TuningNoise) -> Goal:
+        model = self.model
+        names = [fault for fault in model.faults if fault in target.seen]
+        return Goal(
+            noise.factor,
+            noise.is_real,
+            [model.faults.index(name) for name in names],
+            np.array([abs(model.fault_sizes[name]) or 1.0 for name in names]),
+            np.array([name in target.lasting for name in names], dtype=bool),
+        )
+
+    def filter(self, names: Sequence[str], system: Sequence[Any]) -> LinearFilter:
+        signals, offset = known_signals(self.given)
+        A, B, C, D = system
+        return LinearFilter(signals, tuple(names), A, B, C, D, offset, self.dt)
+
+    def _flags(self, sets: Iterable[Iterable[str]]) -> Flags:
+        faults = self.model.faults
+        return np.array([[fault in chosen for fault in faults] for chosen in map(set, sets)], bool)
+
+    def leakage(self, generator: Any, *targets: Target) -> float:
+        """Of a candidate. A plant's response is slow to find, so one grid serves where it can."""
+        loop = Loop(self.in_doubles, self.dt, [generator])
+        points, plant = loop.grid(_FREQUENCIES), None
+        allowed = self._flags([*target.seen, *target.blurred] for target in targets)
+        with np.errstate(all="ignore"):
+            if self.dt is not None or self.model.states > MOST_PRECISE_STATES:
+                plant = self.cached(lambda: loop.plant_response(points), "plant")
+            if plant is None:
+                decoupled, faults, *_ = loop.over_frequency(points)
+            else:
+                gains = bank_response([generator], loop.signals, plant.points)
+                decoupled, faults = gains @ plant.decoupled, gains @ plant.faults
+            worst = leakage(decoupled, faults, allowed).max()
+        return float(np.nan_to_num(worst, nan=np.inf))
+
+    def diagnoser(
+        self,
+        generators: Sequence[Any],
+        targets: Sequence[Target],
+        method: str,
+        notes: Sequence[str] = (),
+        details: Mapping[str, Any] | None = None,
+    ) -> Diagnoser:
+        """`targets` has one entry for each residual."""
+        model, checks = self.given, {}
+        notes = [*filter(None, [self.reason]), *notes, *self._verdict_notes()]
+        signature = self._flags(target.seen for target in targets)
+        blurred = self._flags(target.blurred for target in targets)
+        if blurred.any():
+            loop = Loop(model, self.dt, generators)
+            checks["leakage"] = measure_leakage(loop, signature | blurred)
+            checks["sampling_leakage"] = _blur(loop, signature, blurred)
+            names = [f for f in model.faults if any(f in target.blurred for target in targets)]
+            notes.append(
+                f"Sampling sets {listed(names)} slightly apart from what hides it in continuous "
+                f"time, so it shows briefly where it should not, at "
+                f"{checks['sampling_leakage']:.1e} of the fault response. A shorter dt lessens that."
+            )
+            if checks["sampling_leakage"] > _HARMFUL_BLUR:
+                warn(notes[-1])
+        own = {"arithmetic": self.arithmetic, "orders": [g.order for g in generators]}
+        return bank_diagnoser(
+            model, self.request, generators, signature, method,
+            checks=checks, notes=notes, details=own | dict(details or {}),
+        )  # fmt: skip
+
+    def _verdict_notes(self) -> list[str]:
+        model, verdicts, seen = self.model, self.verdicts, self.verdicts.seen()
+        hidden = [fault for fault in model.faults if fault not in seen]
+        notes = [f"No residual can detect {listed(hidden)}; analyze says why."] if hidden else []
+        if self.step is not None and model.disturbances:
+            notes.append(
+                "Disturbances are decoupled exactly where they are constant between samples."
+            )
+        for doubt in verdicts.doubts():
+            warn(doubt)
+            notes.append(doubt)
+        return notes
+
+
+def _blur(loop: Loop, signature: Flags, blurred: Flags) -> float:
+    peaks = np.abs(loop.over_frequency(loop.grid(_FREQUENCIES)).faults).max(axis=0)
+    seen = (peaks * signature).max(axis=1)
+    return float(((peaks * blurred).max(axis=1) / np.where(seen > 0, seen, 1)).max())
