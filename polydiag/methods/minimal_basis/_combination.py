@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, listed
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.methods.linear.filters import LinearDesign, Route, Target
 from polydiag.methods.linear.precise import Relations
 from polydiag.methods.linear.relations import parity_basis

@@ -11,7 +11,7 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, listed, warn
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.commissioning import DesignRequest, bank_diagnoser, known_signals
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import WindowFilter

@@ -7,7 +7,7 @@ import pandas as pd
 
 from polydiag._support.errors import PolydiagError
 from polydiag._support.text import Printable, printable
-from polydiag.algebra.polynomials import PolyMatrix, popov_form, right_gcd
+from polydiag.algebra import PolyMatrix, popov_form, right_gcd
 from polydiag.methods.linear.relations import Writer
 from polydiag.models import LinearModel
 

@@ -7,14 +7,15 @@ outputs are Y = A [x1(0); x2(L)] + B U. Every row Omega with Omega A = 0 gives O
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy
 
 from polydiag._support.errors import PolydiagError
-from polydiag.algebra.pencils import decompose, require_exact_pencil
-from polydiag.algebra.polynomials import RATIONALS, Constant, PolyMatrix, from_constants, from_flint
+from polydiag.algebra import PolyMatrix
+from polydiag.algebra.pencils import Subsystems, subsystems
+from polydiag.algebra.polynomials import RATIONALS, Constant, from_constants, read_constants
 from polydiag.methods.singular_parity._equations import ParityEquations, numbered_rows
 from polydiag.methods.singular_parity._pencil import (
     column_names,
@@ -41,19 +42,6 @@ class HorizonEquations(ParityEquations):
     Omega: sympy.ImmutableMatrix
     A: sympy.ImmutableMatrix
     B: sympy.ImmutableMatrix
-
-
-class _Subsystems(NamedTuple):
-    """Equations (3), driven by inputs, faults and disturbances, in that order."""
-
-    A1: Constant
-    N: Constant
-    B1: Constant
-    B2: Constant
-    C1: Constant
-    C2: Constant
-    D: Constant
-    nilpotency: int
 
 
 def horizon_parity(
@@ -99,39 +87,39 @@ def check_horizon(horizon: Any) -> None:
         )
 
 
-def _subsystems(model: LinearModel) -> _Subsystems:
+def _subsystems(model: LinearModel) -> Subsystems:
     if model.rounding:
         raise PolydiagError(
             f"The numbers of {model.name!r} are rounded, so an exact decomposition would mislead. "
             "Use pencil_parity, or give fractions or short decimals."
         )
-    E, A, C = (from_flint(model.exact(letter)) for letter in "EAC")
-    B, D = (np.hstack([from_flint(model.exact(m + kind)) for kind in "ufd"]) for m in "BD")
-    require_exact_pencil(E, A, RATIONALS)
-    Q, P, A1, N, index = decompose(E, A, RATIONALS)
-    B1, B2 = np.vsplit(_times(Q, B), [len(A1)])
-    C1, C2 = np.hsplit(_times(C, P), [len(A1)])
-    return _Subsystems(A1, N, B1, B2, C1, C2, D, index)
+    E, A, C = read_constants(**{letter: model.exact(letter) for letter in "EAC"})[1]
+    return subsystems(E, A, _causes(model, "B"), C, RATIONALS)
 
 
-def _stacked(parts: _Subsystems, L: int) -> tuple[Constant, np.ndarray]:
+def _causes(model: LinearModel, letter: str) -> Constant:
+    """The columns of B or D: inputs, faults and disturbances, in that order."""
+    return np.hstack(read_constants(**{kind: model.exact(letter + kind) for kind in "ufd"})[1])
+
+
+def _stacked(parts: Subsystems, D: Constant, L: int) -> tuple[Constant, np.ndarray]:
     """Equation (17): A, and B indexed by row, sample and cause."""
     slow, fast = [parts.C1], [parts.C2]
     for _ in range(L):
         slow.append(_times(slow[-1], parts.A1))
         fast.append(_times(fast[-1], parts.N))
     past, future = [_times(M, parts.B1) for M in slow], [-_times(M, parts.B2) for M in fast]
-    outputs, causes = parts.D.shape
+    outputs, causes = D.shape
     B = np.full((L + 1, outputs, L + 1, causes), RATIONALS.zero, dtype=object)
     for k in range(L + 1):
         for i in range(L):
             B[k, :, i] = past[k - i - 1] if i < k else future[i - k]
-        B[k, :, k] += parts.D
+        B[k, :, k] += D
     A = np.hstack([np.vstack(slow), np.vstack(fast[::-1])])
     return A, B.reshape(len(A), L + 1, causes)
 
 
-def _over(model: LinearModel, parts: _Subsystems, L: int, names: list[str]) -> HorizonEquations:
+def _over(model: LinearModel, parts: Subsystems, L: int, names: list[str]) -> HorizonEquations:
     outputs, inputs = len(model.outputs), len(model.inputs)
     rows, known = (L + 1) * outputs, outputs + inputs
     if rows > _MOST_STACKED_OUTPUTS:
@@ -139,7 +127,7 @@ def _over(model: LinearModel, parts: _Subsystems, L: int, names: list[str]) -> H
             f"A horizon of {L} stacks {rows} outputs, and the limit is {_MOST_STACKED_OUTPUTS}. "
             "Shorten it, or use pencil_parity."
         )
-    A, B = _stacked(parts, L)
+    A, B = _stacked(parts, _causes(model, "D"), L)
     on_outputs = RATIONALS.identity(rows).reshape(rows, L + 1, outputs)
     weights = np.concatenate([on_outputs, -B], axis=2)  # of outputs, inputs, faults, disturbances
     unknown = [name in names for name in column_names(model)] + [True] * len(model.disturbances)

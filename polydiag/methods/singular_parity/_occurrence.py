@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.errors import PolydiagError, listed, require_known
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.methods.singular_parity._equations import numbered_rows, occurring
 from polydiag.methods.singular_parity._pencil import column_names, pencil_parity
 from polydiag.models import LinearModel

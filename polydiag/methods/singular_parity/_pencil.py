@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed, require_known
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.methods.linear.relations import parity_basis, require_linear
 from polydiag.methods.singular_parity._equations import ParityEquations, numbered_rows
 from polydiag.models import STATE_SPACE, LinearModel, Matrix, side_by_side

@@ -4,7 +4,7 @@ from itertools import count
 from typing import Any
 
 from polydiag._support.errors import listed, warn
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.methods.singular_parity._equations import ParityEquations, occurring
 from polydiag.methods.singular_parity._occurrence import Wanted, candidates, read_occurrence
 from polydiag.methods.singular_parity._pencil import column_names, pencil_parity, require_numbers

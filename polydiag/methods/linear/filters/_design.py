@@ -34,7 +34,7 @@ class LinearDesign(Sources):
     def targets(
         self, signatures: Iterable[Faults] | None = None, *, strict: bool = False
     ) -> list[Target]:
-        """The targets that sampling leaves. What it takes is an error if `strict`, else a warning."""
+        """The targets that sampling leaves. A loss is an error if `strict`, else a warning."""
         targets = [*map(self.target, signatures or default_signatures(self.verdicts))]
         for target in targets:
             if not target.lost:
@@ -128,7 +128,8 @@ class LinearDesign(Sources):
             notes.append(
                 f"Sampling sets {listed(names)} slightly apart from what hides it in continuous "
                 f"time, so it shows briefly where it should not, at "
-                f"{checks['sampling_leakage']:.1e} of the fault response. A shorter dt lessens that."
+                f"{checks['sampling_leakage']:.1e} of the fault response. A shorter dt "
+                "lessens that."
             )
             if checks["sampling_leakage"] > _HARMFUL_BLUR:
                 warn(notes[-1])

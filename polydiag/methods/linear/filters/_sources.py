@@ -9,13 +9,12 @@ import flint
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed
-from polydiag.algebra.polynomials import PolyMatrix
+from polydiag.algebra import PolyMatrix
 from polydiag.methods.linear.filters._plan import Faults, Target, require_relations, target_for
 from polydiag.methods.linear.filters._state_space_bases import (
     Basis,
     basis_of,
     basis_with_every_mode,
-    form_from_rest,
     tustin_image,
 )
 from polydiag.methods.linear.precise import PreciseSystem, PrecisionLost, Relations, precision
@@ -142,7 +141,8 @@ class Sources:
         general = self.cached(lambda: Relations.from_form(self.form(blind)), *key)
         if not zero_state or not general.rows:
             return general
-        rest = self.cached(lambda: form_from_rest(self.in_doubles, blind), "rest", *blind)
+        model = self.in_doubles
+        rest = self.cached(lambda: observable_form(model, blind, zero_state=True), "rest", *blind)
         return general.spanning(Relations.from_form(rest).rows)
 
     def relations_in_doubles(self, blind: Sequence[str], _: bool) -> Relations:

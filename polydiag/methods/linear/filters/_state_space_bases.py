@@ -7,18 +7,10 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
-from polydiag.algebra import staircase
-from polydiag.algebra.staircase import Judge
 from polydiag.expressions import EPSILON
 from polydiag.methods.linear.filters._injection import System
 from polydiag.methods.linear.filters._tustin import central_speed, to_discrete
-from polydiag.methods.linear.relations import (
-    ObservableForm,
-    best_reduction,
-    checked_form,
-    float_plant,
-    unknown_columns,
-)
+from polydiag.methods.linear.relations import ObservableForm, every_mode_form
 from polydiag.models import LinearModel, Matrix, explicit_form
 
 
@@ -45,22 +37,8 @@ def basis_of(form: ObservableForm, *, discrete: bool) -> Basis:
 
 def basis_with_every_mode(model: LinearModel, blind: Sequence[str]) -> Basis:
     """Without dropping the modes that seem unobservable, where that is a wrong guess. E = I."""
-    plant = float_plant(model)
-    needed: list[int] = []
-    for signal in unknown_columns(model, blind):
-        if not plant.hides(needed, signal):
-            needed.append(signal)
-    kept = plant.signals.known + plant.signals.faults + plant.signals.noise
-    found = staircase.with_signals(plant.system, [*needed, *kept])
-    found = staircase.eliminate(found, len(needed), Judge(found.rounding))
-    A = found.A[0] * found.rate + found.shift * np.eye(len(found.A[0]))
-    system = System(A, found.B[0] * found.rate / found.units, found.C[0], found.D[0] / found.units)
-    return _basis(system, len(plant.signals.known), model.dt is not None)
-
-
-def form_from_rest(model: LinearModel, blind: Sequence[str]) -> ObservableForm:
-    plant, unknown = float_plant(model), unknown_columns(model, blind)
-    return checked_form(plant, best_reduction(plant, unknown, [], True), unknown)
+    signals = len(model.outputs) + len(model.inputs)
+    return _basis(System(*every_mode_form(model, blind)), signals, model.dt is not None)
 
 
 def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
