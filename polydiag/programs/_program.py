@@ -1,10 +1,11 @@
 """A program, and the builder that hands out its slots."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate, chain
+from typing import Any, NamedTuple
 
 from polydiag.programs._terms import Statement, Term, Value, assign
 
@@ -34,9 +35,20 @@ class Foreign:
     python: Callable[..., float] | None = field(default=None, compare=False)
 
 
+class Label(NamedTuple):
+    """What a slot holds, the equations that give it, and the number of its part of the program."""
+
+    name: str = ""
+    source: str = ""
+    part: int = -1
+
+
 @dataclass(frozen=True)
 class Program:
-    """Statements that run once a sample. Memory starts at zero and lasts; locals do not."""
+    """Statements that run once a sample. Memory starts at zero and lasts; locals do not.
+
+    `labels`, by slot, and `parts`, each a name and a description, are only for readers of the C.
+    """
 
     inputs: int
     outputs: int
@@ -45,6 +57,8 @@ class Program:
     body: tuple[Statement, ...]
     tables: tuple[Table, ...] = ()
     functions: tuple[Foreign, ...] = ()
+    labels: Mapping[Any, Label] = field(default_factory=dict, compare=False)
+    parts: tuple[tuple[str, str], ...] = field(default=(), compare=False)
 
     @cached_property
     def table_starts(self) -> list[int]:
@@ -63,16 +77,30 @@ class Builder:
         self.counts = {"memory": 0, "local": 0}
         self.tables: list[Table] = []
         self.functions: list[Foreign] = []
+        self.labels: dict[Any, Label] = {}
+        self.parts: list[tuple[str, str]] = []
 
-    def memory(self) -> Term:
-        return self._slot("memory")
+    def memory(self, name: str = "", source: str = "") -> Term:
+        return self.label(self._slot("memory"), name, source)
 
-    def local(self) -> Term:
-        return self._slot("local")
+    def local(self, name: str = "", source: str = "") -> Term:
+        return self.label(self._slot("local"), name, source)
 
-    def kept(self, value: Value, statements: list[Statement]) -> Term:
+    def label(self, place: Term, name: str = "", source: str = "") -> Term:
+        """Say what a slot holds and which equations give it. What is left empty stays as it was."""
+        old = self.labels.get(place, Label(part=len(self.parts) - 1))
+        self.labels[place] = Label(name or old.name, source or old.source, old.part)
+        return place
+
+    def begin_part(self, name: str, description: str) -> None:
+        """The statements that set slots made from now on are printed as a function of their own."""
+        self.parts.append((name, description))
+
+    def kept(
+        self, value: Value, statements: list[Statement], name: str = "", source: str = ""
+    ) -> Term:
         """A new local, which a statement appended here sets to the value."""
-        place = self.local()
+        place = self.local(name, source)
         statements.append(assign(place, value))
         return place
 
@@ -92,6 +120,8 @@ class Builder:
         return Program(
             inputs, outputs, self.counts["memory"], self.counts["local"], tuple(body),
             tuple(self.tables), tuple(self.functions),
+            {place: label for place, label in self.labels.items() if label != Label()},
+            tuple(self.parts),
         )  # fmt: skip
 
     def _slot(self, kind: str) -> Term:

@@ -2,11 +2,12 @@
 
 import math
 import reprlib
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NoReturn
 
 from polydiag._support.errors import PolydiagError
-from polydiag.programs._program import Foreign, Program, Table
+from polydiag.programs._program import Foreign, Label, Program, Table
 from polydiag.programs._terms import ARITY, CHAINS, MAX_CHAIN, MAX_DEPTH, PLACES, Statement
 
 MAX_SLOTS = 50_000
@@ -20,6 +21,8 @@ def program_to_dict(program: Program) -> dict[str, Any]:
         "tables": [{"axes": _listed(t.axes), "values": list(t.values)} for t in program.tables],
         "functions": [{"name": f.name, "arguments": f.arguments} for f in program.functions],
         "body": _listed(program.body),
+        "labels": [[*place, *label] for place, label in program.labels.items()],
+        "parts": _listed(program.parts),
     }
 
 
@@ -28,7 +31,11 @@ def _listed(tree: Any) -> Any:
 
 
 def program_from_dict(stored: Any) -> Program:
-    stored = _record(stored, (*_COUNTS, "tables", "functions", "body"), "the program")
+    keys = (*_COUNTS, "tables", "functions", "body", "labels", "parts")
+    unlabelled: dict[str, Any] = {"labels": [], "parts": []}  # as the first release saved it
+    stored = _record(
+        unlabelled | stored if isinstance(stored, dict) else stored, keys, "the program"
+    )
     inputs, outputs, memory, locals_ = (_whole(stored[k], 0, MAX_SLOTS, k) for k in _COUNTS)
     tables = tuple(map(_table, _items(stored["tables"], "tables")))
     functions = tuple(map(_function, _items(stored["functions"], "functions")))
@@ -36,7 +43,9 @@ def program_from_dict(stored: Any) -> Program:
         _refuse("it has no outputs")
     reader = _Reader(Program(inputs, outputs, memory, locals_, (), tables, functions))
     body = reader.block(stored["body"], 0, 1, False)
-    return Program(inputs, outputs, memory, locals_, body, tables, functions)
+    parts = tuple(map(_part, _items(stored["parts"], "parts")))
+    labels = dict(reader.label(item, len(parts)) for item in _items(stored["labels"], "labels"))
+    return replace(reader.frame, body=body, labels=labels, parts=parts)
 
 
 class _Reader:
@@ -65,6 +74,13 @@ class _Reader:
                 return ("leave", self.term(value))
         _refuse(f"{_excerpt(stored)} is not a statement")
 
+    def label(self, stored: Any, parts: int) -> tuple[Any, Label]:
+        match stored:
+            case [str(kind), index, str(name), str(source), part] if kind in PLACES:
+                part = _whole(part, -1, parts - 1, "a part's number")
+                return self.term([kind, index]), Label(name, source, part)
+        _refuse(f"{_excerpt(stored)} is not a label")
+
     def term(self, stored: Any, depth: int = 0) -> Any:
         if not isinstance(stored, list):
             return _number(stored)
@@ -85,6 +101,13 @@ class _Reader:
             ):
                 return (kind, *(self.term(item, depth + 1) for item in rest))
         _refuse(f"{_excerpt(stored)} is not a known operation with its operands")
+
+
+def _part(stored: Any) -> tuple[str, str]:
+    match stored:
+        case [str(name), str(description)]:
+            return name, description
+    _refuse(f"{_excerpt(stored)} is not a part's name and description")
 
 
 def _table(stored: Any) -> Table:
@@ -133,7 +156,6 @@ def _whole(stored: Any, low: int, high: int, what: str) -> int:
 
 
 def _excerpt(stored: Any) -> str:
-
     return reprlib.repr(stored)[:80]
 
 

@@ -39,8 +39,8 @@ def newton(
     ranges: Sequence[tuple[float, float]],
 ) -> list[Statement]:
     """Move `unknowns` until the `errors` that `evaluate` sets are zero. A guess is a full point."""
-    last, solved = [builder.memory() for _ in unknowns], builder.memory()
-    attempt = builder.local()
+    last, solved = [builder.memory("last root") for _ in unknowns], builder.memory("solved")
+    attempt = builder.local("attempt")
     iterate = _iteration(builder, unknowns, evaluate, errors, guesses[0], ranges, solved)
     start = [assign(x, value) for x, value in zip(unknowns, last, strict=True)]
     for number, guess in enumerate(guesses):
@@ -66,9 +66,9 @@ def _iteration(
     solved: Term,
 ) -> list[Statement]:
     size = len(unknowns)
-    base, step = [builder.local() for _ in unknowns], [builder.local() for _ in unknowns]
-    rows = [[builder.local() for _ in range(size + 1)] for _ in unknowns]
-    best, norm, nudge = builder.local(), builder.local(), builder.local()
+    base, step = ([builder.local(name) for _ in unknowns] for name in ("base", "step"))
+    rows = [[builder.local("jacobian") for _ in range(size + 1)] for _ in unknowns]
+    best, norm, nudge = map(builder.local, ("best", "norm", "nudge"))
     scales = [
         apply("abs", x) + 1e-3 * (abs(value) or 1.0) for x, value in zip(base, typical, strict=True)
     ]

@@ -43,9 +43,13 @@ def integrate(
     spans = [system.ranges.get(state, EVERYTHING) for state in states]
     moving = {symbol: pair for symbol, pair in ends.items() if pair[0] != pair[1]}
     frame.update({symbol: pair[0] for symbol, pair in ends.items() if symbol not in moving})
-    done: Value = builder.local() if substeps > 1 else 0.0
-    evaluate, forms = frame.linear_forms(steps, rates)
-    slopes, sums = [builder.local() for _ in states], [builder.local() for _ in states]
+    done: Value = builder.local("done") if substeps > 1 else 0.0
+    evaluate, forms, sources = frame.linear_forms(steps, rates)
+    slopes, sums = [], []
+    for (state, x), rate, source in zip(states.items(), rates, sources, strict=True):
+        builder.label(x, source=source)
+        slopes.append(builder.local(rate.name, source))
+        sums.append(builder.local(f"{state.name} change", source))
     body: list[Statement] = []
     for stage, (along, weight) in enumerate(_SCHEMES[order]):
         share, final = done + along / substeps, stage == order - 1
@@ -59,9 +63,11 @@ def integrate(
         for x, form, slope, running, span in zip(
             states.values(), forms, slopes, sums, spans, strict=True
         ):
-            so_far = running if stage else x
+            # The state takes the whole change in one addition, which float32 code can compensate.
+            so_far = running if stage else 0.0
             if final:
-                body.append(assign(x, clipped(total([so_far, *_terms(form, weight * step)]), span)))
+                change = total([so_far, *_terms(form, weight * step)])
+                body.append(assign(x, clipped(x + change, span)))
             else:
                 body.append(assign(slope, total(_terms(form, 1.0))))
                 body.append(assign(running, so_far + weight * step * slope))

@@ -75,20 +75,23 @@ class Realization:
         self.source = source = candidate._source
         self.system, self.depth = source.system, candidate._stage[RESIDUAL]
         variables = source.model.variables
-        self.inputs = {variables[name]: input_slot(i) for i, name in enumerate(source.signals)}
+        self.inputs = {
+            variables[name]: builder.label(input_slot(i), name)
+            for i, name in enumerate(source.signals)
+        }
         self.slack = {
             source.slack[name]: builder.memory()
             for name in candidate.equations
             if probing and name in source.slack
         }
-        self.states = {state: builder.memory() for state in candidate._states}
+        self.states = {state: builder.memory(f"{state.name} state") for state in candidate._states}
         self.dynamic = list(self.states.values())
         self.start_tables: dict[Any, int] = {}
         self.gain_tables: list[int] = []
         self.measured: set[Any] = set()
-        self.value, self.raw = builder.local(), builder.local()
+        self.value, self.raw = builder.local("value"), builder.local("raw")
         self.is_dynamic = bool(self.states or self.depth)
-        self.age = builder.memory() if self.is_dynamic else NAN
+        self.age = builder.memory("age") if self.is_dynamic else NAN
         self.settling = self.depth + (4 + 2 * len(self.states)) * self.is_dynamic
         self._effects = self._fault_effects() if probing else {}
         self._needs = self._stage_needs()
@@ -137,7 +140,7 @@ class Realization:
         wanted, carried = self._wanted(stage), self._needs[stage + 1]
         driving = self._outside([self.system.shifted(state, 1) for state in own]) - own.keys()
         remembered = {*driving, *carried, *(wanted if stage < self.depth else ())}
-        last = {x: builder.memory() for x in self.system.ordered(remembered)}
+        last = {x: builder.memory(f"{x.name} last") for x in self.system.ordered(remembered)}
         self.dynamic += [slot for x, slot in last.items() if self._follows_a_state(x)]
 
         def held(x: Any) -> bool:
@@ -155,10 +158,11 @@ class Realization:
         body += frame.compute(candidate._steps, wanted)
         handed = {}
         for x in carried:
-            handed[x] = builder.kept(last[x] if held(x) else 0.5 * (last[x] + frame[x]), body)
+            mean = last[x] if held(x) else 0.5 * (last[x] + frame[x])
+            handed[x] = builder.kept(mean, body, f"{x.name} mean")
         for x in self._at(candidate._derivatives, stage + 1):
             value = self.system.shifted(x, -1)
-            handed[x] = builder.kept((frame[value] - last[value]) * (1 / settings.dt), body)
+            handed[x] = builder.kept((frame[value] - last[value]) * (1 / settings.dt), body, x.name)
         body += [assign(slot, frame[x]) for x, slot in last.items()]
         if stage < self.depth:
             return [*body, when(self.age - stage, self._stage(stage + 1, handed))]
@@ -225,7 +229,8 @@ class Realization:
             ages
         )
         for slot, table in zip(self.dynamic, tables, strict=False):
-            gain, scheduled = builder.memory(), builder.lookup(table, age, shared=False)
+            gain = builder.memory(f"{builder.labels[slot].name} gain")
+            scheduled = builder.lookup(table, age, shared=False)
             self.gain_tables.append(scheduled[1])
             early.append(assign(gain, scheduled))
             state = next((x for x, own in self.states.items() if own == slot), None)
@@ -243,7 +248,8 @@ class Realization:
         smoothing, value = self.settings.smoothing, self.raw
         if not (self.depth and smoothing):
             return value
-        fade, slots = self.builder.memory(), [self.builder.memory() for _ in range(self.depth)]
+        fade = self.builder.memory("ramp")
+        slots = [self.builder.memory("smoothed") for _ in range(self.depth)]
         ramp = apply("min", 1, apply("max", 0, self.age - self.depth) * (0.5 / smoothing))
         early.append(assign(fade, product([ramp] * self.depth)))
         early.append(when(1.5 - self.age, [assign(slot, 0) for slot in slots]))
