@@ -31,9 +31,16 @@ class System:
         For each of those symbols, the variable's name and the order.
     """
 
-    def __init__(self, model: EquationModel, time_limit: float = DEFAULT_TIME_LIMIT) -> None:
+    def __init__(
+        self,
+        model: EquationModel,
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        *,
+        symbolic: bool = False,
+    ) -> None:
         written = {name: left - right for name, (left, right) in model.equations.items()}
-        if left_over := set(model.symbols) & sympy.Tuple(*written.values()).free_symbols:
+        left_over = set(model.symbols) & sympy.Tuple(*written.values()).free_symbols
+        if left_over and not symbolic:  # else the caller gives each parameter a slot
             raise PolydiagError(
                 f"{model.name!r} has no value for {listed(sorted(map(str, left_over)))}, and "
                 "numbers are needed here. Give them with model.substitute(name=value)."
