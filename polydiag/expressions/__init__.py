@@ -4,6 +4,7 @@ from polydiag.expressions._limits import MAX_ARGUMENTS, checked, power
 from polydiag.expressions._numbers import (
     EPSILON,
     Names,
+    duration,
     exact_value,
     joint_rounding,
     named_numbers,
@@ -11,6 +12,7 @@ from polydiag.expressions._numbers import (
     real_number,
     rounding_of,
     sample_time,
+    seconds,
     table_of,
 )
 from polydiag.expressions._parser import FUNCTION_NAMES, names_in, parse_equation

@@ -1,6 +1,5 @@
 """Single numbers as users give them: read exactly, and judged for signs of rounding."""
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
@@ -22,6 +21,17 @@ EPSILON = 2.0**-53
 _TYPED_DIGITS = 12  # nobody types more significant digits than this
 _TYPED_DIGITS_IN_SINGLE = 5
 _DECIMAL = re.compile(r"(?<![0-9])[0-9]*\.[0-9]+")
+_DURATION = re.compile(r"\s*([0-9]{0,30}\.?[0-9]{1,30}(?:[eE][-+]?[0-9]{1,2})?)\s*([^\W\d]+)\s*")
+_SECONDS = {
+    unit: Fraction(length)
+    for units, length in [
+        ("ns", "1e-9"), ("us \N{GREEK SMALL LETTER MU}s", "1e-6"), ("ms msec", "1e-3"),
+        ("s sec second seconds", "1"), ("min minute minutes", "60"), ("h hr hour hours", "3600"),
+        ("d day days", "86400"),
+    ]
+    for unit in units.split()
+}  # fmt: skip
+_HERTZ = {"hz": 1, "khz": 1000}
 
 
 def exact_value(given: Any, names: Names, where: str) -> sympy.Expr:
@@ -79,15 +89,37 @@ def real_number(given: Any, where: str, names: Names | None = None) -> float:
     return float(value)
 
 
+def duration(given: Any) -> Fraction | None:
+    """The seconds in text with a unit, such as "100 ms", and None for anything else."""
+    found = _DURATION.fullmatch(given) if isinstance(given, str) else None
+    if found is None or found[2].casefold() not in _SECONDS:
+        return None
+    return Fraction(found[1]) * _SECONDS[found[2].casefold()]
+
+
+def seconds(given: Any, where: str, names: Names | None = None) -> Fraction:
+    """A number of seconds, or a `duration`, as an exact fraction."""
+    if (time := duration(given)) is not None:
+        return time
+    nearest, value = real_number(given, where, names), exact_value(given, names or {}, where)
+    return Fraction(value.p, value.q) if value.is_Rational else Fraction(nearest)
+
+
 def sample_time(given: Any) -> Fraction | None:
     """`dt` as an exact fraction, or None for continuous time."""
     if given is None:
         return None
-    seconds = real_number(given, "dt")
-    if not 0 < seconds < math.inf:
-        raise PolydiagError(f"dt must be positive, not {seconds:g}. Leave it out if continuous.")
-    value = exact_value(given, {}, "dt")
-    return Fraction(value.p, value.q) if value.is_Rational else Fraction(seconds)
+    found = _DURATION.fullmatch(given) if isinstance(given, str) else None
+    if found and found[2].casefold() in _HERTZ and Fraction(found[1]):
+        return 1 / (Fraction(found[1]) * _HERTZ[found[2].casefold()])
+    if found and duration(given) is None:
+        raise PolydiagError(f"dt: {given!r} has no known unit. Use us, ms, s, min, h, d or Hz.")
+    step = seconds(given, "dt")
+    if not float(step) > 0:
+        raise PolydiagError(
+            f"dt must be positive, not {float(step):g}. Leave it out if continuous."
+        )
+    return step
 
 
 def table_of(given: Any, key: str) -> dict[str, Any]:

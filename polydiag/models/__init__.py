@@ -7,10 +7,16 @@ from polydiag.models.equations import EquationModel, ExternalFunction, der, line
 from polydiag.models.linear import (
     STATE_SPACE,
     ExplicitForm,
+    LaggedForm,
     LinearModel,
+    Tap,
+    TooManyDelayStates,
     explicit_form,
     held,
+    lagged_form,
     sampled_form,
+    source_count,
     stacked_inputs,
+    with_delay_states,
 )
 from polydiag.models.uncertain import UncertainModel, with_bounded_noise

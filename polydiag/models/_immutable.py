@@ -27,6 +27,7 @@ class Immutable(Printable):
     units: dict[str, str]
     descriptions: dict[str, str]
     remarks: tuple[str, ...]
+    has_delays = False
 
     @property
     def arguments(self) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def is_static(model: Any) -> bool:
     """Whether the model has no dynamics, so that any sample time suits it."""
     if kind_of(model) == "EquationModel":
         return not model.is_dynamic
-    return not model.states
+    return not model.states and not model.has_delays
 
 
 def checked_step(model: Any, dt: Any) -> float | None:

@@ -74,6 +74,11 @@ def side_by_side(*matrices: Matrix) -> Matrix:
     return Matrix(np.hstack(blocks), max(matrix.rounding for matrix in matrices))
 
 
+def block_diagonal(*matrices: Matrix) -> Matrix:
+    joined = sympy.diag(*(matrix.symbolic() for matrix in matrices))
+    return from_sympy(joined, max(matrix.rounding for matrix in matrices))
+
+
 def from_sympy(matrix: Any, rounding: float = 0.0) -> Matrix:
     entries = np.empty(matrix.shape, dtype=object)
     entries.flat[:] = list(matrix)

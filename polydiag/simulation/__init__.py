@@ -1,7 +1,7 @@
 """From a model and a scenario to a log."""
 
-from polydiag.simulation._linear import stabilizing_gain
-from polydiag.simulation._scenario import Fault, Scenario
+from polydiag.simulation._fault import Fault
+from polydiag.simulation._regulator import stabilizing_gain
 from polydiag.simulation._simulate import DEFAULT_SAMPLES, simulate
 from polydiag.simulation._uncertain import Plant
 from polydiag.simulation.equations import plant_plan

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,48 +9,6 @@ import pandas as pd
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, require_known
-
-
-@dataclass(frozen=True)
-class Fault:
-    """How a fault develops. Times are counted in samples.
-
-    Parameters
-    ----------
-    size : float, optional
-        The full magnitude; by default the model's `fault_sizes` entry.
-    start, stop : int
-        The first faulty sample, and the first that is healthy again.
-    ramp : int
-        Samples taken to grow to full size; 0 is a step.
-    period : int, optional
-        Makes the fault intermittent: present in the first half of each period.
-    """
-
-    size: float | None = None
-    start: int = 0
-    stop: int | None = None
-    ramp: int = 0
-    period: int | None = None
-
-    def __post_init__(self) -> None:
-        for key, least in (("start", 0), ("stop", self.start + 1), ("ramp", 0), ("period", 2)):
-            value = getattr(self, key)
-            if value is not None and (not isinstance(value, Integral) or value < least):
-                raise PolydiagError(
-                    f"A fault's {key} counts samples, so it must be a whole number of at least "
-                    f"{least}, not {value!r}."
-                )
-
-    def profile(self, samples: int, typical_size: float = 1.0) -> Floats:
-        """The fault's value at each sample."""
-        age = np.arange(samples) - self.start
-        shape = np.clip((age + 1) / max(self.ramp, 1), 0, 1)
-        if self.period is not None:
-            shape[age % self.period >= self.period / 2] = 0
-        shape[samples if self.stop is None else self.stop :] = 0
-        return shape * (typical_size if self.size is None else self.size)
-
 
 Feedback = Callable[[float, dict[str, float]], Any]
 
@@ -77,19 +34,23 @@ class Scenario:
         key = (*self.seed.spawn_key, *purpose.encode())
         return np.random.default_rng(np.random.SeedSequence(self.seed.entropy, spawn_key=key))
 
-    def input_values(self, default: Floats) -> Floats:
-        """A column per input: the user's where given, else that of `default`."""
-        return _merged(self.model.inputs, self.inputs, default, self.samples)
-
-    def disturbance_values(self, default: Floats) -> Floats:
-        return _merged(self.model.disturbances, self.disturbances, default, self.samples)
-
     def stabilizes(self, asked: bool | None) -> bool:
         """Whether an unstable plant gets state feedback: by default, unless inputs were given."""
-        return not self.inputs if asked is None else asked
+        return self.feedback is None and (not self.inputs if asked is None else asked)
 
-    def controlled(self, sample: int, measured: Floats) -> Floats:
-        """The feedback function's inputs, for outputs measured just before they apply."""
+    def close_loop(
+        self,
+        measure: Callable[[int, Floats], Floats],
+        advance: Callable[[int, Floats], None],
+        inputs: Floats,
+        samples: range | None = None,
+    ) -> None:
+        """Measure under the inputs so far, ask the feedback function, and apply its answer."""
+        for sample in range(self.samples) if samples is None else samples:
+            inputs = self._controlled(sample, measure(sample, inputs))
+            advance(sample, inputs)
+
+    def _controlled(self, sample: int, measured: Floats) -> Floats:
         assert self.feedback is not None
         names = self.model.inputs
         outputs = dict(zip(self.model.outputs, measured.tolist(), strict=True))
@@ -120,15 +81,6 @@ class Scenario:
             faults = dict(zip(model.faults, self.faults.T, strict=True))
             columns |= {k: v for k, v in (dict(hidden) | faults).items() if k not in columns}
         return pd.DataFrame(columns)
-
-
-def _merged(
-    names: Sequence[str], given: Mapping[str, Floats], default: Floats, samples: int
-) -> Floats:
-    values = np.broadcast_to(default, (samples, len(names))).astype(float)
-    for name, column in given.items():
-        values[:, names.index(name)] = column
-    return values
 
 
 def columns_by_name(given: Any, names: Sequence[str], key: str) -> dict[str, Any]:

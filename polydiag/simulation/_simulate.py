@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.errors import PolydiagError
+from polydiag._support.memory import memory_limit
 from polydiag._support.options import require_options
 from polydiag.models import as_model, kind_of, step_for
+from polydiag.simulation._fault import Fault
 from polydiag.simulation._linear import simulate_linear
-from polydiag.simulation._scenario import Fault, Scenario, columns_by_name, signal_values
+from polydiag.simulation._scenario import Scenario, columns_by_name, signal_values
 from polydiag.simulation._uncertain import simulate_uncertain
 from polydiag.simulation.equations import simulate_equations
 
@@ -22,6 +24,7 @@ _SIMULATORS: dict[str, Callable[..., pd.DataFrame]] = {
 }
 MAX_SAMPLES = 50_000_000
 DEFAULT_SAMPLES = 1000
+_BYTES_PER_VALUE = 32  # a signal is held as drawn, stacked, computed and logged
 
 
 def simulate(
@@ -49,7 +52,7 @@ def simulate(
     inputs, disturbances : mapping, DataFrame, array or number
         For each name a constant, a value per sample, or a function of time. Those left out are
         random. `inputs` may also be a feedback function ``(time, outputs) -> inputs``.
-    faults : mapping or name
+    faults : mapping, name or list of names
         For each fault a `Fault`, a constant or a value per sample. A bare name is a step of the
         fault's typical size, halfway through.
     noise : bool
@@ -68,20 +71,27 @@ def simulate(
     require_options(simulator, options, f"simulating a {type(model).__name__}")
     step = step_for(model, dt)
     feedback = inputs if callable(inputs) else None
+    if isinstance(faults, Fault):
+        raise PolydiagError(f"Say which fault this is, as in faults={{'leak': {faults}}}.")
     if isinstance(faults, str):
-        faults = {faults: None}
+        faults = [faults]
+    if isinstance(faults, list | tuple) and all(isinstance(name, str) for name in faults):
+        faults = dict.fromkeys(faults)
     given = {
         "inputs": columns_by_name(None if feedback else inputs, model.inputs, "inputs"),
         "disturbances": columns_by_name(disturbances, model.disturbances, "disturbances"),
         "faults": columns_by_name(faults, model.faults, "faults"),
     }
     count = _sample_count(samples, (value for group in given.values() for value in group.values()))
+    _require_room(model, count)
     for name, fault in given["faults"].items():
         fault = Fault(start=count // 2) if fault is None else fault
         if isinstance(fault, Fault):
+            fault = fault.in_samples(step)
             if fault.start >= count:
                 raise PolydiagError(
-                    f"The fault {name!r} starts at sample {fault.start}, past the log's end."
+                    f"The fault {name!r} starts at sample {fault.start}, past the log's end "
+                    f"at {count}. Start it earlier, or simulate more samples."
                 )
             given["faults"][name] = fault.profile(count, model.fault_sizes.get(name, 1.0))
     signals = {
@@ -103,9 +113,23 @@ def _sample_count(samples: Any, signals: Iterable[Any]) -> int:
         return next((len(signal) for signal in signals if np.ndim(signal)), DEFAULT_SAMPLES)
     if not isinstance(samples, Integral) or not 1 <= int(samples) <= MAX_SAMPLES:
         raise PolydiagError(
-            f"samples must be a whole number from 1 to {MAX_SAMPLES:,}, not {samples!r:.40}."
+            f"samples must be a whole number from 1 to {MAX_SAMPLES:,}, not {samples!r:.40}. "
+            "It counts samples: divide a duration by dt."
         )
     return int(samples)
+
+
+def _require_room(model: Any, samples: int) -> None:
+    groups = ("inputs", "outputs", "disturbances", "faults", "unknowns", "variables")
+    columns = 2 + len({name for key in groups for name in getattr(model, key, ())})
+    columns += 0 if model.noise.Q is None else len(model.noise.Q)
+    needed, room = _BYTES_PER_VALUE * samples * columns, memory_limit()
+    if needed > room / 2:
+        raise PolydiagError(
+            f"Simulating {samples:,} samples of {model.name!r} needs about {needed / 1e9:.1f} GB, "
+            f"over the limit of half of the {room / 1e9:.1f} GB that this process may use. "
+            "Simulate several shorter logs."
+        )
 
 
 def _seed_sequence(seed: Any) -> np.random.SeedSequence:

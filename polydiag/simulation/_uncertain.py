@@ -10,7 +10,8 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.progress import progress
 from polydiag.algebra.multivariate import beside, stacked
-from polydiag.simulation._linear import stabilizing_gain
+from polydiag.simulation._deviations import Deviations
+from polydiag.simulation._regulator import stabilizing_gain
 from polydiag.simulation._scenario import Scenario, columns_by_name, signal_values
 
 if TYPE_CHECKING:
@@ -57,21 +58,12 @@ def simulate_uncertain(
 ) -> pd.DataFrame:
     require_known([uncertainty], _DRAWS, "uncertainty")
     count, states, known = scenario.samples, model.states, len(model.inputs)
-    u0, y0, d0 = (
-        np.array([model.operating_point[name] for name in names])
-        for names in (model.inputs, model.outputs, model.disturbances)
-    )
-    u = scenario.input_values(u0 + scenario.rng("inputs").standard_normal((count, known)))
-    d = scenario.disturbance_values(d0 + scenario.rng("d").standard_normal((count, len(d0))))
     points = _points(model, scenario, uncertainty, values)
-    y = y0 + _noise(model, scenario, uncertainty)
-    w = np.hstack([u - u0, d - d0, scenario.faults])
-    state, plant = _initial_state(model, scenario.initial), Plant(model, scenario.dt)
-    centre = plant.at(np.zeros((1, len(model.variables))))[0, :states]
-    free = scenario.stabilizes(stabilize) and scenario.feedback is None
-    gain = (
-        stabilizing_gain(centre[:, :states], centre[:, states : states + known]) if free else None
-    )
+    signals = Deviations(scenario, _noise(model, scenario, uncertainty))
+    w, state, plant, gain = signals.w, signals.initial, Plant(model, scenario.dt), None
+    if scenario.stabilizes(stabilize):
+        centre = plant.at(np.zeros((1, len(model.variables))))[0, :states]
+        gain = stabilizing_gain(centre[:, :states], centre[:, states : states + known])
 
     block = max(1, _VALUES_AT_ONCE // max(plant.terms.values[0].size, len(plant.terms.values)))
     with np.errstate(over="ignore", invalid="ignore"), progress("Simulating", count) as advance:
@@ -79,17 +71,16 @@ def simulate_uncertain(
             rows = slice(first, first + block)
             systems = plant.at(points[rows])
             if scenario.feedback is not None:
-                x = _under_feedback(scenario, systems, state, first, (w, u, y), u0)
+                x = _under_feedback(signals, systems, state, first)
             else:
                 x = _states(systems[:, :states], gain, state, w[rows])
                 if gain is not None:
-                    w[rows, :known] -= x[:-1] @ gain.T
-                    u[rows] = u0 + w[rows, :known]
-            y[rows] += np.einsum("nij,nj->ni", systems[:, states:], np.hstack([x[:-1], w[rows]]))
+                    signals.set_inputs(rows, signals.u[rows] - x[:-1] @ gain.T)
+            causes = np.hstack([x[:-1], w[rows]])
+            signals.y[rows] += np.einsum("nij,nj->ni", systems[:, states:], causes)
             state = x[-1]
             advance(len(systems))
-    hidden = zip([*model.disturbances, *model.variables], [*d.T, *points.T], strict=True)
-    return scenario.log(u, y, dict(hidden))
+    return signals.log(dict(zip(model.variables, points.T, strict=True)))
 
 
 def _drawn(rng: np.random.Generator, shape: tuple[int, int], uncertainty: str) -> Floats:
@@ -124,13 +115,6 @@ def _noise(model: "UncertainModel", scenario: Scenario, uncertainty: str) -> Flo
     return model.noise.bound * _drawn(scenario.rng("measurement"), shape, draw)
 
 
-def _initial_state(model: "UncertainModel", initial: Any) -> Floats:
-    if initial is not None:
-        merged = model.initial | initial if isinstance(initial, dict) else initial
-        model = model.replace(initial=merged)
-    return np.array(list(model.initial.values()))
-
-
 def _states(systems: Floats, gain: Floats | None, state: Floats, w: Floats) -> Floats:
     """The states at each sample and one more: a banded triangular system, so LAPACK can loop."""
     count, states = systems.shape[:2]
@@ -147,21 +131,18 @@ def _states(systems: Floats, gain: Floats | None, state: Floats, w: Floats) -> F
     return x.reshape(count + 1, states)
 
 
-def _under_feedback(
-    scenario: Scenario,
-    systems: Floats,
-    state: Floats,
-    first: int,
-    signals: tuple[Floats, Floats, Floats],
-    u0: Floats,
-) -> Floats:
-    """The states, with the user's control written into the drive and the inputs of `signals`."""
-    (w, u, offset), states, known = signals, len(state), len(u0)
+def _under_feedback(signals: Deviations, systems: Floats, state: Floats, first: int) -> Floats:
+    """The states, with the user's control written into `signals`."""
     x = [state]
-    for sample, system in enumerate(systems, first):
-        w[sample, :known] = w[sample - 1, :known] if sample else 0
-        measured = system[states:] @ np.r_[x[-1], w[sample]] + offset[sample]
-        u[sample] = scenario.controlled(sample, measured)
-        w[sample, :known] = u[sample] - u0
-        x.append(system[:states] @ np.r_[x[-1], w[sample]])
+
+    def response(sample: int, inputs: Floats) -> Floats:
+        signals.set_inputs(sample, inputs)
+        return systems[sample - first] @ np.r_[x[-1], signals.w[sample]]
+
+    signals.scenario.close_loop(
+        lambda sample, inputs: response(sample, inputs)[len(state) :] + signals.y[sample],
+        lambda sample, inputs: x.append(response(sample, inputs)[: len(state)]),
+        signals.u[first - 1] if first else signals.u0,
+        range(first, first + len(systems)),
+    )
     return np.array(x)

@@ -27,6 +27,8 @@ WHOLE_TABLES = (
     "structure",
     "derivatives",
     "functions",
+    "input_delays",
+    "output_delays",
     "noise",
     "initial",
     "operating_point",

@@ -52,6 +52,10 @@ def _document(model: Any) -> dict[str, Any]:
     for key in ("initial", "operating_point", "fault_sizes"):
         if key in given and not isinstance(given[key], Mapping):
             given[key] = getattr(model, key)
+    for key, names in (("input_delays", model.inputs), ("output_delays", model.outputs)):
+        if key in given and not isinstance(given[key], Mapping):
+            delays = np.broadcast_to(np.ravel(np.array(given[key], dtype=object)), len(names))
+            given[key] = dict(zip(names, delays, strict=True))
     given = {key: _plain(value) for key, value in given.items()}
     for name, value in given.get("parameters", {}).items():
         given["parameters"][name] = "symbolic" if value == name else value

@@ -10,6 +10,13 @@ from polydiag._support.errors import PolydiagError
 from polydiag._support.names import numbered, signal_names
 from polydiag.expressions import EPSILON, Names, real_number, rounding_of, table_of
 from polydiag.models._matrix import Matrix, read_matrix, side_by_side
+from polydiag.models.linear._delays import (
+    Delays,
+    delayed_state_space,
+    has_dead_time,
+    realize_delayed,
+    stated_delays,
+)
 from polydiag.models.linear._realization import realize
 
 # What the rows and the columns of each matrix stand for.
@@ -39,10 +46,14 @@ class Layout(NamedTuple):
     names: dict[str, tuple[str, ...]]
     transfer: dict[str, sympy.ImmutableMatrix] | None
     rounding: float
+    delays: Delays | None
 
 
 def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol) -> Layout:
-    """Complete state-space matrices and signal names from a constructor's arguments."""
+    """Complete state-space matrices and signal names from a constructor's arguments.
+
+    With dead time, the matrices are those of the core that `delays` surround.
+    """
     is_transfer = bool(given.keys() & TRANSFER.keys())
     if is_transfer:
         for letter in sorted(given.keys() & STATE_SPACE.keys()):
@@ -61,19 +72,43 @@ def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol)
     names = {key: names.get(key) or numbered(_PREFIXES[key], sizes[key]) for key in _PREFIXES}
     if not names["outputs"]:
         raise PolydiagError("The model has no outputs. Give C, or the transfer matrix Gu.")
+    stated = stated_delays(given, names, parameters)
+    if is_transfer and stated and variable.name == "s":
+        matrices, stated = _with_dead_time(matrices, names, stated, variable), {}
     for site in sites:
         _add_faults(matrices, site)
         names["faults"] += tuple(f"f_{name}" for name in names[site])
     values = table_of(given.get("parameters"), "parameters").values()
     rounding = max([*(matrix.rounding for matrix in matrices.values()), *map(rounding_of, values)])
-    transfer = None
+    transfer = delays = None
     if is_transfer:
         transfer = {letter: matrix.symbolic() for letter, matrix in matrices.items()}
-        matrices = realize(transfer, variable, rounding)
+        if variable.name == "s" and any(has_dead_time(G, variable) for G in transfer.values()):
+            matrices, delays = realize_delayed(transfer, variable, rounding)
+        else:
+            matrices = realize(transfer, variable, rounding)
+    if stated:
+        matrices, delays = delayed_state_space(matrices, names, stated, "inputs" in sites)
+        transfer = None
     if "precision" in given:
         rounding = _stated_precision(given["precision"])
         matrices = {letter: Matrix(matrix.entries, rounding) for letter, matrix in matrices.items()}
-    return Layout(matrices, names, transfer, rounding)
+    return Layout(matrices, names, transfer, rounding, delays)
+
+
+def _with_dead_time(
+    transfer: Mapping[str, Matrix],
+    names: Mapping[str, tuple[str, ...]],
+    delays: Mapping[str, Any],
+    s: sympy.Symbol,
+) -> dict[str, Matrix]:
+    def factors(axis: str) -> np.ndarray:
+        return np.array([sympy.exp(-s * delays.get(name, 0)) for name in names[axis]], object)
+
+    return {
+        letter: Matrix(G.expressions() * np.outer(*map(factors, TRANSFER[letter])), G.rounding)
+        for letter, G in transfer.items()
+    }
 
 
 def _stated_precision(given: Any) -> float:

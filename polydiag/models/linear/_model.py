@@ -1,5 +1,6 @@
 """`LinearModel`: a linear plant with named signals, kept exactly as it was given."""
 
+import dataclasses
 from collections.abc import Mapping
 from fractions import Fraction
 from inspect import signature
@@ -10,14 +11,16 @@ import numpy as np
 import sympy
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.errors import PolydiagError, collecting, listed, require_known
 from polydiag._support.names import model_name, numbered, require_distinct
 from polydiag._support.text import printable
 from polydiag.expressions import parameter_values, sample_time
 from polydiag.models._immutable import LABELS, Immutable, own_copy
 from polydiag.models._matrix import Matrix
 from polydiag.models._noise import read_noise, unnamed_outputs
+from polydiag.models.linear._delays import Delays
 from polydiag.models.linear._foreign import is_system, system_keywords
+from polydiag.models.linear._lagged import in_samples
 from polydiag.models.linear._layout import STATE_SPACE, TRANSFER, lay_out
 from polydiag.models.linear._sampling import sampled_keywords
 
@@ -43,6 +46,10 @@ class LinearModel(Immutable):
         python-control or scipy.signal system, whose inputs are then known inputs unless
         `disturbances` or `faults` name them.
     Gu, Gd, Gf : expressions in ``s`` (``z`` with `dt`), or transfer-function objects
+        A factor such as ``exp(-3*s)`` is a dead time.
+    input_delays, output_delays : mappings from names to seconds, or lists
+        Dead time before the plant (also for disturbances and faults) and after it. A model
+        with dead time `has_delays`, and no matrices that would leave them out.
     dt : float, optional
         The sample time of a discrete model. Without it the model is continuous.
     inputs, outputs, disturbances, faults : lists of names, numbered if left out
@@ -100,6 +107,8 @@ class LinearModel(Immutable):
         units: Mapping[str, str] | None = None,
         descriptions: Mapping[str, str] | None = None,
         precision: Any = None,
+        input_delays: Any = None,
+        output_delays: Any = None,
         **misspelt: Any,
     ) -> None:
         arguments = locals()
@@ -116,18 +125,22 @@ class LinearModel(Immutable):
         self.continuous: LinearModel | None = None
 
         layout = lay_out(self._given, self.parameters, self.variable)
-        self._matrices = layout.matrices
+        self._core = layout.matrices
         self.transfer, self.rounding = layout.transfer, layout.rounding
+        self.precision = None if precision is None else self.rounding
         self.inputs, self.outputs = layout.names["inputs"], layout.names["outputs"]
         self.disturbances, self.faults = layout.names["disturbances"], layout.names["faults"]
-        equations, self.states = self._matrices["A"].shape
-        found = frozenset().union(*(matrix.symbols for matrix in self._matrices.values()))
+        equations, self.states = self._core["A"].shape
+        found = frozenset().union(*(matrix.symbols for matrix in self._core.values()))
         self.symbols = tuple(sorted(found, key=str))
         require_distinct({**layout.names, "parameters": self.parameters})
 
         self.noise = read_noise(noise, self.outputs, numbered("x", equations), self.parameters)
         if self.transfer is not None and self.noise.Q is not None:
             raise PolydiagError("noise.Q needs states, which transfer matrices lack. Use A, Bu, C.")
+        self.has_delays, self.delays = layout.delays is not None, layout.delays
+        if self.delays is not None:
+            self._take_delays(self.delays)
         self.initial = self._table("initial", numbered("x", self.states), 0.0)
         signals = (*self.inputs, *self.outputs, *self.disturbances)
         self.operating_point = self._table("operating_point", signals, 0.0)
@@ -135,10 +148,33 @@ class LinearModel(Immutable):
         self._label(units, descriptions, [*signals, *self.faults, *self.initial])
         self._seal(unnamed_outputs(noise, self.outputs))
 
+    def _take_delays(self, delays: Delays) -> None:
+        for delay in (*delays.outputs, *(column.delay for column in delays.columns)):
+            if self.dt is not None and in_samples(delay, self.dt) % 1:
+                raise PolydiagError(
+                    f"A delay of {float(delay):g} is no whole number of samples at dt = "
+                    f"{self.dt:g}. Delays are in seconds; only a continuous model takes any."
+                )
+        with collecting():
+            core = LinearModel(
+                **self._core, dt=self.exact_dt, name=self.name, outputs=self.outputs,
+                inputs=[f"path {j}" for j in range(len(delays.columns))], noise=self.noise,
+            )  # fmt: skip
+        self.delays = dataclasses.replace(delays, core=core)
+
+    @property
+    def _matrices(self) -> dict[str, Matrix]:
+        if self.has_delays:
+            raise PolydiagError(
+                f"{self.name!r} has dead time, which its matrices would leave out. This needs "
+                "model.sample(dt), in which the delays are states."
+            )
+        return self._core
+
     @property
     def is_descriptor(self) -> bool:
         """Whether `E` is other than the identity."""
-        E = self._matrices["E"]
+        E = self._core["E"]
         return bool(E.symbols) or not np.array_equal(E.floats, np.eye(self.states))
 
     def exact(self, letter: str) -> flint.fmpq_mat:
@@ -167,8 +203,11 @@ class LinearModel(Immutable):
         return copy
 
     def sample(self, dt: Any) -> "LinearModel":
-        """The discrete model for inputs, disturbances and faults held over each `dt` seconds."""
-        step = sample_time(dt)
+        """The discrete model for inputs, disturbances and faults held over each `dt` seconds.
+
+        It is exact, also for dead time, which becomes states.
+        """
+        step = sample_time(dt) or self.exact_dt
         if step is None:
             raise PolydiagError(f"{self.name!r} is continuous, so give dt, the sample time.")
         if self.dt is not None:
@@ -177,14 +216,17 @@ class LinearModel(Immutable):
                     f"{self.name!r} is discrete with dt = {self.dt:g}, so it cannot be used with "
                     f"dt = {float(step):g}. Leave dt out."
                 )
-            return self
+            if not self.has_delays:
+                return self
         sampled = LinearModel(**sampled_keywords(self, float(step)), dt=step)
-        vars(sampled)["continuous"] = self
+        vars(sampled)["continuous"] = None if self.has_delays else self
         return sampled
 
     def __str__(self) -> str:
         time = "continuous" if self.dt is None else f"dt = {self.dt:g}"
         form = "descriptor, " if self.is_descriptor else ""
+        if self.delays is not None:
+            form += f"dead time up to {float(self.delays.longest):g}, "
         groups = {
             key: getattr(self, key) for key in ("inputs", "outputs", "disturbances", "faults")
         }

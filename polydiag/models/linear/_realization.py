@@ -6,7 +6,7 @@ that should cancel no longer do. Polynomial parts become chains of differentiato
 """
 
 from collections.abc import Mapping
-from functools import reduce
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ def realize(
     transfer: Mapping[str, sympy.ImmutableMatrix], variable: sympy.Symbol, rounding: float
 ) -> dict[str, Matrix]:
     """State-space matrices by letter, for `Gu`, `Gd` and `Gf` together."""
+    require_small(transfer, variable)
     symbols = set().union(*(matrix.free_symbols for matrix in transfer.values())) - {variable}
     field = sympy.QQ.frac_field(*sorted(symbols, key=str)) if symbols else sympy.QQ
     columns = [
@@ -60,6 +61,33 @@ def realize(
     }
 
 
+def require_small(transfer: Mapping[str, sympy.ImmutableMatrix], variable: sympy.Symbol) -> None:
+    """Refuse by the degrees as written, before anything is multiplied out."""
+
+    @cache
+    def degrees(part: sympy.Basic) -> tuple[int, int]:
+        """Upper bounds, for the numerator and the denominator."""
+        if part.is_Pow and part.exp.is_Integer:
+            top, bottom = (abs(int(part.exp)) * degree for degree in degrees(part.base))
+            return (top, bottom) if part.exp > 0 else (bottom, top)
+        if not (part.is_Add or part.is_Mul):
+            return int(part == variable), 0
+        tops, bottoms = zip(*map(degrees, part.args), strict=True)
+        combined = max if part.is_Add else sum
+        return combined(tops), combined(bottoms)
+
+    columns = (column for matrix in transfer.values() for column in matrix.T.tolist())
+    _require_states(sum(max(max(degrees(entry)) for entry in column) for column in columns))
+
+
+def _require_states(count: int) -> None:
+    if count > MAX_STATES:
+        raise PolydiagError(
+            f"The transfer matrices need {count:,} states or more before reduction, and the limit "
+            f"is {MAX_STATES}. Give the model in state space."
+        )
+
+
 def _diagonal(first: sympy.Matrix, second: sympy.Matrix) -> sympy.Matrix:
     joined = sympy.zeros(first.rows + second.rows)
     joined[: first.rows, : first.rows], joined[first.rows :, first.rows :] = first, second
@@ -77,7 +105,7 @@ def _fraction(entry: sympy.Expr, variable: sympy.Symbol, field: Any, where: str)
     except (sympy.polys.polyerrors.BasePolynomialError, ValueError):
         raise PolydiagError(
             f"{where}: {entry!s:.80} is not a ratio of polynomials in {variable} and the "
-            "parameters. Approximate a delay or other function by one."
+            "parameters. Only a dead time, as in exp(-3*s), may multiply one."
         ) from None
     if bottom.is_zero:
         raise PolydiagError(f"{where}: the denominator is zero.")
@@ -85,13 +113,14 @@ def _fraction(entry: sympy.Expr, variable: sympy.Symbol, field: Any, where: str)
 
 
 def _controllable_form(columns: list[list[Fraction]], outputs: int) -> tuple[sympy.Matrix, ...]:
-    commons = [reduce(sympy.Poly.lcm, [pair[1] for pair in column]).monic() for column in columns]
-    size = sum(common.degree() for common in commons)
-    if size > MAX_STATES:
-        raise PolydiagError(
-            f"The transfer matrices need {size} states before reduction, and the limit is "
-            f"{MAX_STATES}. Give the model in state space."
-        )
+    commons, size = [], 0
+    for column in columns:
+        common = column[0][1]
+        for _, bottom in column:
+            common = common.lcm(bottom)
+            _require_states(size + common.degree())
+        commons.append(common.monic())
+        size += common.degree()
     A, B, C = sympy.zeros(size), sympy.zeros(size, len(columns)), sympy.zeros(outputs, size)
     first = 0
     for index, (column, common) in enumerate(zip(columns, commons, strict=True)):

@@ -6,11 +6,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.linalg
 
+from polydiag import algebra
 from polydiag._support.arrays import Floats
-from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError, warn
 from polydiag.expressions import EPSILON
 from polydiag.models._matrix import Matrix
+from polydiag.models.linear._hold import held
+from polydiag.models.linear._lagged import LaggedForm, Tap, lagged, with_delay_states
 
 if TYPE_CHECKING:
     from polydiag.models.linear._model import LinearModel
@@ -74,32 +76,21 @@ def _solved(model: "LinearModel") -> ExplicitForm:
 
 
 def _split(model: "LinearModel") -> tuple[Floats, ...]:
-    from polydiag.algebra.pencils import weierstrass
-    from polydiag.algebra.staircase import split_pencil
-
     if model.rounding or model.states > _LARGEST_EXACT_SPLIT:
-        return tuple(split_pencil(model.E, model.A, rounding=model.rounding))
-    form = weierstrass(model.exact("E"), model.exact("A"))
+        return tuple(algebra.split_pencil(model.E, model.A, rounding=model.rounding))
+    form = algebra.weierstrass(model.exact("E"), model.exact("A"))
     parts = (form.Q, form.P, form.A1, form.N)
     return tuple(np.array(part.tolist(), dtype=float).reshape(part.shape) for part in parts)
 
 
-def held(A: Floats, B: Floats, dt: float) -> tuple[Floats, Floats]:
-    """The discrete A and B for an input that is constant over each `dt`."""
-    states = len(A)
-    if not states:
-        return A, B
-    A, scale = balanced(A)
-    augmented = np.block([[A * dt, np.eye(states)], [np.zeros((states, 2 * states))]])
-    with np.errstate(over="ignore", invalid="ignore"):
-        top = scale[:, None] * scipy.linalg.expm(augmented)[:states] / np.tile(scale, 2)
-    if not np.isfinite(top).all():
-        raise PolydiagError(f"The plant overflows within one step of dt = {dt:g}. Sample faster.")
-    return top[:, :states], top[:, states:] @ B * dt
-
-
 def sampled_form(model: "LinearModel", dt: float) -> ExplicitForm:
-    """The explicit form in discrete time, whether or not the model is discrete."""
+    """The explicit form in discrete time, whether or not the model is discrete.
+
+    Any dead time becomes states.
+    """
+    if model.has_delays:
+        A, B, C, D, *_, to_state = with_delay_states(lagged_form(model, dt), source_count(model))
+        return ExplicitForm(A, B, C, [D], to_state)
     form = explicit_form(model)
     if model.dt is not None:
         return form
@@ -110,6 +101,28 @@ def sampled_form(model: "LinearModel", dt: float) -> ExplicitForm:
         )
     A, B = held(form.A, form.B, dt)
     return form._replace(A=A, B=B, D=form.D[:1])
+
+
+def source_count(model: "LinearModel") -> int:
+    """How many inputs, disturbances, faults and process noises there are."""
+    noises = 0 if model.noise.Q is None else len(model.noise.Q)
+    return len(model.inputs) + len(model.disturbances) + len(model.faults) + noises
+
+
+def lagged_form(model: "LinearModel", dt: float) -> LaggedForm:
+    """The sampled model with its dead time as lags. A descriptor model's lags may be negative."""
+    if model.delays is None:
+        A, B, C, D, to_state = sampled_form(model, dt)
+        taps = [Tap(source, -ahead) for ahead in range(len(D)) for source in range(B.shape[1])]
+        B = np.pad(B, [(0, 0), (0, len(taps) - B.shape[1])])
+        return LaggedForm(A, B, C, np.hstack(D), taps, np.zeros(len(C), dtype=int), to_state)
+    form = explicit_form(model.delays.core)
+    if len(form.D) > 1:
+        raise PolydiagError(
+            f"The outputs of {model.name!r} depend on derivatives or future values of its inputs, "
+            "which cannot be sampled together with dead time. Add the lag that smooths them."
+        )
+    return lagged(form, model.delays, len(model.inputs + model.disturbances + model.faults), dt)
 
 
 def sampled_keywords(model: "LinearModel", dt: float) -> dict[str, Any]:
@@ -135,5 +148,6 @@ def sampled_keywords(model: "LinearModel", dt: float) -> dict[str, Any]:
         **{key: getattr(model, key) for key in kept},
         "noise": vars(model.noise) | ({"Bv": Bv} if Bv.size else {"Bv": None, "Q": None}),
         "initial": initial,
+        "precision": None if model.precision is None else rounding,
         **model._labels_of([*model.operating_point, *model.faults]),
     }

@@ -113,6 +113,7 @@ class UncertainModel(Immutable):
         self.inputs, self.outputs = names["inputs"], names["outputs"]
         self.disturbances, self.faults = names["disturbances"], names["faults"]
         self.states, self.rounding = self.A.shape[0], reading.layout.rounding
+        self.precision = None if precision is None else self.rounding
 
         self.noise = read_noise(noise, self.outputs, numbered("x", self.states), self.parameters)
         if self.noise.is_gaussian:

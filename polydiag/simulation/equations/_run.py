@@ -101,25 +101,32 @@ def _run(
 ) -> Floats:
     """The plant's outputs. Inputs that feedback chooses are written into `rows`."""
     memory, count, known = plant.memory(point.start), len(rows), len(scenario.model.inputs)
-    gain = point.gain if stabilize else None
-    stride = 1 if scenario.feedback or gain is not None else _CHUNK
     values = np.empty((count, plant.runner.program.outputs))
-    previous, limits = point.drivers[:known], driver_ranges(plant)[:, :known]
+
+    def run(start: int, chunk: Floats) -> Floats:
+        results = _checked(plant, plant.runner.run(memory, chunk), start, scenario)
+        values[start : start + len(chunk)] = results
+        return results
+
+    def measure(sample: int, inputs: Floats) -> Floats:
+        standing = np.r_[inputs, rows[sample, known:-1], 0.0]  # a step of no time
+        return run(sample, standing[None])[0, : noise.shape[1]] + noise[sample]
+
+    def step(sample: int, inputs: Floats) -> None:
+        rows[sample, :known] = inputs
+        advance(len(run(sample, rows[sample : sample + 1])))
+
     with progress("Simulating", count) as advance:
-        for start in range(0, count, stride):
-            chunk = rows[start : start + stride]
-            if scenario.feedback is not None:
-                chunk[0, :known], chunk[0, -1] = previous, 0.0
-                before = _checked(plant, plant.runner.run(memory, chunk), start, scenario)
-                measured = before[0, : noise.shape[1]] + noise[start]
-                previous = scenario.controlled(start, measured)
-                chunk[0, :known], chunk[0, -1] = previous, scenario.dt
-            elif gain is not None:
-                correction = gain @ (memory[: len(point.centre)] - point.centre)
-                chunk[0, :known] = np.clip(chunk[0, :known] - correction, *limits)
-            results = plant.runner.run(memory, chunk)
-            values[start : start + stride] = _checked(plant, results, start, scenario)
-            advance(len(chunk))
+        if scenario.feedback is not None:
+            scenario.close_loop(measure, step, point.drivers[:known])
+        elif stabilize and point.gain is not None:
+            limits = driver_ranges(plant)[:, :known]
+            for sample in range(count):
+                correction = point.gain @ (memory[: len(point.centre)] - point.centre)
+                step(sample, np.clip(rows[sample, :known] - correction, *limits))
+        else:
+            for start in range(0, count, _CHUNK):
+                advance(len(run(start, rows[start : start + _CHUNK])))
     return values
 
 

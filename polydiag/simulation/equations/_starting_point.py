@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from polydiag._support.arrays import Floats
-from polydiag.simulation._linear import stabilizing_gain
+from polydiag.simulation._regulator import stabilizing_gain
 from polydiag.simulation.equations._plant import Plant
 from polydiag.solving import EVERYTHING
 
