@@ -12,6 +12,7 @@ from polydiag._support.errors import PolydiagError
 
 _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "columns": (list[str], "--column", "NAME=SIGNAL", "Read a column as a signal. Repeatable."),
+    "channels": (list[str], "--channel", "NAME", "Read only this signal or group. Repeatable."),
     "names": (str, "--names", "A,B,...", "Names for all columns, as for a log with no header."),
     "encoding": (str, "--encoding", "NAME", "The code page, such as cp1251."),
     "separator": (str, "--separator", "MARK", "One character, 'tab' or 'space'."),
@@ -21,15 +22,17 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "missing": (list[str], "--missing", "WORD", "A further mark of a missing value. Repeatable."),
     "text": (list[str], "--text", "NAME", "A column to keep as text. Repeatable."),
     "transpose": (bool, "--transpose", None, "Each line is a signal, not a sample."),
+    "long": (str, "--long", "TAG,VALUE", "The columns of a table with a row for each value."),
+    "wide": (bool, "--wide", None, "Do not take the table for a long one."),
     "sheet": (str, "--sheet", "NAME", "The sheet of a workbook."),
-    "variable": (str, "--variable", "NAME", "The matrix or struct in a .mat or .npz file."),
+    "variable": (str, "--variable", "NAME", "The matrix or struct in a .mat, .npz or .h5."),
     "time": (str, "--time", "NAME", "The time column."),
     "no_time": (bool, "--no-time", None, "Ignore the times: take the samples as evenly spaced."),
     "time_unit": (str, "--time-unit", "UNIT", "ns, us, ms, s, min, h, d or spreadsheet."),
     "day_first": (bool, "--day-first/--month-first", None, "How to read 01/02/2024."),
     "resample": (float, "--resample", "SECONDS", "Sort the samples and put them on an even grid."),
-    "interpolation": (str, "--interpolation", "KIND", "For --resample: linear (default) or hold."),
-    "max_gap": (float, "--max-gap", "SECONDS", "The longest gap that --resample fills."),
+    "interpolation": (str, "--interpolation", "KIND", "Between samples: linear, hold or none."),
+    "max_gap": (float, "--max-gap", "SECONDS", "The longest gap to fill in."),
 }
 
 
@@ -61,12 +64,15 @@ def _parameter(key: str, kind: Any, flag: str, value: str | None, text: str) -> 
 
 def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
-    if given.pop("no_time", False):
-        if "time" in given:
-            raise PolydiagError("--time and --no-time contradict each other. Give one.")
-        given["time"] = False
-    if "names" in given:
-        given["names"] = next(csv.reader([given["names"].replace("\n", " ")]))
+    for switch, key in (("no_time", "time"), ("wide", "long")):
+        if given.pop(switch, False):
+            if key in given:
+                flag = _FLAGS[switch][1]
+                raise PolydiagError(f"--{key} and {flag} contradict each other. Give one.")
+            given[key] = False
+    for key in ("names", "long"):
+        if isinstance(given.get(key), str):
+            given[key] = next(csv.reader([given[key].replace("\n", " ")]))
     if "columns" in given:
         given["columns"] = dict(map(_pair, given["columns"]))
     return given

@@ -4,37 +4,16 @@ import struct
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import IO, Any
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
+from polydiag.files._binary import parsing, require_unpacked_size
+from polydiag.files._hdf5 import is_hdf5, read_hdf5
 
-MAX_UNPACKED_BYTES = 2**31
 _COMPRESSED = 15  # the type code of a compressed MAT element
-
-
-@contextmanager
-def parsing(kind: str) -> Iterator[None]:
-    """Libraries raise all manner of errors on a damaged file; the user needs just one."""
-    try:
-        yield
-    except PolydiagError:
-        raise
-    except Exception as error:
-        raise PolydiagError(
-            f"this is not a readable {kind} file ({error!s:.150}). Save it again."
-        ) from error
-
-
-def require_unpacked_size(size: int, limit: int = MAX_UNPACKED_BYTES) -> None:
-    if size > limit:
-        raise PolydiagError(
-            f"unpacked, it is larger than the limit of {limit // 2**20:,} MB. Save only what is "
-            "needed; a long log can be CSV or Parquet, which have no limit."
-        )
 
 
 def read_npz(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[str, Any]:
@@ -57,8 +36,15 @@ def read_npz(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[st
         return arrays
 
 
-def read_mat(stream: IO[bytes]) -> dict[str, Any]:
-    """Variables by name, with a struct as a dictionary, and a cell or struct array as a list."""
+def read_mat(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[str, Any]:
+    """Variables by name, with a struct as a dictionary, and a cell or struct array as a list.
+
+    Version 7.3 is HDF5, which can be read in part: arrays that are not `wanted` are passed over.
+    """
+    head = stream.read(1024)
+    stream.seek(0)
+    if is_hdf5(head):
+        return read_hdf5(stream, wanted)
     from scipy.io import loadmat
 
     with parsing("MATLAB"), warnings.catch_warnings():
@@ -71,9 +57,9 @@ def read_mat(stream: IO[bytes]) -> dict[str, Any]:
 
 def _check_mat(stream: IO[bytes]) -> None:
     head = stream.read(128)
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+    if head.startswith((b"MATLAB 7.3", b"# Created by Octave")):
         raise PolydiagError(
-            "MATLAB's v7.3 format and Octave's text format are not read. "
+            "it is in Octave's text format, or is a damaged v7.3 file. "
             "Save it with save(name, '-v7')."
         )
     order = {b"IM": "<", b"MI": ">"}.get(head[126:])

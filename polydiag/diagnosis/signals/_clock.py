@@ -52,6 +52,8 @@ def seconds(times: pd.Index) -> Floats:
     """Times in seconds. Text is read as ISO 8601 timestamps or as clock times."""
     if times.dtype.kind not in "iufmM":
         times = _parsed(times)
+    if isinstance(times.dtype, pd.ArrowDtype) and _is_temporal(times):
+        times = (pd.DatetimeIndex if times.dtype.kind == "M" else pd.TimedeltaIndex)(times)
     if isinstance(times, pd.DatetimeIndex):
         times = (times.tz_convert(None) if times.tz else times) - _EPOCH
     return np.asarray(times / pd.Timedelta(1, "s") if _is_temporal(times) else times, dtype=float)

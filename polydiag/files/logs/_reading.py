@@ -1,37 +1,28 @@
 """Logs in files: read whole, read in chunks, and written."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from polydiag._support.atomic import PathLike
-from polydiag._support.errors import PolydiagError, warn
+from polydiag._support.errors import PolydiagError
 from polydiag._support.progress import progress
 from polydiag.files._text import reading
-from polydiag.files.logs._resampling import Resampler
+from polydiag.files.logs._stages import Stages
 from polydiag.files.logs._writing import log_writer
+from polydiag.files.logs.channels import regrouped
 from polydiag.files.logs.formats import pieces, share_read
-from polydiag.files.logs.tables import (
-    LogOptions,
-    Piece,
-    TimeCheck,
-    Timeline,
-    check_names,
-    find_column,
-    log_options,
-    option,
-)
+from polydiag.files.logs.tables import LogOptions, Piece, log_options
 
 
 def read_log(
     path: PathLike,
     *,
     columns: Mapping[str, str] | None = None,
+    channels: Sequence[str] = (),
     names: Sequence[str] | None = None,
     encoding: str | None = None,
     separator: str | None = None,
@@ -41,6 +32,7 @@ def read_log(
     missing: Sequence[str | float] = (),
     text: Sequence[str] = (),
     transpose: bool = False,
+    long: Sequence[str] | bool | None = None,
     sheet: str | None = None,
     variable: str | None = None,
     time: str | bool | None = None,
@@ -50,7 +42,7 @@ def read_log(
     interpolation: str = "linear",
     max_gap: float | None = None,
 ) -> pd.DataFrame:
-    """Read a log from delimited text, Parquet, xlsx, .mat or .npz.
+    """Read a log from text, a workbook, Parquet, MATLAB, HDF5, NumPy, MDF, TDMS or ULog.
 
     The layout is found from the content. Options are for what the content leaves open, and a
     message then names the one that is needed. Gaps, repeats and disorder in time give a warning.
@@ -59,6 +51,8 @@ def read_log(
     ----------
     columns
         Renames columns: ``{"Pitch angle": "y1"}``.
+    channels
+        The only signals, or groups of them, to read, such as ``diagnoser.signals``.
     names
         A name for every column, for a log with no header or in place of its header.
     encoding, separator, decimal
@@ -71,8 +65,11 @@ def read_log(
         Columns to keep as text, whatever they hold.
     transpose
         Each line is a signal, not a sample.
+    long
+        The columns of tags and of values, where each row holds one value of one signal. False
+        keeps the rows of a table that would be taken for such.
     sheet, variable
-        The sheet of a workbook; the matrix or struct of a .mat or .npz file.
+        The sheet of a workbook; the matrix or struct of a .mat, .npz or HDF5 file.
     time
         The time column, which is renamed "time". False leaves the time out.
     time_unit
@@ -82,7 +79,8 @@ def read_log(
     resample
         A step in seconds. The samples are sorted and put on an even grid with that step.
     interpolation
-        "linear", or "hold" to keep the latest value.
+        "linear", "hold" to keep the latest value, or "none" to leave NaN between samples.
+        It applies to `resample`, and to channels that have different times.
     max_gap
         The longest interval to interpolate across, by default 1.5 of the log's usual steps.
         Grid points inside a longer one are NaN.
@@ -90,7 +88,8 @@ def read_log(
     Returns
     -------
     pandas.DataFrame
-        Numbers are float64, with NaN where missing. ``attrs["units"]`` holds a row of units.
+        Numbers are float64, with NaN where missing.
+        ``attrs["units"]`` holds the units that the file gives.
     """
     given = {key: value for key, value in locals().items() if key != "path"}
     with progress(f"Reading {Path(str(path)).name}", 1.0) as advance:
@@ -114,16 +113,24 @@ def read_log_chunks(
     return (frame.iloc[k : k + rows] for frame in frames for k in range(0, len(frame), rows))
 
 
-def log_chunks(path: PathLike, options: LogOptions, advance: Callable[[float], None]) -> Any:
-    """A generator of chunks that tells `advance` each further share of the file that it read."""
-    return _frames(path, options, advance, whole=False)
+def log_chunks(
+    path: PathLike,
+    options: LogOptions,
+    advance: Callable[[float], None],
+    needed: Sequence[str] = (),
+) -> Any:
+    """A generator of chunks that tells `advance` each further share of the file that it read.
+
+    Of channels with times of their own, only the `needed` are read. A table keeps all its columns.
+    """
+    return _frames(path, options, advance, whole=False, needed=needed)
 
 
 def write_log(log: Any, path: PathLike) -> Path:
     """Write a DataFrame, or a mapping of arrays, as CSV, .tsv, .parquet or .xlsx by its suffix.
 
     Text files keep every digit, and text that a spreadsheet would run as a formula is guarded.
-    The file appears only once it is complete.
+    The file appears only once it is complete. A suffix that means another format is refused.
     """
     try:
         frame = log if isinstance(log, pd.DataFrame) else pd.DataFrame(dict(log))
@@ -140,22 +147,28 @@ def write_log(log: Any, path: PathLike) -> Path:
 
 
 def _frames(
-    path: PathLike, options: LogOptions, advance: Callable[[float], None], *, whole: bool
+    path: PathLike,
+    options: LogOptions,
+    advance: Callable[[float], None],
+    *,
+    whole: bool,
+    needed: Sequence[str] = (),
 ) -> Iterator[pd.DataFrame]:
     with reading(path), open(path, "rb") as stream:
         done, count = 0.0, 0
-        reader = _Reader(options)
+        reader = Stages(options)
+        options = replace(options, channels=options.channels or needed)
 
         def tracked() -> Iterator[Piece]:
             nonlocal done
-            for piece in pieces(stream, path, options):
+            for piece in pieces(stream, options):
                 share = max(done, share_read(stream))
                 advance(share - done)
                 done = share
                 yield piece
 
         try:
-            for frame in reader.frames(tracked(), whole):
+            for frame in reader.frames(regrouped(tracked(), options), whole):
                 frame.index = pd.RangeIndex(count, count + len(frame))
                 count += len(frame)
                 frame.attrs = {"units": reader.units} if reader.units else {}
@@ -167,105 +180,3 @@ def _frames(
         if not count:
             raise PolydiagError("there are no samples in it. Export the log again.")
         advance(1.0 - done)
-
-
-class _Reader:
-    """What every format goes through: renaming, finding the time, checking it, resampling."""
-
-    def __init__(self, options: LogOptions) -> None:
-        self._options = options
-        self._check = TimeCheck()
-        self._timeline: Timeline | None = None
-        self._resampler: Resampler | None = None
-        self._doubts: Sequence[str] = ()
-        self._place = "line"
-        self._skipped = 0
-        self.units: dict[str, str] = {}
-
-    def frames(self, source: Iterable[Piece], whole: bool) -> Iterator[pd.DataFrame]:
-        timed = map(self._timed, source)
-        first = next(timed, None)
-        if first is None:
-            return
-        frames: Iterable[pd.DataFrame] = chain([first], timed)
-        if whole:
-            frames = [_joined(list(frames))]
-        if self._resampler is None or self._timeline is None:
-            yield from frames
-            return
-        for frame, last in chain(((frame, whole) for frame in frames), [(first[:0], True)]):
-            times = self._check.elapsed(frame[self._timeline.name])
-            even = self._resampler.feed(frame, times, last=last)
-            if even is not None and len(even):
-                yield even
-            if last:
-                return
-
-    def _timed(self, piece: Piece) -> pd.DataFrame:
-        piece = self._renamed(piece)
-        if self._timeline is None:
-            self._timeline = Timeline(piece, self._options)
-            if self._options.resample:
-                if self._timeline.name is None:
-                    raise PolydiagError(f"{option('resample')} cannot go with time=False.")
-                self._resampler = Resampler(self._timeline.name, self._options)
-        piece = self._timeline.apply(piece)
-        self._doubts = [*piece.doubts, *self._timeline.doubts]
-        self._place, self.units = piece.place, dict(piece.units)
-        if self._timeline.name is not None:
-            self._check.observe(self._check.elapsed(piece.frame[self._timeline.name]), piece.lines)
-        elif self._options.time is not False:
-            self._skipped = self._skipped or _first_skipped_line(piece)
-        return piece.frame
-
-    def _renamed(self, piece: Piece) -> Piece:
-        for name in self._options.text:
-            find_column(name, piece.frame, "text")
-        if not self._options.columns:
-            return piece
-        mapping = self._options.columns.items()
-        new = {find_column(old, piece.frame, "columns"): name for old, name in mapping}
-        frame = piece.frame.rename(columns=new)
-        check_names(list(frame.columns), f"Rename the other too in {option('columns')}.")
-        units = {new.get(name, name): unit for name, unit in piece.units.items()}
-        kinds = {new.get(name, name): kind for name, kind in piece.kinds.items()}
-        return replace(piece, frame=frame, units=units, kinds=kinds)
-
-    def warn(self, path: PathLike) -> None:
-        for remark in self._remarks():
-            warn(f"{path}: {remark}")
-
-    def _remarks(self) -> Iterator[str]:
-        yield from self._doubts
-        if self._skipped:
-            yield (
-                f"{self._place} {self._skipped} holds no sample and was skipped. With no time "
-                "column a lost sample cannot be noticed, so if one is lost there, write NaN."
-            )
-        findings = self._check.findings(self._place)
-        if findings and self._resampler is None:
-            yield f"{findings} {self._check.remedy()}"
-        elif findings and self._resampler is not None:
-            lost = self._resampler.left_missing
-            gaps = f", with {lost:,} samples left missing in gaps longer than {option('max_gap')}"
-            yield f"{findings} The log was resampled{gaps if lost else ''}."
-
-
-def _first_skipped_line(piece: Piece) -> int:
-    """An empty row among samples that are otherwise on consecutive lines, or 0."""
-    before = piece.lines[:-1][np.diff(piece.lines) > 1]
-    labelled = "text" in piece.kinds.values()  # a label may span lines
-    return int(before[0]) + 1 if 0 < 2 * len(before) < len(piece.lines) and not labelled else 0
-
-
-def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """A column that starts empty has its type only from the chunk where it fills."""
-    types = frames[-1].dtypes
-    alike = [frame if frame.dtypes.equals(types) else _retyped(frame, types) for frame in frames]
-    return alike[0] if len(alike) == 1 else pd.concat(alike, ignore_index=True)
-
-
-def _retyped(frame: pd.DataFrame, types: pd.Series) -> pd.DataFrame:
-    for name in frame.columns[frame.isna().all()]:
-        frame[name] = pd.Series(index=frame.index, dtype=types[name])
-    return frame

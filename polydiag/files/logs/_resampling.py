@@ -1,6 +1,6 @@
 """A log put in order and on an even grid of times, piece by piece."""
 
-from fractions import Fraction
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.signals import GAP
-from polydiag.files.logs.tables import LogOptions, option, typical_step
+from polydiag.files.logs.channels import Filling, filling
+from polydiag.files.logs.tables import LogOptions, grid_offsets, option, shifted, typical_step
 
 REORDER_ROWS = 10_000  # held back while streaming, in case earlier samples are still to come
 MAX_GROWTH = 100
@@ -20,7 +21,8 @@ class Resampler:
     """Of repeated times the last counts. Nothing is made up inside a gap beyond `max_gap`."""
 
     def __init__(self, time_name: str, options: LogOptions) -> None:
-        self._name, self._hold = time_name, options.interpolation == "hold"
+        self._name, self._options = time_name, options
+        self._slower: dict[str, tuple[Filling, pd.Series]] = {}  # with the last sample that is done
         self._step = float(options.resample or 0)
         self._max_gap = options.max_gap
         self._held: pd.DataFrame | None = None  # indexed by seconds
@@ -41,13 +43,14 @@ class Resampler:
         frame = frame[~frame.index.duplicated(keep="last")].sort_index()
         done = len(frame) if last else len(frame) - REORDER_ROWS
         self._held = frame.iloc[max(done - 1, 0) :]
-        return self._on_grid(frame.iloc[:done], last) if done > 0 else None
+        return self._on_grid(frame.iloc[:done], frame, last) if done > 0 else None
 
-    def _on_grid(self, frame: pd.DataFrame, last: bool) -> pd.DataFrame:
+    def _on_grid(self, frame: pd.DataFrame, known: pd.DataFrame, last: bool) -> pd.DataFrame:
         times = frame.index.to_numpy()
         if self._start is None:
             self._start, self._start_seconds = frame[self._name].iloc[0], times[0]
             self._max_gap = self._max_gap or GAP * (typical_step(times) or self._step)
+            self._find_slower(known)
         slack = 1e-6 * self._step + 4 * np.spacing(abs(self._start_seconds))
         offsets = self._offsets(
             times[-1] - self._start_seconds + (slack if last else -slack), frame
@@ -59,11 +62,18 @@ class Resampler:
         span = np.where(between, times[after] - times[before], 1.0)
         share = (grid - times[before]) / span
         in_gap = between & (span > (self._max_gap or 0) + slack)
+        if self._options.interpolation == "none":
+            in_gap = between
         self.left_missing += int(in_gap.sum())
 
         result = frame.iloc[before].reset_index(drop=True)
         for name in frame.columns.drop(self._name):
-            if frame[name].dtype.kind == "f" and not self._hold:
+            if name in self._slower:
+                rule, earlier = self._slower[name]
+                own = pd.concat([earlier, known[name].dropna()])
+                self._slower[name] = rule, own[own.index < times[-1]].iloc[-1:]
+                result[name] = rule.at(grid, own.index.to_numpy(), own.to_numpy(), slack)
+            elif frame[name].dtype.kind == "f" and self._options.interpolation == "linear":
                 values = frame[name].to_numpy()
                 with np.errstate(invalid="ignore", over="ignore"):
                     line = values[before] + share * (values[after] - values[before])
@@ -71,9 +81,21 @@ class Resampler:
             if in_gap.any():
                 result[name] = result[name].mask(in_gap)
         stamped = isinstance(self._start, pd.Timestamp)
-        shift = pd.to_timedelta(np.round(offsets * 1e9), "ns") if stamped else offsets
-        result[self._name] = self._start + shift
+        result[self._name] = shifted(self._start, offsets) if stamped else self._start + offsets
         return result
+
+    def _find_slower(self, frame: pd.DataFrame) -> None:
+        """A column that steadily skips rows is filled in from its own samples."""
+        step = typical_step(frame.index.to_numpy()) or np.inf
+        for name in frame.columns.drop(self._name):
+            own = frame[name].dropna()
+            if own.dtype.kind == "f" and 3 < len(own) < len(frame):
+                rule = filling(
+                    own.index.to_numpy(), own.to_numpy(), replace(self._options, max_gap=None)
+                )
+                if GAP * step < rule.lasts < np.inf:
+                    reach = max(rule.reach, self._options.max_gap or 0)
+                    self._slower[name] = replace(rule, reach=reach), own.iloc[:0]
 
     def _offsets(self, reach: float, frame: pd.DataFrame) -> Floats:
         rows = reach / self._step + 1 - self._emitted
@@ -85,5 +107,4 @@ class Resampler:
             )
         counts = np.arange(self._emitted, self._emitted + max(int(rows), 0), dtype=float)
         self._emitted += len(counts)
-        step = Fraction(str(self._step))  # so that three steps of 0.1 make 0.3
-        return counts * float(step.numerator) / float(step.denominator)
+        return grid_offsets(counts, self._step)

@@ -3,21 +3,24 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from polydiag._support.atomic import PathLike, replacing
 from polydiag._support.errors import PolydiagError
 from polydiag._support.text import printable
+from polydiag.files._binary import library
 from polydiag.files._spreadsheet import guarded
-from polydiag.files.logs.formats import MAX_ROWS, import_openpyxl
+from polydiag.files.logs.formats import MAX_ROWS
 
 Write = Callable[[pd.DataFrame], None]
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n|]|^[#%]')
-_NOT_WRITTEN = (".mat", ".npz", ".npy", ".xls", ".ods", ".gz", ".zip", ".json", ".toml", ".h5")
 _BATCH_CELLS = 200_000
 
 
@@ -25,35 +28,36 @@ _BATCH_CELLS = 200_000
 def log_writer(path: PathLike) -> Iterator[Write]:
     """Yield `write(frame)`. Every frame must have the columns of the first."""
     suffix = Path(path).suffix.lower()
-    if suffix in _NOT_WRITTEN:
+    if suffix not in _WRITERS and not suffix[1:].isdigit():  # as in run.1, or gain_0.5
         raise PolydiagError(
             f"Cannot write {path}: logs are not written as {suffix}. "
             "End the name in .csv, .tsv, .parquet or .xlsx."
         )
-    writers = {".parquet": _parquet, ".xlsx": _workbook}
-    with replacing(path) as scratch, scratch.open("wb") as stream:
-        if suffix in writers:
-            with writers[suffix](stream) as write:
-                yield write
-        else:
-            yield _Delimited(stream, "\t" if suffix == ".tsv" else ",").write
+    with (
+        replacing(path) as scratch,
+        scratch.open("wb") as stream,
+        _WRITERS.get(suffix, _delimited)(stream) as write,
+    ):
+        yield write
 
 
-class _Delimited:
-    def __init__(self, stream: IO[bytes], separator: str) -> None:
-        self._stream, self._separator = stream, separator
-        self._started = False
+@contextmanager
+def _delimited(stream: IO[bytes], separator: str = ",") -> Iterator[Write]:
+    started = False
 
-    def write(self, frame: pd.DataFrame) -> None:
-        if not self._started:
-            header = self._separator.join(map(_cell, frame.columns)) + "\n"
+    def write(frame: pd.DataFrame) -> None:
+        nonlocal started
+        if not started:
+            header = separator.join(map(_cell, frame.columns)) + "\n"
             # Without a byte-order mark, Excel takes accented names for its own code page.
-            self._stream.write(header.encode("utf-8" if header.isascii() else "utf-8-sig"))
-            self._started = True
+            stream.write(header.encode("utf-8" if header.isascii() else "utf-8-sig"))
+            started = True
         step = max(1, _BATCH_CELLS // max(frame.shape[1], 1))
         for start in range(0, len(frame) if frame.size else 0, step):
             columns = [_spelt(series) for _, series in frame.iloc[start : start + step].items()]
-            self._stream.write(_lines(columns, self._separator))
+            stream.write(_lines(columns, separator))
+
+    yield write
 
 
 def _cell(value: Any) -> str:
@@ -95,13 +99,7 @@ def _timestamps(stamps: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _lines(columns: list[np.ndarray], separator: str) -> Any:
-    """Floats get the fewest digits that read back the same. pyarrow finds them much faster."""
-    try:
-        import pyarrow as pa
-        from pyarrow import compute
-    except ImportError:
-        rows = zip(*(map(str, column.tolist()) for column in columns), strict=True)
-        return ("\n".join(map(separator.join, rows)) + "\n").encode()
+    """Floats get the fewest digits that read back the same."""
     texts = [pa.array(column).cast(pa.string()) for column in columns]
     texts[-1] = compute.binary_join_element_wise(texts[-1], "\n", "")
     lines = compute.binary_join_element_wise(*texts, separator)
@@ -111,11 +109,8 @@ def _lines(columns: list[np.ndarray], separator: str) -> Any:
 
 @contextmanager
 def _parquet(stream: IO[bytes]) -> Iterator[Write]:
-    try:
-        import pyarrow as pa
-        from pyarrow import parquet
-    except ImportError:
-        raise PolydiagError("Parquet needs pyarrow: pip install 'polydiag[parquet]'.") from None
+    from pyarrow import parquet
+
     writer: Any = None
 
     def write(frame: pd.DataFrame) -> None:
@@ -137,7 +132,7 @@ def _parquet(stream: IO[bytes]) -> Iterator[Write]:
 
 @contextmanager
 def _workbook(stream: IO[bytes]) -> Iterator[Write]:
-    openpyxl = import_openpyxl()
+    openpyxl = library("openpyxl", "xlsx")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("log")
     rows = 0
@@ -173,3 +168,13 @@ def _workbook(stream: IO[bytes]) -> Iterator[Write]:
         sheet.close()
         raise
     book.save(stream)
+
+
+_WRITERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    **dict.fromkeys(
+        ("", ".csv", ".txt", ".text", ".dat", ".data", ".log", ".out", ".asc"), _delimited
+    ),
+    **dict.fromkeys((".tsv", ".tab"), partial(_delimited, separator="\t")),
+    **dict.fromkeys((".parquet", ".pq"), _parquet),
+    ".xlsx": _workbook,
+}

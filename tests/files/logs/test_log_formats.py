@@ -1,7 +1,6 @@
 """Parquet, xlsx, MATLAB and NumPy logs, public data sets, and what `write_log` writes."""
 
 import csv
-import sys
 from datetime import datetime
 
 import numpy as np
@@ -18,7 +17,6 @@ from polydiag.files.logs._writing import log_writer
 
 FORMULAS = ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "a;=1", "'=kept", 'say "a, b"']
 TIME, Y = np.arange(5) / 10, np.random.default_rng(0).normal(size=(5, 2))
-NEEDS = {".parquet": "pyarrow", ".xlsx": "openpyxl"}
 
 
 def awkward_log():
@@ -33,19 +31,11 @@ def awkward_log():
 
 @pytest.mark.parametrize("suffix", [".csv", ".tsv", ".parquet", ".xlsx"])
 def test_a_written_log_reads_back_exactly(tmp_path, suffix):
-    pytest.importorskip(NEEDS.get(suffix, "csv"))
+    pytest.importorskip("openpyxl" if suffix == ".xlsx" else "csv")
     path = write_log(awkward_log(), tmp_path / f"log{suffix}")
     pd.testing.assert_frame_equal(read_log(path), awkward_log(), check_exact=True)
     misnamed = path.rename(tmp_path / "log.dat")
     pd.testing.assert_frame_equal(read_log(misnamed), awkward_log(), check_exact=True)
-
-
-def test_csv_is_written_without_pyarrow_too(tmp_path, monkeypatch):
-    log = awkward_log()[["=é, y"]].assign(count=range(7))
-    with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, "pyarrow", None)
-        write_log(log, tmp_path / "log.csv")
-    np.testing.assert_array_equal(read_log(tmp_path / "log.csv"), log)
 
 
 def test_an_index_of_times_and_rows_with_nothing_survive(tmp_path):
@@ -76,12 +66,25 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         write(pd.DataFrame({"y": [2]}))
         raise KeyboardInterrupt
     assert (path.read_text(), list(tmp_path.iterdir())) == ("y\n1\n", [path])
-    with pytest.raises(PolydiagError, match=r"not written as \.mat"):
-        write_log({"y": [1]}, tmp_path / "log.mat")
+
+
+def test_the_suffix_decides_the_format_or_is_refused(tmp_path):
+    for name in ("log", "log.TXT", "log.dat", "gain_0.5"):
+        assert write_log({"u": [1], "y": [2]}, tmp_path / name).read_text() == "u,y\n1,2\n"
+    for suffix in (".mat", ".png", ".html", ".mf4", ".cvs"):
+        with pytest.raises(PolydiagError, match=f"not written as {suffix}"):
+            write_log({"y": [1]}, tmp_path / f"log{suffix}")
+
+
+def test_parquet_with_a_range_as_time_a_duration_and_a_date_that_means_never(tmp_path):
+    path, never = tmp_path / "log.parquet", np.full(3, "9999-12-31", "datetime64[us]")
+    pd.DataFrame({"valid_to": never}, pd.RangeIndex(4, 10, 2, name="time")).to_parquet(path)
+    assert read_log(path)["time"].tolist() == [4, 6, 8]
+    pd.DataFrame({"time [min]": pd.to_timedelta([0, 1], "min"), "y": 0}).to_parquet(path)
+    assert read_log(path)["time"].tolist() == [0, 60]
 
 
 def test_parquet_from_pandas(tmp_path):
-    pytest.importorskip("pyarrow")
     stamps = pd.date_range("2024-01-31", periods=3, freq="s")
     columns = {"count": pd.array([1, None, 3], "Int64"), "spelt": ["1,5", None, "2"]}
     pd.DataFrame(columns, stamps).to_parquet(tmp_path / "log.parquet")

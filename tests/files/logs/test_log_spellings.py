@@ -32,7 +32,7 @@ def comma(cell):
 def read(request, tmp_path, monkeypatch):
     warnings.simplefilter("error")
     if request.param == "row by row":
-        monkeypatch.setattr("polydiag.files.logs.formats._text_fast._parse", lambda *_: None)
+        monkeypatch.setattr("polydiag.files.logs.formats.text._clean._parse", lambda *_: None)
 
     def read(content, **options):
         path = tmp_path / "log.csv"
@@ -203,7 +203,7 @@ def test_transposed_logs_may_name_their_lines(read):
         ("a,a\n1,2\n", {}, "2 columns are named 'a'.*--names"),
         ('a,b\n1,"x\n2,y\n3,z\n', {}, "line 2 opens a quote"),
         (b"a,b\n1,2\n\0\0\0", {}, "line 3 holds zero bytes"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\0", {}, "old .xls"),
         (gzip.compress(text().encode(), mtime=0)[:-12], {}, "damaged"),
         (text().encode("cp1252"), {"encoding": "utf-8"}, "line 1 is not utf-8"),
         (text(), {"encoding": "rot13"}, "not a text encoding"),

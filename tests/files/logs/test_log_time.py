@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from polydiag import PolydiagError, PolydiagWarning, read_log
+from polydiag.diagnosis.signals import seconds
 from polydiag.files.logs import _resampling
 from polydiag.files.logs._reading import read_log_chunks
 from polydiag.files.logs.formats import _text_blocks
@@ -61,6 +62,29 @@ def test_date_and_time_in_two_columns_are_joined(saved, separator):
     assert log["time"].tolist() == STAMPS.tolist()
 
 
+@pytest.mark.parametrize(
+    "form", ["%d/%m/%y %H", "%d %m %Y %H:%M", "%Y %m %d %H:%M", "%b %d %Y %I %p"]
+)
+def test_hours_alone_and_dates_with_spaces(saved, form):
+    hours = pd.date_range("2024-01-31 22:00", periods=4, freq="h")
+    assert read_log(saved(hours.strftime(form)))["time"].tolist() == hours.tolist()
+
+
+def test_zone_names(saved):
+    hours = pd.date_range("2024-11-03 04:00", periods=4, freq="h", tz="UTC")
+    form = "%d-%b-%y %I:%M:%S %p %Z"
+    log = read_log(saved(hours.tz_convert("America/New_York").strftime(form)))
+    assert log["time"].tolist() == hours.tolist()
+    with pytest.warns(PolydiagWarning, match="CST was taken for that of North America"):
+        read_log(saved(hours.tz_convert("Asia/Shanghai").strftime(form)))
+
+
+def test_times_held_by_arrow():
+    for times in (STAMPS, STAMPS.tz_localize("UTC"), STAMPS - STAMPS[0]):
+        column = pd.Series(times).convert_dtypes(dtype_backend="pyarrow")
+        assert np.diff(seconds(pd.Index(column))).tolist() == [1, 1, 1]
+
+
 def test_zones_become_utc_across_a_change_of_clocks(saved):
     local = pd.date_range("2024-03-31 00:59:58", periods=4, freq="s", tz="UTC")
     for form in ("%Y-%m-%dT%H:%M:%S%z", "%d.%m.%Y %H:%M:%S %z"):
@@ -72,7 +96,7 @@ def test_zones_become_utc_across_a_change_of_clocks(saved):
 
 
 @pytest.mark.parametrize(
-    ("times", "seconds"),
+    ("times", "expected"),
     [
         (["23:59:59.5", "00:00:00.0", "00:00:00.5"], [86399.5, 86400, 86400.5]),
         (["0 days 00:00:01", "0 days 00:00:02"], [1, 2]),
@@ -80,8 +104,8 @@ def test_zones_become_utc_across_a_change_of_clocks(saved):
         (["12:59:59 PM", "1:00:00 PM"], [46799, 46800]),
     ],
 )
-def test_times_of_day_are_seconds(saved, times, seconds):
-    assert read_log(saved(times, "Uhrzeit,y"))["time"].tolist() == seconds
+def test_times_of_day_are_seconds(saved, times, expected):
+    assert read_log(saved(times, "Uhrzeit,y"))["time"].tolist() == expected
 
 
 def test_day_and_month_are_never_guessed_in_silence(saved):
@@ -106,6 +130,10 @@ def test_numbers_that_are_hardly_seconds_are_questioned(saved):
     assert read_log(saved(serials), time_unit="spreadsheet")["time"].tolist() == STAMPS.tolist()
     with pytest.warns(PolydiagWarning, match="--time-unit ms"):
         read_log(saved([1706745598000, 1706745599000]))
+    with pytest.warns(PolydiagWarning, match="4000 s apart.*--time-unit us"):
+        read_log(saved([90_000_000, 90_004_000]))
+    assert read_log(saved([0, 3600]))["time"][1] == 3600
+    assert read_log(saved([0, 4000], "TimeUS,y"))["time"][1] == 0.004
 
 
 @pytest.mark.parametrize("block_bytes", [30, 2**20])

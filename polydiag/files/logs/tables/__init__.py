@@ -7,16 +7,15 @@ from polydiag.files.logs.tables._columns import (
     cell_kind,
     check_names,
     generated_name,
+    joined,
     missing_words,
+    without_markers,
 )
 from polydiag.files.logs.tables._header import Row, Words, filled_width, find_header
+from polydiag.files.logs.tables._layouts import repeated_times, tag_and_value
 from polydiag.files.logs.tables._options import LogOptions, log_options, option
+from polydiag.files.logs.tables._steps import TimeCheck, grid_offsets, shifted, typical_step
 from polydiag.files.logs.tables._table import HEAD_ROWS, Table
-from polydiag.files.logs.tables._time import (
-    TimeCheck,
-    Timeline,
-    find_column,
-    is_time_name,
-    typical_step,
-)
+from polydiag.files.logs.tables._time import Timeline, find_column, is_time_name
 from polydiag.files.logs.tables._timestamps import SPACED_STAMP
+from polydiag.files.logs.tables._typed import BATCH_CELLS, typed_pieces

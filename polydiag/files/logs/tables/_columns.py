@@ -26,7 +26,11 @@ _TO_PYTHON = str.maketrans("dD,", "ee.")
 
 @dataclass(frozen=True)
 class Piece:
-    """Consecutive samples of a log, with where they stand in the file."""
+    """Consecutive samples of a log, with where they stand in the file.
+
+    `mark` is the file's decimal mark. `timed` says that the options on time are already met: there
+    is a column `time`, in seconds or timestamps, and resampled if that was asked.
+    """
 
     frame: pd.DataFrame
     lines: Indices
@@ -34,6 +38,18 @@ class Piece:
     units: Mapping[str, str] = field(default_factory=dict)
     kinds: Mapping[str, str | None] = field(default_factory=dict)
     doubts: Sequence[str] = ()
+    mark: str = "."
+    timed: bool = False
+
+
+def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """The frames of a log as one. A column that starts empty has its type only once it fills."""
+    types = frames[-1].dtypes
+    for frame in frames:
+        if not frame.dtypes.equals(types):
+            for name in frame.columns[frame.isna().all()]:
+                frame[name] = pd.Series(index=frame.index, dtype=types[name])
+    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
 
 
 def generated_name(position: int) -> str:
@@ -79,22 +95,24 @@ class Column:
         self.name, self.mark = name, options.decimal or mark
         self._stated = self._mark_known = options.decimal is not None
         self._missing = missing_words(options)
-        self._markers = [float(word) for word in options.missing if _is_float(word)]
-        self._timestamps = Timestamps(options.day_first, self._missing)
+        self._options = options
+        self.timestamps = Timestamps(options.day_first, self._missing)
         as_text = name.casefold() in {text.casefold() for text in options.text}
         self.kind: str | None = "text" if as_text else None
+        self.first_cell = ""
         self._doubt: str | None = None
 
     @property
     def doubt(self) -> str | None:
-        return self._doubt or self._timestamps.doubt
+        return self._doubt or self.timestamps.doubt
 
     def learn(self, cells: Sequence[str]) -> None:
         """Settle the kind and the decimal mark, as far as these cells show them."""
         if self.kind is None or (self.kind == "number" and not self._mark_known):
             filled = [cell for cell in cells if cell.strip().lower() not in self._missing]
+            self.first_cell = self.first_cell or "".join(filled[:1]).strip()
             self.kind = self.kind or column_kind(filled[:_SAMPLE], self._missing)
-            if self.kind == "text" and _DRESSED_NUMBER.fullmatch(filled[0].strip()):
+            if self.kind == "text" and _DRESSED_NUMBER.fullmatch(self.first_cell):
                 self._doubt = (
                     f"the column {self.name!r} was read as text, since its values are like "
                     f"{filled[0]!r}. If it is a signal, save it as plain numbers."
@@ -114,19 +132,15 @@ class Column:
                 f"{place} {line}, column {self.name!r}: {bad.cell.strip()!r:.60} {bad.problem}"
             ) from None
 
-    def without_markers(self, values: Floats) -> Floats:
-        """Blank the numbers, such as -999, that the user says stand for a missing value."""
-        return np.where(np.isin(values, self._markers), np.nan, values) if self._markers else values
-
     def _convert(self, cells: Sequence[str]) -> Any:
         if self.kind in ("stamp", "date"):
-            return self._timestamps.read(cells)
+            return self.timestamps.read(cells)
         if self.kind == "number" and (values := self._plain_numbers(cells)) is not None:
-            return self.without_markers(values)
+            return without_markers(values, self._options)
         read = {cell: self._one(cell) for cell in dict.fromkeys(cells)}
         if self.kind == "text":
             return np.array([read[cell] for cell in cells], dtype=object)
-        return self.without_markers(np.array([read[cell] for cell in cells], dtype=float))
+        return without_markers(np.array([read[cell] for cell in cells], float), self._options)
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         joined = "\n".join(cells)
@@ -150,6 +164,12 @@ class Column:
         if self.kind == "clock":
             return clock_seconds(cell)
         return number(cell, self.mark, self._stated)
+
+
+def without_markers(values: np.ndarray, options: LogOptions) -> np.ndarray:
+    """Blank the numbers, such as -999, that the user says stand for a missing value."""
+    markers = [float(word) for word in options.missing if _is_float(word)]
+    return np.where(np.isin(values, markers), np.nan, values) if markers else values
 
 
 def _is_float(word: str) -> bool:

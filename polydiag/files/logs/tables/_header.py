@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from polydiag._support.errors import PolydiagError
@@ -108,6 +109,9 @@ class Words(list[str]):
 
 def _choose_names(header: Header, above: list[Row], slots: int, missing: frozenset[str]) -> None:
     wordy = [row for row in above if _is_wordy(_names(row), missing)]
+    for k, (upper, lower) in enumerate(pairwise(wordy), 1):
+        if lower.line == upper.line + 1 and (both := _stacked(_names(upper), _names(lower))):
+            wordy[k] = Row(lower.line, both)
     fitting = [row for row in wordy if _fits(_names(row), header.width, slots)]
     if not fitting:
         header.misfit = wordy[-1] if wordy else None
@@ -118,6 +122,27 @@ def _choose_names(header: Header, above: list[Row], slots: int, missing: frozens
     header.names, header.line = _names(adjoining[0]), adjoining[0].line
     rivals = [row.line for row in adjoining if _names(row) != header.names]
     header.rival = rivals[0] if rivals else None
+
+
+def _stacked(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
+    """Names from two rows, where groups above span columns and the lower row is not enough."""
+    width = max(filled_width(upper), filled_width(lower))
+    pairs = list(zip_longest(upper, lower, fillvalue=""))[:width]
+    counts, groups = Counter(lower), [""]
+    for group, _ in pairs:
+        groups.append(group or groups[-1])
+    spans = any(name and groups[k] == groups[k + 1] != "" for k, (_, name) in enumerate(pairs))
+    lacking = any(counts[name] > 1 if name else group for group, name in pairs)
+    if not (spans and lacking and len(set(groups[1:])) > 1):
+        return None
+    names = [
+        f"{group} {name}".strip()
+        if name and (counts[name] > 1 or _UNIT.fullmatch(name))
+        else name or own
+        for group, (own, name) in zip(groups[1:], pairs, strict=True)
+    ]
+    given = [name for name in names if name]
+    return names if len(set(given)) == len(given) else None
 
 
 def _is_wordy(names: Sequence[str], missing: frozenset[str]) -> bool:

@@ -20,6 +20,7 @@ class LogOptions:
     """The keywords of `read_log`, checked. Its docstring says what they mean."""
 
     columns: Mapping[str, str] | None = None
+    channels: Sequence[str] = ()
     names: Sequence[str] | None = None
     encoding: str | None = None
     separator: str | None = None
@@ -29,6 +30,7 @@ class LogOptions:
     missing: Sequence[str] = ()
     text: Sequence[str] = ()
     transpose: bool = False
+    long: Sequence[str] | bool | None = None
     sheet: str | None = None
     variable: str | None = None
     time: str | bool | None = None
@@ -40,10 +42,11 @@ class LogOptions:
 
     def __post_init__(self) -> None:
         tidy: dict[str, Any] = {
-            key: _texts(getattr(self, key), key) for key in ("names", "missing", "text")
+            key: _texts(getattr(self, key), key) for key in ("channels", "names", "missing", "text")
         }
         tidy |= {key: _seconds(getattr(self, key), key) for key in ("resample", "max_gap")}
         tidy["names"] = tidy["names"] or None
+        tidy["long"] = _long(self.long)
         tidy["columns"] = _mapping(self.columns)
         tidy["separator"] = _separator(self.separator)
         tidy["encoding"] = None if self.encoding is None else known_encoding(self.encoding)
@@ -51,7 +54,7 @@ class LogOptions:
         units = [*UNITS_PER_SECOND, *SECONDS_PER_UNIT, "spreadsheet"]
         require_known([self.time_unit or "s"], units, "time_unit")
         require_known([self.decimal or "."], [".", ","], "decimal mark")
-        require_known([self.interpolation], ["linear", "hold"], "interpolation")
+        require_known([self.interpolation], ["linear", "hold", "none"], "interpolation")
         _check_line(self.header_line, "header_line", 0)
         _check_line(self.data_line, "data_line", (self.header_line or 0) + 1)
         for key in ("day_first", "transpose"):
@@ -59,8 +62,6 @@ class LogOptions:
                 raise PolydiagError(f"{key} must be True or False.")
         if not (self.time is None or self.time is False or isinstance(self.time, str)):
             raise PolydiagError("time must be the name of a column, or False to ignore time.")
-        if self.resample is None and (self.max_gap or self.interpolation != "linear"):
-            raise PolydiagError("max_gap and interpolation need resample, the step to resample to.")
 
 
 def log_options(given: Mapping[str, Any]) -> LogOptions:
@@ -71,7 +72,7 @@ def log_options(given: Mapping[str, Any]) -> LogOptions:
 
 def option(name: str, value: Any = ...) -> str:
     """An option for a message, spelt for Python and for the command line."""
-    flag = "--" + name.replace("_", "-")
+    flag = "--" + {"channels": "channel"}.get(name, name).replace("_", "-")
     if value is ...:
         return f"{name} ({flag})"
     if isinstance(value, bool):
@@ -88,6 +89,14 @@ def _texts(given: Any, key: str) -> tuple[str, ...]:
     if key != "missing" and not all(isinstance(item, str) and item.strip() for item in items):
         raise PolydiagError(f"{key} must be a list of column names, not {given!r:.60}.")
     return tuple(str(item).strip() for item in items)
+
+
+def _long(given: Any) -> tuple[str, ...] | bool | None:
+    if given is None or given is False:
+        return given
+    if given is True or len(pair := _texts(given, "long")) != 2:
+        raise PolydiagError('long must be the columns of tags and values: ["tag", "value"].')
+    return pair
 
 
 def _mapping(given: Any) -> dict[str, str] | None:

@@ -1,6 +1,7 @@
 """Rows of text cells to pieces of a log, for text files and spreadsheets alike."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,16 @@ import pandas as pd
 from polydiag._support.arrays import Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.files._spreadsheet import unguarded
-from polydiag.files.logs.tables._columns import Column, Piece, check_names, generated_name
+from polydiag.files.logs.tables._columns import (
+    Column,
+    Piece,
+    cell_kind,
+    check_names,
+    generated_name,
+    without_markers,
+)
 from polydiag.files.logs.tables._header import Header, Row, filled_width, find_header
+from polydiag.files.logs.tables._layouts import numbered_times, tag_and_value
 from polydiag.files.logs.tables._numbers import decimal_marks
 from polydiag.files.logs.tables._options import LogOptions, option
 
@@ -25,28 +34,35 @@ class Table:
     def __init__(
         self, head: Sequence[Row], options: LogOptions, *, separator: str = "", place: str = "line"
     ) -> None:
-        self.place, self._separator = place, separator
+        self.place, self._separator, self._options = place, separator, options
         self._doubts: list[str] = []
         header = find_header(head, options)
         if header is None:
             raise PolydiagError(_why_no_samples(head))
         self.data_line, self._header_line = header.data_line, header.line
         samples = [row.cells for row in head if row.line >= header.data_line]
-        names = self._names(header, samples, options)
+        self._labelled = False
+        names = numbered_times(self._names(header, samples, options))
         check_names([name for name in names if name], f"Rename them with {option('names')}.")
         self.width = len(names)
         samples = samples[: max(20, _SAMPLED_CELLS // self.width)]
-        mark = _usual_mark(samples, separator)
+        self._mark = options.decimal or _usual_mark(samples, separator)
         self.columns = {
-            k: Column(name, options, mark, csv=bool(separator))
+            k: Column(name, options, self._mark, csv=bool(separator))
             for k, name in enumerate(names)
             if name
         }
         for k, column in self.columns.items():
             column.learn([cells[k] for cells in samples if k < len(cells)])
+        pair = tag_and_value(self._kinds(), options) or ()
+        for column in self.columns.values():  # each tag's values have a kind of their own
+            column.kind = "text" if column.name in pair else column.kind
         self._units = {
             name: unit for name, unit in zip(names, header.units, strict=False) if name and unit
         }
+
+    def _kinds(self) -> dict[str, str | None]:
+        return {column.name: column.kind for column in self.columns.values()}
 
     def _names(self, header: Header, samples: list[list[str]], options: LogOptions) -> list[str]:
         """A name for each cell of a row; an empty one where the cell must be empty."""
@@ -59,6 +75,9 @@ class Table:
                     f"{header.width} columns. Give one for each."
                 )
             return list(options.names)
+        if header.misfit is not None and self._has_row_labels(header.misfit, samples):
+            self._header_line, self._labelled = header.misfit.line, True
+            return ["", *(name.strip() for name in header.misfit.cells)]
         if header.names is None:
             self._without_header(header, samples)
             width = max(w for w in [header.width, *widths] if w <= len(samples[len(samples) // 2]))
@@ -73,6 +92,25 @@ class Table:
             if not name and any(k < len(cells) and cells[k].strip() for cells in samples):
                 names[k] = generated_name(k)
         return names[: filled_width(names)]
+
+    def _has_row_labels(self, names: Row, samples: list[list[str]]) -> bool:
+        """R writes the number of each row before it, and no name above those."""
+        labels = [cells[0].strip() for cells in samples]
+        if not (
+            len(samples[0]) - 1 == len(names.cells) == filled_width(names.cells) > 1
+            and all(map(str.isdecimal, labels))
+            and all(0 < int(a) < int(b) for a, b in pairwise(labels))
+        ):
+            return False
+        first = [cell.strip() for cell in samples[0]]
+        if self._separator == "," and all(cell.lstrip("-").isdecimal() for cell in first):
+            return False  # one of the commas may be a decimal mark
+        if cell_kind(first[1], frozenset()) not in ("stamp", "date"):
+            self._doubts.append(
+                f"{self.place} {names.line} has one name too few, so the first column was taken "
+                f"for row numbers and left out. If it is a signal, give {option('names')}."
+            )
+        return True
 
     def _without_header(self, header: Header, samples: list[list[str]]) -> None:
         if header.misfit is not None:
@@ -141,24 +179,26 @@ class Table:
         return (row.cells + [""] * self.width)[: self.width]
 
     def piece(self, cells: Mapping[int, Any], lines: Indices) -> Piece:
-        """Columns by position, each as text or already as floats."""
+        """Columns by position, each as text or already as an array of its type."""
         values = {}
-        for k in range(self.width):
+        for k in range(self._labelled, self.width):
             column = self.columns.get(k)
             if column is None:
                 self._require_empty(k, cells[k], lines)
-            elif isinstance(cells[k], np.ndarray):
-                values[column.name] = column.without_markers(cells[k])
-            else:
+            elif isinstance(cells[k], list | tuple):
                 values[column.name] = self._read_column(column, cells[k], lines)
+            elif column.kind == "number":
+                values[column.name] = without_markers(cells[k], self._options)
+            else:
+                values[column.name] = cells[k]
         columns = self.columns.values()
         doubts = [*self._doubts, *(column.doubt for column in columns if column.doubt)]
         if str(cells[0][-1]).strip(": ").lower() in _SUMMARY_WORDS and cells[0][-1] != cells[0][0]:
             doubts.append(
                 f"{self.place} {lines[-1]} was read as a sample. If it sums up, remove it."
             )
-        kinds = {column.name: column.kind for column in columns}
-        return Piece(pd.DataFrame(values), lines, self.place, self._units, kinds, doubts)
+        frame = pd.DataFrame(values)
+        return Piece(frame, lines, self.place, self._units, self._kinds(), doubts, self._mark)
 
     def _read_column(self, column: Column, cells: Sequence[str], lines: Indices) -> Any:
         try:

@@ -1,15 +1,15 @@
-"""Which column of a log is its time, in what unit, and whether it runs evenly."""
+"""Which column of a log is its time, and in what unit."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from polydiag._support.arrays import Floats, Indices
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, suggest
-from polydiag.diagnosis.signals import GAP, TIME_NAMES, folded, seconds, time_column
+from polydiag.diagnosis.signals import TIME_NAMES, folded, time_column
 from polydiag.files.logs.tables._columns import Piece
 from polydiag.files.logs.tables._options import (
     SECONDS_PER_UNIT,
@@ -17,6 +17,7 @@ from polydiag.files.logs.tables._options import (
     LogOptions,
     option,
 )
+from polydiag.files.logs.tables._steps import STEPS_JUDGED, grid_offsets, typical_step
 
 _UNIT_SPELLINGS = {
     "s": "s|secs?|seconds?",
@@ -27,10 +28,12 @@ _UNIT_SPELLINGS = {
     "h": "h|hrs?|hours?",
     "d": "days?",
 }
-_NAME_AND_UNIT = re.compile(rf"(?:{'|'.join(TIME_NAMES)})(?: in |[\s_/,\[(]++)(\w+)[\])]?")
+_NAME_AND_UNIT = re.compile(
+    rf"(?:(?:{'|'.join(TIME_NAMES)})(?: in |[\s_/,\[(]++)|time(?:stamp)?(?=[mun]s)"
+    r"|(?=sec|millis|micros))(\w+)[\])]?"
+)
+_SAMPLE_TIME = re.compile(r"(?:ts|dt|sampl(?:e|ing)[ _]?(?:time|period))(?:[\s_\[(]+(\w+)[\])]?)?")
 _DAY = 86400.0
-_LINES_SHOWN = 5
-_STEPS_JUDGED = 1_000
 
 
 def _unit(text: str) -> str | None:
@@ -58,11 +61,6 @@ def find_column(name: str, frame: pd.DataFrame, what: str) -> str:
     return found[0]
 
 
-def typical_step(times: Floats) -> float | None:
-    steps = np.diff(np.unique(times[np.isfinite(times)][:_STEPS_JUDGED]))
-    return float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else None
-
-
 class Timeline:
     """Gives a log one time column, in seconds or as timestamps. Its name is then `name`."""
 
@@ -72,7 +70,10 @@ class Timeline:
         self._pair = _date_and_clock(first)
         first = self._joined(first)
         self._source = _choose(first, options)
-        self._is_clock = first.kinds.get(self._source or "") == "clock"
+        self._count, self._step = 0, None if self._source else _stated_step(first)
+        self._source = self._step[0] if self._step else self._source
+        kind = first.kinds.get(self._source or "")
+        self._is_clock = kind == "clock"
         self._unit: str | None = None
         self.doubts: list[str] = []
         self.name = self._source
@@ -83,7 +84,9 @@ class Timeline:
                         f"{option(key)} needs a time column. Name it with {option('time')}."
                     )
             return
-        if first.frame[self._source].dtype.kind == "f" and not self._is_clock:
+        if self._step:
+            self._unit = options.time_unit or self._step[2]
+        elif first.frame[self._source].dtype.kind == "f" and kind not in ("clock", "duration"):
             self._unit = self._find_unit(first, self._source)
         unnamed = time_column(first.frame[[self._source]]) is None
         if options.time or unnamed or _unit_in_name(self._source):
@@ -104,14 +107,14 @@ class Timeline:
         stated = self._options.time_unit or _unit_in_name(name) or _unit(first.units.get(name, ""))
         if stated or self._options.time is False:
             return stated
-        start = first.frame[name].min()
+        start, step = first.frame[name].min(), typical_step(first.frame[name].to_numpy())
         if folded(name) in ("date", "datetime") and 20_000 < start < 80_000:
             raise PolydiagError(
                 f"the column {name!r} holds numbers such as {start}, which may be spreadsheet "
                 f"dates or seconds. Give {option('time_unit', 'spreadsheet')} or "
                 f"{option('time_unit', 's')}."
             )
-        if 30_000 < start < 60_000 and _is_in_days(typical_step(first.frame[name].to_numpy())):
+        if 30_000 < start < 60_000 and _is_in_days(step):
             self.doubts.append(
                 f"the column {name!r} was read as seconds, but {start} looks like a spreadsheet "
                 f"date. If so, give {option('time_unit', 'spreadsheet')}."
@@ -121,6 +124,12 @@ class Timeline:
             self.doubts.append(
                 f"the column {name!r} was read as seconds, but {start:.0f} looks like {unit} "
                 f"since 1970. If so, give {option('time_unit', unit)}."
+            )
+        elif step and not 3e8 < start < 5e9 and start % 1 == 0 and _is_in_ticks(step):
+            self.doubts.append(
+                f"the column {name!r} was read as seconds, so that samples are {step:g} s apart. "
+                f"If it counts something finer, give {option('time_unit', 'ms')} or "
+                f"{option('time_unit', 'us')}."
             )
         return None
 
@@ -134,7 +143,14 @@ class Timeline:
         if self.name != self._source:
             frame = frame.drop(columns=self.name, errors="ignore")
             frame = frame.rename(columns={self._source: self.name})
-        frame[self.name] = self._converted(frame[self.name])
+        if self._step:
+            if frame[self.name].iloc[0 if self._count else 1 :].notna().any():
+                raise PolydiagError(f"{self._source!r} gives the sample time more than once.")
+            counts = np.arange(self._count, self._count + len(frame))
+            frame.insert(0, self.name, frame.pop(self.name))
+            frame[self.name], self._count = grid_offsets(counts, self._step[1]), counts[-1] + 1
+        if self._unit or self._is_clock:
+            frame[self.name] = self._converted(frame[self.name])
         units = {name: unit for name, unit in piece.units.items() if name != self._source}
         return replace(piece, frame=frame, units=units)
 
@@ -148,7 +164,7 @@ class Timeline:
             return (pd.Timestamp(0) + elapsed).dt.as_unit("ns")
         if self._unit in SECONDS_PER_UNIT:
             return times * SECONDS_PER_UNIT[self._unit]
-        return times / UNITS_PER_SECOND[self._unit] if self._unit else times
+        return times / UNITS_PER_SECOND[self._unit or "s"]
 
     def _past_midnight(self, times: Floats) -> Floats:
         known = pd.Series(np.append(self._last, times)).ffill().to_numpy()
@@ -164,6 +180,24 @@ def _is_in_days(step: float | None) -> bool:
         return abs(float(f"{value:.2g}") / value - 1) < 1e-4
 
     return step is not None and is_round(step * _DAY) and not is_round(step)
+
+
+def _is_in_ticks(step: float) -> bool:
+    """Whether a step is a long one that nobody would choose in seconds, as 4000 is."""
+    minutes = round(step / 60)
+    on_the_clock = minutes and (1440 % minutes == 0 or minutes % 1440 == 0)
+    return step >= 100 and step % 1 == 0 and not (on_the_clock and abs(step - 60 * minutes) <= 2)
+
+
+def _stated_step(piece: Piece) -> tuple[str, float, str | None] | None:
+    """A column such as Ts that holds the sample time in its first cell: name, value and unit."""
+    for name in piece.frame:
+        if found := _SAMPLE_TIME.fullmatch(folded(name)):
+            cells, unit = piece.frame[name], found[1] or piece.units.get(name)
+            alone = cells.dtype.kind == "f" and len(cells) > 1 and cells.count() == 1
+            if alone and 0 < cells.iloc[0] < np.inf and (not unit or _unit(unit)):
+                return name, float(cells.iloc[0]), _unit(unit or "s")
+    return None
 
 
 def _date_and_clock(piece: Piece) -> tuple[str, str] | None:
@@ -187,6 +221,7 @@ def _choose(piece: Piece, options: LogOptions) -> str | None:
     found = time_column(frame[usable])
     others = [name for name in usable if is_time_name(name) or piece.kinds.get(name) == "clock"]
     others = [name for name in others if piece.kinds.get(name) != "date"]
+    others.sort(key=lambda name: not is_time_name(name))
     if others and (found is None or piece.kinds.get(found.name) == "date"):
         return others[0]
     return None if found is None else found.name
@@ -199,62 +234,6 @@ def _is_temperature(name: str, frame: pd.DataFrame) -> bool:
         return False
     if name != frame.columns[0]:
         return True
-    steps = np.diff(values.to_numpy()[:_STEPS_JUDGED])
+    steps = np.diff(values.to_numpy()[:STEPS_JUDGED])
     step = np.median(steps) if len(steps) else 0.0
     return not (step > 0 and np.mean(np.abs(steps - step) < 0.1 * step) > 0.8)
-
-
-@dataclass
-class TimeCheck:
-    """Collects gaps, repeats and disorder, to report each kind once with its first lines."""
-
-    step: float | None = None
-    last: float = np.nan
-    origin: Any = None
-    counts: dict[str, int] = field(default_factory=dict)
-    lines: dict[str, list[int]] = field(default_factory=dict)
-
-    def elapsed(self, times: pd.Series) -> Floats:
-        """Seconds; timestamps count from the first, since a double cannot hold all their digits."""
-        if times.dtype.kind != "M":
-            return times.to_numpy()
-        if pd.isna(self.origin):
-            self.origin = times.min()
-        if pd.isna(self.origin):
-            return np.full(len(times), np.nan)
-        return seconds(pd.Index(times - self.origin))
-
-    def observe(self, times: Floats, lines: Indices) -> None:
-        known = np.isfinite(times)
-        self._note("is missing", lines[~known])
-        times, lines = np.append(self.last, times[known]), lines[known]
-        self.step = self.step or typical_step(times)
-        self.last = times[-1]
-        steps = np.diff(times)
-        self._note("repeats", lines[steps == 0])
-        self._note("goes backwards", lines[steps < 0])
-        if self.step:
-            self._note("has a gap", lines[steps > GAP * self.step])
-            self._note("has a short step", lines[(steps > 0) & (steps < self.step / 2)])
-
-    def _note(self, finding: str, lines: Indices) -> None:
-        if len(lines):
-            self.counts[finding] = self.counts.get(finding, 0) + len(lines)
-            earlier = self.lines.get(finding, [])
-            self.lines[finding] = (earlier + lines[:_LINES_SHOWN].tolist())[:_LINES_SHOWN]
-
-    def findings(self, place: str) -> str:
-        parts = []
-        for finding, count in self.counts.items():
-            more = f" and {count - _LINES_SHOWN:,} more" if count > _LINES_SHOWN else ""
-            numbers = ", ".join(map(str, self.lines[finding]))
-            parts.append(f"{finding} at {place}{'s' * (count > 1)} {numbers}{more}")
-        usual = f" The usual step is {self.step:.6g} s." if self.step else ""
-        return f"the time {'; '.join(parts)}.{usual}" if parts else ""
-
-    def remedy(self) -> str:
-        step = float(f"{self.step:.6g}") if self.step else ...
-        return (
-            f"To put the log on an even grid give {option('resample', step)}; "
-            f"to ignore its times give {option('time', False)}."
-        )

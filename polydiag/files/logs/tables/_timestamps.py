@@ -1,6 +1,6 @@
 """Dates and times of day in their usual spellings.
 
-pandas reads ISO 8601. Its other parsers guess the order of day and month afresh for each cell,
+pyarrow reads ISO 8601. pandas' parsers guess the order of day and month afresh for each cell,
 and fill in what is absent from today's date, so the remaining spellings are matched here.
 """
 
@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from polydiag._support.errors import PolydiagError
 from polydiag.files.logs.tables._options import option
@@ -24,16 +25,25 @@ _DATE = (
     rf"(?:\d{{4}}[-/.](?:\d\d?|{_MONTH})[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]{_YEAR}|\d{{8}}(?=[T_ ]\d)"
     rf"|\d\d?[-/. ]{{0,2}}{_MONTH}[-/ ]?{_YEAR}|{_MONTH}[-/ ]{{1,2}}\d\d?,?[-/ ]{_YEAR})"
 )
-_CLOCK = r"(\d\d?)[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,:](\d+))?)? ?([AP]M)?"
-_ZONE = r" ?(Z|UTC|GMT)? ?(?:([-+]\d\d):?(\d\d)?)?"
-STAMP = re.compile(rf"({_DATE})(?:(?:[T_:]|,? +){_CLOCK}{_ZONE})?", re.I | re.A)
+_SPACED_DATE = r"(?:\d\d? \d\d? \d{4}|\d{4} \d\d? \d\d?)(?= \d\d?:)"  # only before a time of day
+_CLOCK = r"(\d\d?)(?:[:.]?(\d\d)(?:[:.]?(\d\d)(?:[.,:](\d+))?)?)? ?([AP]M)?"
+_HOURS_EAST = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
+    **{"MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "IST": 5.5, "SGT": 8, "HKT": 8, "JST": 9},
+    **{"KST": 9, "AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12},
+    **{"NZDT": 13, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8},
+    **{"PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10},
+}
+_SHARED_ZONES = {"CST": "North America", "IST": "India"}  # also China; also Ireland and Israel
+_ZONE = rf" ?({'|'.join(_HOURS_EAST)})? ?(?:([-+]\d\d):?(\d\d)?)?"
+STAMP = re.compile(rf"({_DATE}|{_SPACED_DATE})(?:(?:[T_:]|,? +){_CLOCK}{_ZONE})?", re.I | re.A)
 SPACED_STAMP = rf"(?i:{_DATE},? +\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?(?: [AP]M)?(?:{_ZONE}))"
 CLOCK = re.compile(
-    r"(?:(\d{1,5}) days?,? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d))?(?:[.,:](\d+))? ?([AP]M)?",
+    r"-?(?:(\d{1,5}) days?,? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d))?(?:[.,:](\d+))? ?([AP]M)?",
     re.I | re.A,
 )
-_YEAR_LAST = re.compile(rf"(?<!\d)(\d\d?)([-/.])(\d\d?)[-/.]{_YEAR}$")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_YEAR_LAST = re.compile(rf"(?<!\d)(\d\d?)([-/. ])(\d\d?)[-/. ]{_YEAR}$")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(?:\.\d{1,9})?(?:Z|[-+][\d:]+)?)?$")
 _NOT_A_TIME = np.iinfo(np.int64).min
 _SECOND = 10**9
 
@@ -54,7 +64,8 @@ def clock_seconds(cell: str) -> float:
     if seconds is None and fraction:
         hours, minutes, seconds = "0", hours, minutes
     since_midnight = _nanoseconds(hours, minutes, seconds, fraction, half)
-    return (int(days or 0) * 86400 * _SECOND + since_midnight) / _SECOND
+    sign = -1 if cell.lstrip().startswith("-") else 1
+    return sign * (int(days or 0) * 86400 * _SECOND + since_midnight) / _SECOND
 
 
 def _nanoseconds(hours: Any, minutes: Any, seconds: Any, fraction: Any, half: Any) -> int:
@@ -73,7 +84,20 @@ class Timestamps:
         self._missing = missing
         self._doubtful: dict[str, None] = {}
         self._zoned: bool | None = None
-        self.doubt: str | None = None
+        self._order_doubt: str | None = None
+        self._zone_doubt: str | None = None
+
+    @property
+    def doubt(self) -> str | None:
+        return self._order_doubt or self._zone_doubt
+
+    def iso_type(self, cell: str) -> pa.DataType | None:
+        """The type by which pyarrow reads a column that starts with `cell`, if it can."""
+        found = STAMP.fullmatch(cell)
+        if found is None or not _ISO.match(cell):
+            return None
+        self._note_zone(found)
+        return pa.timestamp("ns", "UTC" if self._zoned else None)
 
     def read(self, cells: Sequence[str]) -> pd.DatetimeIndex:
         stamps = self._read_iso(cells)
@@ -86,16 +110,11 @@ class Timestamps:
         return stamps.tz_localize("UTC") if self._zoned else stamps
 
     def _read_iso(self, cells: Sequence[str]) -> pd.DatetimeIndex | None:
-        first = self._match(cells[0])
-        if not first or not _ISO.match(cells[0]) or len(set(map(len, cells))) > 1:
-            return None
         try:
-            zoned = bool(first[7] or first[8])
-            stamps = pd.to_datetime(list(cells), format="ISO8601", utc=zoned).as_unit("ns")
-        except (ValueError, AttributeError):
+            kind = self.iso_type(cells[0])
+            return pd.DatetimeIndex(pa.array(cells).cast(kind).to_pandas()) if kind else None
+        except pa.ArrowInvalid:
             return None
-        self._note_zone(first)
-        return stamps
 
     def _match(self, cell: str) -> re.Match[str] | None:
         found = STAMP.fullmatch(cell.strip())
@@ -110,17 +129,21 @@ class Timestamps:
         self._zoned = zoned
 
     def _instant(self, found: re.Match[str]) -> int:
-        day, hours, minutes, seconds, fraction, half, _, east, east_minutes = found.groups()
+        day, hours, minutes, seconds, fraction, half, zone, east, east_minutes = found.groups()
         self._note_zone(found)
         try:
             days = _days_since_1970(day, bool(self._day_first))
-            if hours and (int(hours) > 24 or int(minutes) > 59 or int(seconds or 0) > 60):
+            if hours and (int(hours) > 24 or int(minutes or 0) > 59 or int(seconds or 0) > 60):
                 raise ValueError
         except ValueError:
             remedy = f" If day and month are swapped, give {_both_orders()}."
             remedy = remedy if _YEAR_LAST.search(day) else " Correct it."
             raise BadCell(found.string, f"is no date and time of the calendar.{remedy}") from None
         offset = int(east) * 3600 + int(east[0] + (east_minutes or "0")) * 60 if east else 0
+        if zone and not east:
+            offset = int(3600 * _HOURS_EAST[zone.upper()])
+            if place := _SHARED_ZONES.get(zone.upper()):
+                self._zone_doubt = f"the time zone {zone} was taken for that of {place}."
         clock = _nanoseconds(hours, minutes, seconds, fraction, half)
         return (days * 86400 - offset) * _SECOND + clock
 
@@ -133,7 +156,7 @@ class Timestamps:
                 if found[2] != "." and max(first, second) <= 12:
                     self._doubtful[day] = None
                 elif self._day_first in (None, day_first := second <= 12):
-                    self._day_first, self._settled, self.doubt = day_first, True, None
+                    self._day_first, self._settled, self._order_doubt = day_first, True, None
                     return
                 else:
                     self._doubtful[day] = None
@@ -150,7 +173,7 @@ class Timestamps:
         first, second = re.findall(r"\d+", day)[:2]
         if int(first) != int(second) and self._day_first is None:
             self._day_first = len(first) == len(second) == 2  # only US dates go unpadded
-            self.doubt = (
+            self._order_doubt = (
                 f"the date {day!r} may have the day or the month first, and was read with the "
                 f"{'day' if self._day_first else 'month'} first. Settle it with {_both_orders()}."
             )

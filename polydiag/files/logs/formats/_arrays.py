@@ -1,109 +1,99 @@
-"""Logs in Parquet, MATLAB and NumPy files, whose columns come already typed."""
+"""Logs in MATLAB, HDF5 and NumPy files, which hold named arrays."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from polydiag._support.arrays import Indices
 from polydiag._support.errors import PolydiagError, listed, require_known, warn
-from polydiag.files._arrays import parsing
+from polydiag.diagnosis.signals import folded
+from polydiag.files._arrays import read_mat, read_npz
+from polydiag.files.logs.channels import table_channels
+from polydiag.files.logs.formats._modelica import is_modelica, modelica_pieces
 from polydiag.files.logs.tables import (
-    Column,
+    BATCH_CELLS,
     LogOptions,
     Piece,
     check_names,
     generated_name,
     is_time_name,
     option,
+    typed_pieces,
 )
 
-_BATCH_CELLS = 400_000
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+_VALUE_NAMES = ("data", "value", "values")
 
 
-def parquet_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
-    try:
-        from pyarrow import parquet
-    except ImportError:
-        raise PolydiagError("Parquet needs pyarrow: pip install 'polydiag[parquet]'.") from None
-    with parsing("Parquet"):
-        file = parquet.ParquetFile(stream, pre_buffer=False, buffer_size=2**16)
-        names = file.schema_arrow.names
-        check_names(names, "Rename them.")
-        rows = max(1_000, _BATCH_CELLS // max(len(names), 1))
-        batches = file.iter_batches(rows, use_threads=False)
-        frames = (_without_row_labels(batch.to_pandas(ignore_metadata=True)) for batch in batches)
-        yield from _typed_pieces(frames, options)
+def npz_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
+    return _array_pieces(read_npz(stream), options)
 
 
-def _without_row_labels(frame: pd.DataFrame) -> pd.DataFrame:
-    """pandas stores an index without a name under one of its own. Keep it only if it is time."""
-    for name in [name for name in frame if _UNNAMED_INDEX.fullmatch(name)]:
-        labels = frame.pop(name)
-        if labels.dtype.kind in "mM" and "time" not in frame:
-            frame.insert(0, "time", labels)
-    return frame
+def matlab_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
+    if is_modelica(stream):
+        return modelica_pieces(stream, options)
+    return _array_pieces(read_mat(stream, _wanted(options)), options)
 
 
-def _typed_pieces(frames: Iterable[pd.DataFrame], options: LogOptions) -> Iterator[Piece]:
-    columns: list[Column] = []
-    done = 0
-    for frame in frames:
-        if not frame.size:
-            continue
-        columns = columns or _columns(list(frame.columns), options)
-        rows = np.arange(done + 1, done + 1 + len(frame))
-        done += len(frame)
-        values = {
-            column.name: _typed(series, column, rows)
-            for column, (_, series) in zip(columns, frame.items(), strict=True)
-        }
-        kinds = {column.name: column.kind for column in columns}
-        doubts = [column.doubt for column in columns if column.doubt]
-        yield Piece(pd.DataFrame(values), rows, "row", {}, kinds, doubts)
+def _wanted(options: LogOptions) -> Callable[[str], bool]:
+    """Whether an array may be the time, or give one of the channels asked for."""
+    if not options.channels or options.names or options.variable:
+        return bool
+    asked = [folded(name) for name in (*options.channels, *(options.columns or ()), options.time)]
+    asked += [name.rstrip("0123456789") for name in asked]
+    return lambda name: (
+        is_time_name(name) or name == "tout" or any(key.startswith(folded(name)) for key in asked)
+    )
 
 
-def _columns(stored: list[str], options: LogOptions) -> list[Column]:
-    names = options.names or [name.strip() or generated_name(k) for k, name in enumerate(stored)]
-    if len(names) != len(stored):
-        raise PolydiagError(
-            f"{option('names')} has {len(names)} names, but the log has {len(stored)} columns: "
-            f"{listed(stored)}. Give one for each."
-        )
-    check_names(names, f"Rename them with {option('names')}.")
-    return [Column(name, options) for name in names]
-
-
-def _typed(series: pd.Series, column: Column, rows: Indices) -> Any:
-    kind = series.dtype.kind
-    if kind == "c":
-        raise PolydiagError(f"the column {column.name!r} is complex. Save real numbers.")
-    if kind in "biuf" and column.kind != "text":
-        return column.without_markers(series.to_numpy(dtype=float, na_value=np.nan))
-    if kind == "m":
-        return series.dt.total_seconds().to_numpy()
-    if kind == "M":
-        stamps = pd.DatetimeIndex(series).as_unit("ns")
-        return stamps.tz_convert("UTC") if stamps.tz else stamps
-    absent = series.isna().tolist()
-    cells = ["" if gone else str(cell) for cell, gone in zip(series, absent, strict=True)]
-    return column.read(cells, rows, "row")
-
-
-def array_pieces(variables: Mapping[str, Any], options: LogOptions) -> Iterator[Piece]:
+def _array_pieces(variables: Mapping[str, Any], options: LogOptions) -> Iterator[Piece]:
     """A log from arrays: a vector is a column, and a matrix `y` gives `y1`, `y2`, ..."""
     if options.variable is not None:
         require_known([options.variable], variables, "variable")
         variables = {options.variable: variables[options.variable]}
+    timed = dict(_timed_structs(variables))
+    if len(timed) > 1:
+        yield from table_channels(
+            [(name, _table(name, timed[name], options)) for name in timed], options
+        )
+        return
     arrays = list(_arrays(variables))
     if not arrays:
         raise PolydiagError(
             "there are no numeric arrays in it. MATLAB tables and timeseries cannot be read "
             "outside MATLAB: save table2struct(T, 'ToScalar', true), or plain vectors."
         )
+    frame = _frame(arrays, options)
+    step = max(1_000, BATCH_CELLS // frame.shape[1])
+    yield from typed_pieces((frame.iloc[k : k + step] for k in range(0, len(frame), step)), options)
+
+
+def _timed_structs(variables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The structs that have a time of their own, as those of several Simulink scopes do."""
+    own = {name: value for name, value in variables.items() if not isinstance(value, dict)}
+    if any(is_time_name(name) for name, _ in _arrays(own)):
+        yield "", own
+    for name, value in variables.items():
+        if isinstance(value, dict) and "signals" in value:
+            if any(key == "time" for key, _ in _arrays({name: value})):
+                yield name, {name: value}
+        elif isinstance(value, dict):
+            for inner, fields in _timed_structs(value):
+                yield f"{name}.{inner}".rstrip("."), fields
+
+
+def _table(group: str, fields: Mapping[str, Any], options: LogOptions) -> Piece:
+    name = group.rpartition(".")[2]
+    arrays = [
+        (name if name and folded(key) in _VALUE_NAMES else key, array)
+        for key, array in _arrays(fields)
+    ]
+    (piece,) = typed_pieces([_frame(arrays, options)], replace(options, names=None))
+    return piece
+
+
+def _frame(arrays: list[tuple[str, np.ndarray]], options: LogOptions) -> pd.DataFrame:
     length = _length(arrays, options)
     columns: list[tuple[str, np.ndarray]] = []
     unused = []
@@ -117,9 +107,7 @@ def array_pieces(variables: Mapping[str, Any], options: LogOptions) -> Iterator[
         warn(f"The variables {listed(unused)} were left out: they do not have {length} samples.")
     names = [name for name, _ in columns]
     check_names(names, f"Choose one struct or matrix with {option('variable')}.")
-    frame = pd.DataFrame(dict(columns))
-    step = max(1_000, _BATCH_CELLS // len(names))
-    yield from _typed_pieces((frame.iloc[k : k + step] for k in range(0, length, step)), options)
+    return pd.DataFrame(dict(columns))
 
 
 def _arrays(variables: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:

@@ -10,9 +10,10 @@ from itertools import chain, islice, pairwise
 
 import numpy as np
 
-from polydiag._support.errors import PolydiagError
+from polydiag._support.errors import PolydiagError, warn
 from polydiag.files.logs.formats._text_blocks import Block
-from polydiag.files.logs.formats._text_fast import read_clean_block
+from polydiag.files.logs.formats.text._clean import read_clean_block
+from polydiag.files.logs.formats.text._surroundings import preamble_lines, quoted_whole, unquoted
 from polydiag.files.logs.tables import (
     HEAD_ROWS,
     SPACED_STAMP,
@@ -92,6 +93,9 @@ def text_pieces(blocks: Iterator[Block], options: LogOptions) -> Iterator[Piece]
     separator = options.separator
     if stated := _SEPARATOR_LINE.match(first.data):  # a line that some programs write for Excel
         separator, first = separator or stated[1].decode(), Block(first.data[stated.end() :], 2)
+    if quoted_whole(first):
+        first, blocks = unquoted(first), map(unquoted, blocks)
+    first = _from_table_on(first, separator, options)
     sample = _head(first, options)
     dialect = _choose_dialect(sample, separator, options)
     if options.transpose:
@@ -106,14 +110,35 @@ def text_pieces(blocks: Iterator[Block], options: LogOptions) -> Iterator[Piece]
             yield piece
 
 
+def _from_table_on(block: Block, separator: str | None, options: LogOptions) -> Block:
+    """Pass over a long preamble, if a table with names starts below it."""
+    placed = options.header_line is not None or options.data_line or options.transpose
+    count, numbers = (0, False) if placed else preamble_lines(block)
+    if not count:
+        return block
+    rest = Block(block.data.split(b"\n", count)[-1], block.first_line + count)
+    sample = _head(rest, options)
+    header = find_header(
+        _head_rows(sample, _choose_dialect(sample, separator, options), options), options
+    )
+    if header is None or header.names is None:
+        return block
+    if numbers:
+        warn(
+            f"The table was taken to start at line {header.line}, though there are rows of numbers "
+            f"above. If those are the samples, save them as a log of their own."
+        )
+    return rest
+
+
 def _head(block: Block, options: LogOptions) -> Block:
     skipped = options.data_line or options.header_line or 0
-    lines = block.data.split(b"\n", min(skipped, len(block.data)) + HEAD_ROWS)[:-1]
+    lines = list(islice(io.BytesIO(block.data), min(skipped, len(block.data)) + HEAD_ROWS))
     sizes = np.cumsum([len(line) for line in lines])
     count = max(skipped + 60, int(np.searchsorted(sizes, _HEAD_BYTES)))
     while count < len(lines) and b"".join(lines[:count]).count(b'"') % 2 and count % 50:
         count += 1
-    return Block(b"\n".join(lines[:count]) + b"\n", block.first_line)
+    return Block(b"".join(lines[:count]) or b"\n", block.first_line)
 
 
 def _head_rows(sample: Block, dialect: Dialect, options: LogOptions) -> list[Row]:
