@@ -8,6 +8,7 @@ from polydiag.diagnosis.generators._bank import (
     with_breaks,
 )
 from polydiag.diagnosis.generators._computation_sequence import ComputationSequence
+from polydiag.diagnosis.generators._delayed_filter import DelayedFilter
 from polydiag.diagnosis.generators._generator import Generator, restored
 from polydiag.diagnosis.generators._kernel_generator import KernelGenerator
 from polydiag.diagnosis.generators._linear_filter import LinearFilter

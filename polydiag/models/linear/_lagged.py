@@ -49,6 +49,11 @@ class LaggedForm(NamedTuple):
     output_lags: Indices
     to_state: Floats
 
+    @property
+    def longest_lag(self) -> int:
+        """At most how many samples a source takes to reach an output."""
+        return max((tap.lag for tap in self.taps), default=0) + int(self.output_lags.max())
+
     def response(self, points: np.ndarray, sources: int) -> np.ndarray:
         """The gain from each source to each output, at each point z."""
         z, (source, lag) = points[:, None, None], np.reshape(self.taps, (-1, 2)).astype(int).T

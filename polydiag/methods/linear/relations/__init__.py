@@ -3,6 +3,7 @@
 from polydiag.methods.linear.relations._analysis import LinearAnalysis, analyze
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, require_linear
 from polydiag.methods.linear.relations._basis import ParityBasis
+from polydiag.methods.linear.relations._delayed import stand_in
 from polydiag.methods.linear.relations._former import best_reduction, checked_form
 from polydiag.methods.linear.relations._observable_form import (
     ObservableForm,
