@@ -1,4 +1,4 @@
-"""`polydiag run` on ten million rows and on a tenth of that, and `read_log` against pandas.
+"""`polydiag run` on ten million rows and on a tenth of that.
 
 Usage: python benchmarks/streaming.py [ROWS]. Needs about 3 GB of temporary disk space.
 """
@@ -12,8 +12,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from common import best_seconds, print_table
+from common import print_table
 
 import polydiag
 from polydiag.files.logs._writing import log_writer
@@ -62,34 +61,6 @@ def streaming(folder, model, rows):
     print("\nWall-clock time and peak resident memory of the whole command, start-up included.")
 
 
-def reading(folder, model, rows):
-    plain = make_log(model, folder / "plain.csv", rows)
-    log = polydiag.read_log(plain)
-    stamps = pd.date_range("2024-01-01", periods=rows, freq="100ms")
-    spellings = {
-        "commas": (log, {}, {}),
-        "semicolons, decimal commas": (log, {"sep": ";", "decimal": ","}, {}),
-        "ISO timestamps": (log.assign(time=stamps), {}, {"parse_dates": ["time"]}),
-        "spaces": (log, {"sep": " "}, {"sep": r"\s+"}),
-    }
-    table = []
-    for label, (frame, dialect, extra) in spellings.items():
-        frame.to_csv(plain, index=False, **dialect)
-        ours, read = best_seconds(lambda: polydiag.read_log(plain))
-        theirs, peer = best_seconds(lambda keywords=dialect | extra: pd.read_csv(plain, **keywords))
-        inexact = [
-            int((found.iloc[:, 1:] != log.iloc[:, 1:]).sum().sum()) for found in (read, peer)
-        ]
-        table.append([label, ours, theirs, theirs / ours, *inexact])
-    header = ["spelling", "read_log (s)", "read_csv (s)", "speed-up"]
-    header += ["inexact values, read_log", "inexact values, read_csv"]
-    print_table(f"Reading {rows:,} rows of 7 columns", header, table)
-    print(
-        f"\nBest of 3. pandas {pd.__version__} is told the spelling, and read_log finds it. "
-        "A value is inexact if it differs from the double that was written."
-    )
-
-
 if __name__ == "__main__":
     if os.name != "posix":
         sys.exit("Skipped: peak memory is measured in a way that needs Linux or macOS.")
@@ -97,4 +68,3 @@ if __name__ == "__main__":
     f16 = polydiag.load_model(polydiag.example_path("f16"))
     with tempfile.TemporaryDirectory() as scratch:
         streaming(Path(scratch), f16, total)
-        reading(Path(scratch), f16, total // 40)

@@ -43,8 +43,8 @@ class Stages:
         if first is None:
             return
         frames: Iterable[pd.DataFrame] = chain([first], timed)
-        if whole:
-            frames = [joined(list(frames))]
+        # A piece's arrays may be pyarrow's, which cannot be written to.
+        frames = [joined(list(frames))] if whole else (frame.copy() for frame in frames)
         if self._resampler is None or self._timeline is None:
             yield from frames
             return

@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, pairwise
 from typing import IO
 
 import numpy as np
@@ -77,22 +78,34 @@ def _unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
     for piece in pieces:
         data = piece.removeprefix(b"\n") if after_return else piece
         after_return = piece.endswith(b"\r")
-        yield data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+        if b"\r" in data:
+            codes = np.frombuffer(data, np.uint8)
+            if ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any():
+                data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            else:  # the same, in a third of the time
+                data = data.replace(b"\r", b"") + b"\n" * data.endswith(b"\r")
+        yield data
 
 
 def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    data = next(pieces, b"")
-    for piece in pieces:
-        if cut := _end_of_last_record(data):
-            yield data[:cut]
-        elif len(data) > MAX_LINE_BYTES:
+    rest = b""
+    for piece, following in pairwise(chain(pieces, [None])):
+        assert piece is not None
+        if following is None:
+            if data := rest + piece:
+                yield data if data.endswith(b"\n") else data + b"\n"
+            return
+        if b'"' in rest or b'"' in piece:
+            rest, piece = b"", rest + piece
+        if cut := _end_of_last_record(piece):
+            yield b"".join([rest, memoryview(piece)[:cut]])
+            rest = b""
+        rest += piece[cut:]
+        if len(rest) > MAX_LINE_BYTES:
             raise PolydiagError(
                 f"a line is longer than the limit of {MAX_LINE_BYTES // 2**20} MB. "
                 "A log has a line for each sample."
             )
-        data = data[cut:] + piece
-    if data:
-        yield data if data.endswith(b"\n") else data + b"\n"
 
 
 def _end_of_last_record(data: bytes) -> int:

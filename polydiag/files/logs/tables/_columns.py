@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,16 @@ class Piece:
     timed: bool = False
 
 
+class Coded(NamedTuple):
+    """A column's cells as the distinct ones, in the order that they appear, and each row's."""
+
+    cells: list[str]
+    codes: Indices
+
+    def at(self, row: int) -> str:
+        return str(self.cells[self.codes[row]])
+
+
 def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     """The frames of a log as one. A column that starts empty has its type only once it fills."""
     types = frames[-1].dtypes
@@ -49,7 +60,7 @@ def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
         if not frame.dtypes.equals(types):
             for name in frame.columns[frame.isna().all()]:
                 frame[name] = pd.Series(index=frame.index, dtype=types[name])
-    return frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0].copy()
 
 
 def generated_name(position: int) -> str:
@@ -117,12 +128,18 @@ class Column:
                     f"the column {self.name!r} was read as text, since its values are like "
                     f"{filled[0]!r}. If it is a signal, save it as plain numbers."
                 )
-            marked = [cell for cell in filled if "," in cell or "." in cell]
-            marks = decimal_marks(marked[:_SAMPLE])
+            marked = (cell for cell in filled if "," in cell or "." in cell)
+            marks = decimal_marks(islice(marked, _SAMPLE))
             if len(marks) == 1 and not self._mark_known:
                 self.mark, self._mark_known = marks.pop(), True
 
-    def read(self, cells: Sequence[str], lines: Indices, place: str) -> Any:
+    def read(self, cells: Sequence[str] | Coded, lines: Indices, place: str) -> Any:
+        if isinstance(cells, Coded):
+            distinct, codes = cells
+            if self.kind is None:  # which is for the majority of cells to settle
+                return self.read([distinct[code] for code in codes], lines, place)
+            firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+            return pd.Index(self.read(distinct, lines[firsts], place)).array.take(codes)
         self.learn(cells)
         try:
             return self._convert(cells)

@@ -29,6 +29,7 @@ _NUMBER = re.compile(
 )
 _FORTRAN_WITHOUT_LETTER = re.compile(r"([-+]?\d?\.\d+)([-+][1-3]\d\d)", re.A)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: decimals or thousands
+_ONES = str.maketrans("23456789", "1" * 8)
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -39,7 +40,7 @@ def _tidy(cell: str) -> str:
         if all(unicodedata.east_asian_width(c) == "F" or c.isascii() for c in cell):
             cell = unicodedata.normalize("NFKC", cell)
     cell = cell.strip()
-    if found := _FORTRAN_WITHOUT_LETTER.fullmatch(cell):
+    if cell[-4:-3] in "+-" and (found := _FORTRAN_WITHOUT_LETTER.fullmatch(cell)):
         return f"{found[1]}e{found[2]}"
     return cell
 
@@ -52,7 +53,8 @@ def is_number(cell: str) -> bool:
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that some cell uses in a way that only a decimal mark can be used."""
     marks = set()
-    for cell in map(_tidy, cells):
+    # Only the places of digits matter, and few cells differ in those.
+    for cell in map(_tidy, set("\0".join(cells).translate(_ONES).split("\0"))):
         if (found := _NUMBER.fullmatch(cell)) and not _EITHER.fullmatch(cell):
             marks |= set(cell) & {".", ","} - {found["group"]}
             if found["group"] in _OTHER_MARK:

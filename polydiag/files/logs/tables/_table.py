@@ -11,6 +11,7 @@ from polydiag._support.arrays import Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.files._spreadsheet import unguarded
 from polydiag.files.logs.tables._columns import (
+    Coded,
     Column,
     Piece,
     cell_kind,
@@ -193,14 +194,17 @@ class Table:
                 values[column.name] = cells[k]
         columns = self.columns.values()
         doubts = [*self._doubts, *(column.doubt for column in columns if column.doubt)]
-        if str(cells[0][-1]).strip(": ").lower() in _SUMMARY_WORDS and cells[0][-1] != cells[0][0]:
+        first, last = (
+            cells[0].at(k) if isinstance(cells[0], Coded) else cells[0][k] for k in (0, -1)
+        )
+        if str(last).strip(": ").lower() in _SUMMARY_WORDS and last != first:
             doubts.append(
                 f"{self.place} {lines[-1]} was read as a sample. If it sums up, remove it."
             )
-        frame = pd.DataFrame(values)
+        frame = pd.DataFrame(values, copy=False)
         return Piece(frame, lines, self.place, self._units, self._kinds(), doubts, self._mark)
 
-    def _read_column(self, column: Column, cells: Sequence[str], lines: Indices) -> Any:
+    def _read_column(self, column: Column, cells: Any, lines: Indices) -> Any:
         try:
             return column.read(cells, lines, self.place)
         except PolydiagError as error:
@@ -214,7 +218,8 @@ class Table:
                 f"{option('data_line')}."
             ) from None
 
-    def _require_empty(self, position: int, cells: Sequence[str], lines: Indices) -> None:
+    def _require_empty(self, position: int, cells: Any, lines: Indices) -> None:
+        cells = map(cells.at, range(len(lines))) if isinstance(cells, Coded) else cells
         for cell, line in zip(cells, lines, strict=True):
             if cell.strip():
                 raise PolydiagError(

@@ -41,13 +41,13 @@ def _unit(text: str) -> str | None:
     return next((unit for unit, known in spellings if re.fullmatch(known, folded(text))), None)
 
 
-def _unit_in_name(name: str) -> str | None:
+def unit_in_time_name(name: str) -> str | None:
     found = _NAME_AND_UNIT.fullmatch(folded(name))
     return _unit(found[1]) if found else None
 
 
 def is_time_name(name: str) -> bool:
-    return folded(name) in TIME_NAMES or _unit_in_name(name) is not None
+    return folded(name) in TIME_NAMES or unit_in_time_name(name) is not None
 
 
 def find_column(name: str, frame: pd.DataFrame, what: str) -> str:
@@ -89,7 +89,7 @@ class Timeline:
         elif first.frame[self._source].dtype.kind == "f" and kind not in ("clock", "duration"):
             self._unit = self._find_unit(first, self._source)
         unnamed = time_column(first.frame[[self._source]]) is None
-        if options.time or unnamed or _unit_in_name(self._source):
+        if options.time or unnamed or unit_in_time_name(self._source):
             self.name = "time"
         if options.time is False:
             self.name = None
@@ -104,7 +104,9 @@ class Timeline:
         return replace(piece, frame=frame, kinds={**piece.kinds, "time": "stamp"})
 
     def _find_unit(self, first: Piece, name: str) -> str | None:
-        stated = self._options.time_unit or _unit_in_name(name) or _unit(first.units.get(name, ""))
+        stated = (
+            self._options.time_unit or unit_in_time_name(name) or _unit(first.units.get(name, ""))
+        )
         if stated or self._options.time is False:
             return stated
         start, step = first.frame[name].min(), typical_step(first.frame[name].to_numpy())

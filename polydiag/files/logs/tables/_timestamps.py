@@ -6,6 +6,7 @@ and fill in what is absent from today's date, so the remaining spellings are mat
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pyarrow import compute
 
 from polydiag._support.errors import PolydiagError
 from polydiag.files.logs.tables._options import option
@@ -44,6 +46,7 @@ CLOCK = re.compile(
 )
 _YEAR_LAST = re.compile(rf"(?<!\d)(\d\d?)([-/. ])(\d\d?)[-/. ]{_YEAR}$")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d(?::\d\d){0,2}(?:\.\d{1,9})?(?:Z|[-+][\d:]+)?)?$")
+_DAY_AND_CLOCK = r"^(?P<day>[^:]+) (?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d{1,9})?)?)$"
 _NOT_A_TIME = np.iinfo(np.int64).min
 _SECOND = 10**9
 
@@ -100,9 +103,13 @@ class Timestamps:
         return pa.timestamp("ns", "UTC" if self._zoned else None)
 
     def read(self, cells: Sequence[str]) -> pd.DatetimeIndex:
-        stamps = self._read_iso(cells)
-        if stamps is not None:
-            return stamps
+        for quickly in (self._read_iso, self._read_by_days):
+            with suppress(pa.ArrowInvalid, BadCell):  # cell by cell, the place can be named
+                if (stamps := quickly(cells)) is not None:
+                    return stamps
+        return self._read_each(cells)
+
+    def _read_each(self, cells: Sequence[str]) -> pd.DatetimeIndex:
         found = [self._match(cell) for cell in cells]
         self._settle_order(dict.fromkeys(match[1] for match in found if match))
         instants = [self._instant(match) if match else _NOT_A_TIME for match in found]
@@ -110,11 +117,20 @@ class Timestamps:
         return stamps.tz_localize("UTC") if self._zoned else stamps
 
     def _read_iso(self, cells: Sequence[str]) -> pd.DatetimeIndex | None:
-        try:
-            kind = self.iso_type(cells[0])
-            return pd.DatetimeIndex(pa.array(cells).cast(kind).to_pandas()) if kind else None
-        except pa.ArrowInvalid:
+        kind = self.iso_type(cells[0])
+        return pd.DatetimeIndex(pa.array(cells).cast(kind).to_pandas()) if kind else None
+
+    def _read_by_days(self, cells: Sequence[str]) -> pd.DatetimeIndex | None:
+        """A log has few days, and pyarrow can read the times of day after them."""
+        parts = compute.extract_regex(pa.array(cells), _DAY_AND_CLOCK)
+        if parts.null_count:
             return None
+        days = parts.field("day").dictionary_encode()
+        hours = compute.utf8_lpad(parts.field("hour"), 2, "0")
+        clocks = compute.binary_join_element_wise("1970-01-01 ", hours, parts.field("rest"), "")
+        since = clocks.cast(pa.timestamp("ns")).to_numpy().view("timedelta64[ns]")
+        midnights = self._read_each([f"{day} 0:00" for day in days.dictionary.to_pylist()])
+        return midnights[days.indices.to_numpy()] + since
 
     def _match(self, cell: str) -> re.Match[str] | None:
         found = STAMP.fullmatch(cell.strip())

@@ -4,45 +4,86 @@ It cannot name a line. So at any doubt this gives up, and the block is read row 
 Both ways round correctly and give the same values.
 """
 
-from typing import Any
+import os
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from polydiag._support.arrays import Indices
 from polydiag.files.logs.formats._text_blocks import Block
-from polydiag.files.logs.tables import Column, Piece, Table
+from polydiag.files.logs.tables import Coded, Column, Piece, Table
 
 _USUAL_MISSING = ["", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
 _FORTRAN = bytes.maketrans(b"dD", b"ee")
 _WORDS = pa.dictionary(pa.int32(), pa.string())
-_THREAD_BYTES = 2**19
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
-def read_clean_block(block: Block, separator: str, table: Table) -> Piece | None:
-    skipped = max(table.data_line - block.first_line, 0)
-    types = {k: _type(column) for k, column in table.columns.items()}
-    numbers = [k for k in types if types[k] == pa.float64()]
-    marks = {table.columns[k].mark for k in numbers} or {"."}
+class _Layout(NamedTuple):
+    """What a table knows of its columns. It may learn more from any block."""
+
+    separator: str
+    marks: set[str]
+    types: list[pa.DataType]
+    data_line: int
+
+
+def clean_pieces(
+    blocks: Iterator[Block], separator: str, table: Table
+) -> Iterator[tuple[Block, Piece | None, bool]]:
+    """Each block, its samples if it is clean, and whether it is the last.
+
+    The next few are parsed meanwhile, on other threads.
+    """
+    ahead: deque[tuple[Block, _Layout, Future[Any]]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:
+        while True:
+            layout = _layout(table, separator)
+            for block in islice(blocks, _THREADS + 1 - len(ahead)):
+                ahead.append((block, layout, pool.submit(_clean_cells, block, layout)))
+            if not ahead:
+                return
+            block, assumed, future = ahead.popleft()
+            found = future.result() if assumed == layout else _clean_cells(block, layout)
+            yield block, table.piece(*found) if found else None, not ahead
+
+
+def _layout(table: Table, separator: str) -> _Layout:
+    columns = [table.columns.get(k) for k in range(table.width)]
+    types = [_type(column) if column else _WORDS for column in columns]
+    marks = {column.mark for column in table.columns.values() if column.kind == "number"}
+    return _Layout(separator, marks or {"."}, types, table.data_line)
+
+
+def _clean_cells(block: Block, layout: _Layout) -> tuple[dict[int, Any], Indices] | None:
+    separator, marks, types, data_line = layout
+    skipped, width = max(data_line - block.first_line, 0), len(types)
     if len(marks) != 1 or separator in marks or skipped >= block.lines:
         return None
     data = block.data.split(b"\n", skipped)[-1] if skipped else block.data
-    if len(numbers) == table.width and (b"D" in data or b"d" in data):
+    if set(types) == {pa.float64()} and (b"D" in data or b"d" in data):
         data = data.translate(_FORTRAN)
     if b'"' in data and (separator == " " or b' "' in data):
         return None  # a quote after padding would be taken for part of the cell
     parsed = _parse(
-        _single_spaced(data) if separator == " " else data, separator, marks.pop(), types
+        _single_spaced(data) if separator == " " else data, separator, min(marks), types
     )
-    if parsed is None or len(parsed) != block.lines - skipped or parsed.shape[1] < table.width:
+    if parsed is None or len(parsed) != block.lines - skipped or parsed.shape[1] < width:
         return None
-    if _may_have_blank_rows(parsed) or any(_is_filled(c) for c in parsed.columns[table.width :]):
+    if _may_have_blank_rows(parsed) or any(map(_is_filled, parsed.columns[width:])):
         return None
-    if (0 not in types or types[0] == _WORDS) and _has_comments(parsed.column(0)):
+    if types[0] == _WORDS and _has_comments(parsed.column(0)):
         return None
-    lines = np.arange(len(parsed)) + block.first_line + skipped
-    cells = {k: _cells(parsed.column(k)) for k in range(table.width)}
-    return table.piece(cells, lines)
+    first = block.first_line + skipped
+    return dict(enumerate(map(_cells, parsed.columns[:width]))), np.arange(
+        first, first + len(parsed)
+    )
 
 
 def _type(column: Column) -> pa.DataType:
@@ -62,15 +103,17 @@ def _single_spaced(data: bytes) -> bytes:
     return (codes[~last] if last.any() else codes).tobytes()
 
 
-def _parse(data: bytes, separator: str, mark: str, types: dict[int, pa.DataType]) -> Any:
-    slots = data.count(separator.encode(), 0, data.find(b"\n")) + 1
+def _parse(data: bytes, separator: str, mark: str, types: list[pa.DataType]) -> Any:
+    spare = data.count(separator.encode(), 0, data.find(b"\n")) + 1 - len(types)
     try:
         return csv.read_csv(
             pa.py_buffer(data),
-            csv.ReadOptions(autogenerate_column_names=True, block_size=_THREAD_BYTES),
-            csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in data),
+            csv.ReadOptions(
+                autogenerate_column_names=True, block_size=len(data) + 1, use_threads=False
+            ),
+            csv.ParseOptions(delimiter=separator, quote_char=b'"' in data and '"'),
             csv.ConvertOptions(
-                column_types={f"f{k}": types.get(k, _WORDS) for k in range(slots)},
+                column_types={f"f{k}": kind for k, kind in enumerate(types + [_WORDS] * spare)},
                 null_values=_USUAL_MISSING,
                 decimal_point=mark,
                 check_utf8=False,
@@ -107,4 +150,4 @@ def _cells(parsed: Any) -> Any:
     if parsed.type != _WORDS:
         return parsed.to_pandas().array
     words = parsed.combine_chunks()
-    return np.array(words.dictionary.to_pylist(), dtype=object)[words.indices.to_numpy()].tolist()
+    return Coded(words.dictionary.to_pylist(), words.indices.to_numpy())

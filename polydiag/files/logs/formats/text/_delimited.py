@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, warn
 from polydiag.files.logs.formats._text_blocks import Block
-from polydiag.files.logs.formats.text._clean import read_clean_block
+from polydiag.files.logs.formats.text._clean import clean_pieces
 from polydiag.files.logs.formats.text._surroundings import preamble_lines, quoted_whole, unquoted
 from polydiag.files.logs.tables import (
     HEAD_ROWS,
@@ -32,6 +32,7 @@ from polydiag.files.logs.tables import (
 
 MAX_TRANSPOSED_BYTES = 64 * 2**20
 _HEAD_BYTES = 2**18
+_NAMED = 1.4  # the bonus for a separator under which the names fit the columns
 _WORD = re.compile(r'"[^"]*"|\S+')
 _WORD_OR_STAMP = re.compile(rf'"[^"]*"|{SPACED_STAMP}(?<=\S)(?!\S)|\S+(?: [AP]M\b)?')
 _SPACED_NAME = re.compile(r"\S+(?: \S+)*")
@@ -102,10 +103,8 @@ def text_pieces(blocks: Iterator[Block], options: LogOptions) -> Iterator[Piece]
         yield from _transposed(chain([first], blocks), dialect, options)
         return
     table = Table(_head_rows(sample, dialect, options), options, separator=dialect.separator)
-    for block, following in pairwise(chain([first], blocks, [None])):
-        assert block is not None
-        piece = None if dialect.stamps else read_clean_block(block, dialect.separator, table)
-        piece = piece or table.read(list(dialect.rows(block)), last=following is None)
+    for block, piece, last in clean_pieces(chain([first], blocks), dialect.separator, table):
+        piece = piece or table.read(list(dialect.rows(block)), last=last)
         if piece is not None:
             yield piece
 
@@ -168,7 +167,12 @@ def _choose_dialect(sample: Block, separator: str | None, options: LogOptions) -
     if b":" not in sample.data:
         present = [dialect for dialect in present if not dialect.stamps]
     candidates = [dialect for dialect in present if separator in (None, dialect.separator)]
-    best = max(candidates, key=lambda dialect: _plausibility(sample, dialect, options))
+    merits = {}
+    for dialect in candidates:
+        merits[dialect] = _plausibility(sample, dialect, options)
+        if merits[dialect] == _NAMED:  # as high as it goes
+            break
+    best = max(merits, key=merits.__getitem__)
     if best.separator == " " and separator is None and _is_one_column(sample, best):
         return Dialect(";")  # so that a name or a value may hold spaces and commas
     return best
@@ -199,7 +203,7 @@ def _plausibility(sample: Block, dialect: Dialect, options: LogOptions) -> float
     if header.width == 1 and header.names and set(header.names[0]) & set("\t;,|"):
         return share / 4  # the whole header, unsplit
     named = len(options.names) == header.width if options.names else header.names is not None
-    return share * (1.4 if named else 1.0)
+    return share * (_NAMED if named else 1.0)
 
 
 def _transposed(blocks: Iterator[Block], dialect: Dialect, options: LogOptions) -> Iterator[Piece]:
