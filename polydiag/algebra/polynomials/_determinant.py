@@ -4,6 +4,8 @@ Over the rationals the determinant is interpolated from FLINT's determinants at 
 no intermediate is larger than the answer. With parameters it is Bareiss's elimination.
 """
 
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import flint
@@ -16,13 +18,19 @@ from polydiag.algebra.polynomials._rows import degree_of, transposed
 _ARBITRARY_POINT = 7919
 
 
-def _at(rows: list[Row], columns: int, point: int) -> flint.fmpq_mat:
-    return flint.fmpq_mat(len(rows), columns, [entry(point) for row in rows for entry in row])
+def value_at(
+    rows: Sequence[Sequence[Any]], columns: int, point: int = _ARBITRARY_POINT
+) -> flint.fmpq_mat:
+    matrix, x = flint.fmpq_mat(len(rows), columns), flint.fmpz(point)
+    for i, row in enumerate(rows):
+        for j in compress(range(columns), row):
+            matrix[i, j] = row[j](x)
+    return matrix
 
 
 def rank_of(rows: list[Row], columns: int, field: Field) -> int:
     full = min(len(rows), columns)
-    if field is RATIONALS and _at(rows, columns, _ARBITRARY_POINT).rank() == full:
+    if field is RATIONALS and value_at(rows, columns).rank() == full:
         return full  # one point can prove full rank, but never a deficiency
     return len(reduce_rows(rows, columns, field)[0])
 
@@ -37,7 +45,7 @@ def _interpolated(rows: list[Row]) -> flint.fmpq_poly:
     result, vanishing = flint.fmpq_poly(), flint.fmpq_poly([1])
     with progress("Determinant", bound + 1) as advance:
         for point in range(-(bound // 2), bound - bound // 2 + 1):
-            miss = _at(rows, size, point).det() - result(point)
+            miss = value_at(rows, size, point).det() - result(point)
             result += vanishing * (miss / vanishing(point))
             vanishing *= flint.fmpq_poly([-point, 1])
             advance()

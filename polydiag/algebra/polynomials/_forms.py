@@ -1,17 +1,20 @@
 """Normal forms of polynomial matrices, with their unimodular transforms."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, Literal
 
 from polydiag._support.errors import PolydiagError
 from polydiag._support.text import Printable
-from polydiag.algebra.polynomials._fields import Field, Row
+from polydiag.algebra.polynomials._determinant import value_at
+from polydiag.algebra.polynomials._fields import RATIONALS, Field, Row
 from polydiag.algebra.polynomials._hermite import hermite_rows
 from polydiag.algebra.polynomials._polymatrix import PolyMatrix, as_polymatrix
 from polydiag.algebra.polynomials._reduction import Pivot, check_pivot, popov_rows, reduce_rows
+from polydiag.algebra.polynomials._rows import identity_rows
 
 Side = Literal["rows", "columns"]
 _Algorithm = Callable[[list[Row], int, Field], tuple[list[Row], list[Row]]]
@@ -84,7 +87,7 @@ def smith_form(matrix: Any) -> NormalForm:
         diagonal = [rows[i][i] for i in range(min(S.shape))]
         misfits = [i for i, (a, b) in enumerate(pairwise(diagonal)) if a and b % a]
         if not misfits:
-            return _checked(M, NormalForm(S, U, V))
+            return _checked(NormalForm(S, U, V), U, M, V)
         # With the next column added, the form by rows puts the gcd of the two in this place.
         S, V = (_with_next_column_added(part, misfits[0]) for part in (S, V))
 
@@ -94,28 +97,35 @@ def _with_next_column_added(M: PolyMatrix, j: int) -> PolyMatrix:
 
 
 def _identity(M: PolyMatrix, axis: int) -> PolyMatrix:
-    return PolyMatrix.identity(M.shape[axis], M.variable)
+    return M._with(identity_rows(M.shape[axis], M._field), M.shape[axis])
 
 
 def _carry(M: PolyMatrix, U: PolyMatrix, algorithm: _Algorithm) -> tuple[PolyMatrix, PolyMatrix]:
     """M in a form by rows, and U after the same row operations."""
-    both, width = PolyMatrix.hstack(M, U), M.shape[1]
-    nonzero, zero = algorithm(both._rows(), width, both._field)
-    both = both._with(nonzero + zero)
-    return both[:, :width], both[:, width:]
+    both, width = [[*a, *b] for a, b in zip(M._entries, U._entries, strict=True)], M.shape[1]
+    nonzero, zero = algorithm(both, width, M._field)
+    both = nonzero + zero
+    return M._with(row[:width] for row in both), U._with(row[width:] for row in both)
 
 
 def _one_sided(matrix: Any, by: str, algorithm: _Algorithm) -> NormalForm:
     M = as_polymatrix(matrix)
     if by == "rows":
-        return _checked(M, NormalForm(*_carry(M, _identity(M, 0), algorithm), _identity(M, 1)))
+        form, left = _carry(M, _identity(M, 0), algorithm)
+        return _checked(NormalForm(form, left, _identity(M, 1)), left, M)
     if by != "columns":
         raise PolydiagError(f"by must be 'rows' or 'columns', not {by!r}.")
     found = _one_sided(M.T, "rows", algorithm)
     return NormalForm(found.form.T, found.right, found.left.T)
 
 
-def _checked(M: PolyMatrix, result: NormalForm) -> NormalForm:
-    if result.left @ M @ result.right != result.form:
+def _checked(result: NormalForm, *factors: PolyMatrix) -> NormalForm:
+    """Numbers are compared at one point: the whole product can cost as much as the form did."""
+    if result.form._field is RATIONALS:
+        wanted, *values = (value_at(M._entries, M.shape[1]) for M in (result.form, *factors))
+        holds = reduce(operator.mul, values) == wanted
+    else:
+        holds = reduce(operator.matmul, factors) == result.form
+    if not holds:
         raise PolydiagError("The normal form failed its own check. Please report this matrix.")
     return result

@@ -1,9 +1,13 @@
 """The Hermite form of lists of rows; entries past `columns` ride along.
 
-Rows enter one at a time, and the part done so far is kept fully reduced (Kannan and Bachem, 1979).
-Each intermediate is then itself a Hermite form, whose size is bounded by minors. Clearing one
-column at a time by Euclid's algorithm, as textbooks do, lets degrees double at every column.
+The diagonal blocks of a block-triangular matrix are done one by one, since mixing their rows would
+fill its zeros. Within a block, rows enter one at a time, and the part done so far is kept fully
+reduced (Kannan and Bachem, 1979). Each intermediate is then itself a Hermite form, whose size is
+bounded by minors. Clearing one column at a time by Euclid's algorithm, as textbooks do, lets
+degrees double at every column.
 """
+
+from itertools import compress
 
 from polydiag._support.progress import progress
 from polydiag.algebra.polynomials._fields import Field, Row
@@ -13,16 +17,37 @@ from polydiag.algebra.polynomials._rows import divided, minus_multiple
 
 def hermite_rows(rows: list[Row], columns: int, field: Field) -> tuple[list[Row], list[Row]]:
     """Rows in Hermite form, and the rows that became zero."""
-    independent, spent = reduce_rows(rows, columns, field)
-    owners: dict[int, Row] = {}
-    with progress("Hermite form", len(independent)) as advance:
-        for row in independent:
-            while (j := next(j for j, entry in enumerate(row) if entry)) in owners:
-                owners[j], row = _eliminate(owners[j], row, j)
-            owners[j] = divided(row, row[j].leading_coefficient(), field)
-            _reduce_above(owners)
-            advance()
-    return [owners[j] for j in sorted(owners)], spent
+    waiting = [(_start(row), row) for row in rows]
+    done: dict[int, Row] = {}
+    with progress("Hermite form", min(len(rows), columns)) as advance:
+        while any(start < columns for start, _ in waiting):
+            waiting.sort(key=lambda pair: pair[0])
+            count, end = _first_block([min(start, columns) for start, _ in waiting], columns)
+            block, waiting = [row for _, row in waiting[:count]], waiting[count:]
+            independent, cleared = reduce_rows(block, end, field) if count > 1 else (block, [])
+            waiting += [(_start(row), row) for row in cleared]
+            owners: dict[int, Row] = {}
+            for row in independent:
+                while (j := _start(row)) in owners:
+                    owners[j], row = _eliminate(owners[j], row, j)
+                owners[j] = divided(row, row[j].leading_coefficient(), field)
+                _reduce_above(owners)
+                advance()
+            done |= owners
+    _reduce_above(done)
+    return [done[j] for j in sorted(done)], [row for _, row in waiting]
+
+
+def _start(row: Row) -> int:
+    return next(compress(range(len(row)), row), len(row))
+
+
+def _first_block(starts: list[int], columns: int) -> tuple[int, int]:
+    """How many rows can find their pivots before the next row starts, and where that is."""
+    for count, end in enumerate(starts[1:], 1):
+        if end - starts[0] >= count or end == columns:
+            return count, end
+    return len(starts), columns
 
 
 def _eliminate(owner: Row, row: Row, j: int) -> tuple[Row, Row]:
@@ -32,14 +57,18 @@ def _eliminate(owner: Row, row: Row, j: int) -> tuple[Row, Row]:
         return owner, row
     divisor, a, b = owner[j].xgcd(row[j])
     c, d = row[j] // divisor, owner[j] // divisor
-    pairs = list(zip(owner, row, strict=True))
-    return [a * x + b * y for x, y in pairs], [d * y - c * x for x, y in pairs]
+    first, second = list(owner), list(row)
+    for k in {*compress(range(len(row)), owner), *compress(range(len(row)), row)}:
+        first[k], second[k] = a * owner[k] + b * row[k], d * row[k] - c * owner[k]
+    return first, second
 
 
 def _reduce_above(owners: dict[int, Row]) -> None:
-    order = sorted(owners)
-    for place in reversed(range(len(order))):
-        row = owners[order[place]]
-        for j in order[place + 1 :]:
-            row = minus_multiple(row, row[j] // owners[j][j], owners[j])
-        owners[order[place]] = row
+    """From the top, with rows as they stand: those are sparser than they will be once reduced."""
+    pivots = [(j, owners[j][j].degree()) for j in sorted(owners)]
+    for place, (i, _) in enumerate(pivots, 1):
+        row = owners[i]
+        for j, degree in pivots[place:]:
+            if row[j].degree() >= degree:
+                row = minus_multiple(row, row[j] // owners[j][j], owners[j])
+        owners[i] = row

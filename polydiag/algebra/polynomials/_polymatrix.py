@@ -80,12 +80,14 @@ class PolyMatrix:
     @classmethod
     def identity(cls, size: int, variable: Variable = "s") -> "PolyMatrix":
         """The identity matrix."""
-        return from_constants([RATIONALS.identity(size)], RATIONALS, variable or "s")
+        blank = cls.zeros(size, size, variable)
+        return blank._with(_rows.identity_rows(size, RATIONALS))
 
     @classmethod
     def zeros(cls, rows: int, columns: int, variable: Variable = "s") -> "PolyMatrix":
         """The zero matrix. Either size may be 0."""
-        return from_constants([RATIONALS.zeros(rows, columns)], RATIONALS, variable or "s")
+        zeros = [[RATIONALS.poly([])] * columns] * rows
+        return from_rows(zeros, columns, RATIONALS, choose_variable(variable))
 
     @staticmethod
     def vstack(*blocks: Any) -> "PolyMatrix":
@@ -257,7 +259,7 @@ class PolyMatrix:
         a, b = alike(self, other)
         if a._columns != b.shape[0]:
             raise PolydiagError(f"Cannot multiply shapes {a.shape} and {b.shape}: sizes differ.")
-        return a._with(_rows.multiply(a._entries, b.T._rows(), a._field), b._columns)
+        return a._with(_rows.multiply(a._entries, b._entries, b._columns, a._field), b._columns)
 
     def __rmatmul__(self, other: Any) -> "PolyMatrix":
         return operator.matmul(*alike(other, self))
@@ -315,7 +317,8 @@ def alike(*given: Any) -> list[PolyMatrix]:
     if not given:
         raise PolydiagError("No matrix was given. Give at least one.")
     known = [M for M in given if isinstance(M, PolyMatrix)] or list(map(PolyMatrix, given))
-    variable = next((M for M in known if M.degree > 0), known[0]).variable
+    mixed = len({M.variable for M in known}) > 1
+    variable = next((M for M in known if mixed and M.degree > 0), known[0]).variable
     parts = [M if isinstance(M, PolyMatrix) else PolyMatrix(M, variable) for M in given]
     for M in parts:
         if M.variable != variable and (M.degree > 0 or variable in M.parameters):

@@ -1,7 +1,8 @@
 """Operations on lists of rows of polynomials, which is what the algorithms work on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import compress, count
 from typing import Any
 
 import flint
@@ -12,12 +13,12 @@ from polydiag.algebra.polynomials._parametric import Ratio
 
 def degree_of(row: Sequence[Any]) -> int:
     """The highest degree in a row, and -1 for a zero row."""
-    return max((entry.degree() for entry in row), default=-1)
+    return max([entry.degree() for entry in filter(None, row)], default=-1)
 
 
 def identity_rows(size: int, field: Field) -> list[Row]:
     one, zero = field.poly([field.one]), field.poly([])
-    return [[one if i == j else zero for j in range(size)] for i in range(size)]
+    return [[*[zero] * i, one, *[zero] * (size - i - 1)] for i in range(size)]
 
 
 def transposed(rows: Sequence[Sequence[Any]], columns: int) -> list[Row]:
@@ -25,14 +26,15 @@ def transposed(rows: Sequence[Sequence[Any]], columns: int) -> list[Row]:
 
 
 def minus_multiple(row: Row, factor: Any, other: Row) -> Row:
-    if not factor:
-        return row
-    return [a - b * factor if b else a for a, b in zip(row, other, strict=True)]
+    row, factor = list(row), -factor
+    for j in compress(count(), other) if factor else ():
+        row[j] = row[j] + other[j] * factor if row[j] else other[j] * factor
+    return row
 
 
 def divided(row: Row, scalar: Any, field: Field) -> Row:
     inverse = field.one / scalar
-    return [entry * inverse for entry in row]
+    return row if scalar == 1 else [entry * inverse if entry else entry for entry in row]
 
 
 def leading_matrix(rows: Sequence[Sequence[Any]], columns: int, field: Field) -> Constant:
@@ -45,6 +47,7 @@ def leading_matrix(rows: Sequence[Sequence[Any]], columns: int, field: Field) ->
 def content(row: Sequence[Any], field: Any) -> Any:
     """The scalar that leaves a row whole and without a common factor when divided out."""
     if field is RATIONALS:
+        row = list(filter(None, row))
         top = reduce(flint.fmpz.gcd, (entry.numer().content() for entry in row), flint.fmpz(0))
         return flint.fmpq(top or 1, _common_denominator(row))
     top, bottom = field.zero.numerator, field.one.numerator
@@ -56,28 +59,33 @@ def content(row: Sequence[Any], field: Any) -> Any:
 
 def primitive(row: Row, field: Field) -> Row:
     scale = content(row, field)
-    return row if scale == 1 else [entry * scale**-1 for entry in row]
+    return row if scale == 1 else [entry * scale**-1 if entry else entry for entry in row]
 
 
-def _common_denominator(row: Sequence[flint.fmpq_poly]) -> flint.fmpz:
-    return reduce(flint.fmpz.lcm, (entry.denom() for entry in row), flint.fmpz(1))
+def _common_denominator(entries: Iterable[flint.fmpq_poly]) -> flint.fmpz:
+    return reduce(flint.fmpz.lcm, (entry.denom() for entry in entries), flint.fmpz(1))
 
 
-def _whole(row: Sequence[flint.fmpq_poly]) -> tuple[Row, flint.fmpz]:
-    scale = _common_denominator(row)
-    return [entry.numer() * (scale // entry.denom()) for entry in row], scale
-
-
-def _dot(row: Sequence[Any], column: Sequence[Any], zero: Any) -> Any:
-    return sum((a * b for a, b in zip(row, column, strict=True) if b and a), zero)
-
-
-def multiply(rows: Sequence[Sequence[Any]], columns: list[Row], field: Field) -> list[Row]:
-    """The product of a matrix given by rows and one given by columns."""
-    if field is not RATIONALS:
-        return [[_dot(row, column, field.poly([])) for column in columns] for row in rows]
-    zero, right = flint.fmpz_poly(), [_whole(column) for column in columns]
-    return [  # in integers, so that each entry costs one gcd and not one a term
-        [flint.fmpq_poly(_dot(row, column, zero), a * b) for column, b in right]
-        for row, a in map(_whole, rows)
-    ]
+def multiply(
+    left: Sequence[Sequence[Any]], right: Sequence[Sequence[Any]], columns: int, field: Field
+) -> list[Row]:
+    """The product of two matrices, visiting only their nonzero entries."""
+    zero, product = field.poly([]), []
+    sparse = [[(j, b) for j, b in enumerate(row) if b] for row in right]
+    whole = field is RATIONALS  # in integers each entry costs one gcd, and not one a term
+    if whole:
+        bottoms = [_common_denominator(filter(None, column)) for column in zip(*right, strict=True)]
+        sparse = [[(j, b.numer() * (bottoms[j] // b.denom())) for j, b in row] for row in sparse]
+    for row in left:
+        factors = [(k, a) for k, a in enumerate(row) if a]
+        if whole:
+            scale = _common_denominator(a for _, a in factors)
+            factors = [(k, a.numer() * (scale // a.denom())) for k, a in factors]
+        sums: dict[int, Any] = {}
+        for k, a in factors:
+            for j, b in sparse[k]:
+                sums[j] = sums[j] + a * b if j in sums else a * b
+        product.append([zero] * columns)
+        for j, total in sums.items():
+            product[-1][j] = flint.fmpq_poly(total, scale * bottoms[j]) if whole else total
+    return product
