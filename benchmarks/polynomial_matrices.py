@@ -116,7 +116,7 @@ def main():
     if not with_sage:
         print("Sage's columns are skipped: passagemath-modules is absent.")
     rows = []
-    for name, (label, entries) in ((name, job) for name in JOBS for job in JOBS[name]):
+    for name, (label, entries) in ((form, job) for form in JOBS for job in JOBS[form]):
         function, method, options = FORMS[name]
         M = algebra.PolyMatrix([[flint.fmpq_poly(entry) for entry in row] for row in entries])
         work = partial(function, M)

@@ -59,22 +59,23 @@ def structural_index(model: Any, equations: Any = None) -> StructuralIndex:
     equations : names, optional
         By default the whole model; or, if it has spare equations, those that hold no output.
     """
-    from scipy.optimize import linear_sum_assignment
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
     model = structure_of(model)
     names, records = list(model.structure), list(model._records.values())
     chosen, unknowns = _square(model, equations)
     column = {name: place for place, name in enumerate(unknowns)}
-    orders = np.full((len(chosen), len(chosen)), -np.inf)
-    for row, equation in enumerate(chosen):
-        for name, order in sorted(records[equation].uses):
-            if name in column:
-                orders[row, column[name]] = order
-    rows, matched = linear_sum_assignment(orders, maximize=True)
-    times = np.zeros(len(chosen))
+    uses = ((row, use) for row, e in enumerate(chosen) for use in sorted(records[e].uses))
+    tops = {(row, column[name]): order for row, (name, order) in uses if name in column}
+    (rows, columns), orders = np.transpose(list(tops)), np.array(list(tops.values()))
+    weights = csr_array((orders + 1, (rows.astype(np.int32), columns.astype(np.int32))))
+    matched = min_weight_full_bipartite_matching(weights, maximize=True)[1]
+    times, solved = np.zeros(len(chosen), int), orders[matched[rows] == columns]
     while True:
-        highest = (orders + times[:, None]).max(axis=0)
-        needed = highest[matched] - orders[rows, matched]
+        highest = np.zeros_like(times)
+        np.maximum.at(highest, columns, orders + times[rows])
+        needed = highest[matched] - solved
         if np.array_equal(needed, times):
             counts = {names[equation]: int(n) for equation, n in zip(chosen, times, strict=True)}
             return StructuralIndex(int(times.max() + (highest == 0).any()), counts)

@@ -137,3 +137,14 @@ def test_coprimeness_sees_directions_and_not_only_determinants():
     assert not algebra.are_right_coprime(D, [[s, 1]])
     assert not algebra.is_minimal_basis([[s, s**2]])
     assert not algebra.is_minimal_basis([[1, s], [0, 1]])
+
+
+@given(seed=seeds)
+def test_hermite_form_of_a_staircase_of_blocks_is_that_of_any_mixture(seed):
+    """Steps of any height and width, so that blocks overflow, lack rank and leave gaps."""
+    draw = random.Random(seed)
+    starts = [draw.randrange(6) for _ in range(draw.randint(2, 6))]
+    entries = [0, 1, s, s + 1, s**2 - 1, 2 * s + 3]
+    M = PolyMatrix([[draw.choice(entries) * (j >= k) for j in range(5)] for k in starts], s)
+    nonzero_rows(M, found := algebra.hermite_form(M))
+    assert found.form == algebra.hermite_form(unimodular(draw, len(starts)) @ M).form

@@ -8,6 +8,7 @@ Silverman's structure algorithm, applied to the inputs.
 from typing import NamedTuple
 
 from polydiag._support.progress import progress
+from polydiag.algebra._limits import Work
 from polydiag.algebra.krylov._fields import (
     Exact,
     beside,
@@ -55,8 +56,13 @@ def without_descriptor(E: Exact, system: Constrained) -> Driven:
 def eliminate(system: Driven) -> Constrained:
     """The equations that remain once no unknown signal appears in them."""
     A, G, B, C, H, D = system
+    work = Work("Eliminating the unknown signals")
     with progress("Eliminating unknown signals") as advance:
         while G.ncols() and C.nrows():
+            work.spend(
+                A.nrows() ** 2 * (500 + 2 * A.nrows()),
+                min((system.A.nrows() - A.nrows()) ** 2, A.nrows()) / G.ncols() / 4,
+            )
             if not is_zero(H):  # these constraints only tell the values of unknown signals
                 T1, T2, S1, S2 = split(H)
                 gain = G * S1

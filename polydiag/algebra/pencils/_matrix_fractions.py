@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
+from polydiag.algebra._limits import require_krylov
 from polydiag.algebra.pencils._weierstrass import subsystems
 from polydiag.algebra.polynomials import (
     Constant,
@@ -112,6 +113,7 @@ def _fraction(
 def _controllable_part(
     A: Constant, B: Constant, C: Constant, field: Field
 ) -> tuple[Constant, Constant, Constant]:
+    require_krylov(len(A))
     blocks, reached = [B.T], -1
     while True:
         basis, pivots = field.echelon(np.vstack(blocks))

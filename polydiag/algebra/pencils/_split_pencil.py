@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
+from polydiag.algebra._limits import MOST_ROUNDED_STATES, require_shape
 
 _EPSILON = 2.0**-52
 _CLEAR_GAP = 100.0
@@ -96,6 +97,8 @@ def require_square(of_E: tuple[int, ...], of_A: tuple[int, ...]) -> None:
 
 
 def _floats(given: Any, name: str) -> Floats:
+    if len(getattr(given, "shape", ())) == 2:
+        require_shape(given.shape, name, MOST_ROUNDED_STATES**2)
     if hasattr(given, "toarray"):
         given = given.toarray()
     elif hasattr(given, "nrows"):

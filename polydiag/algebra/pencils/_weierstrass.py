@@ -14,11 +14,11 @@ import sympy
 
 from polydiag._support.errors import PolydiagError, warn
 from polydiag._support.text import Printable
+from polydiag.algebra._limits import MOST_WORK, Work
 from polydiag.algebra.pencils._split_pencil import NOT_REGULAR, require_square
 from polydiag.algebra.polynomials import RATIONALS, Constant, Field, PolyMatrix, read_constants
 
 _TYPED_DIGITS = 12
-_MOST_WORK = 4e10
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,8 +112,9 @@ def _decompose(
 
 def _limit(F: Constant, G: Constant, basis: Constant, field: Field) -> tuple[Constant, int]:
     """The limit of S -> {x : F x is in G S}, and the number of steps that changed S."""
-    steps = 0
+    steps, work = 0, Work("The exact decomposition")
     while True:
+        work.spend(2000 * F.size, min(steps**2, len(F)))
         normals = field.kernel(field.product(G, basis).T).T
         following = field.kernel(field.product(normals, F))
         if following.shape == basis.shape:
@@ -127,7 +128,7 @@ def _require_feasible(E: Constant, A: Constant, field: Field) -> None:
         return
     whole, _ = flint.fmpq_mat(np.hstack([E, A]).tolist()).numer_denom()
     bits = sum(x.bit_length() for x in whole.entries())
-    if bits * len(E) ** 2 > _MOST_WORK:
+    if bits * len(E) ** 2 > MOST_WORK:
         raise PolydiagError(
             f"An exact decomposition of this pencil of {len(E)} states would take too long. "
             "Use split_pencil, which works in floating point."

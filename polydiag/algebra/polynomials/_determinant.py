@@ -1,7 +1,8 @@
 """Determinant and rank of lists of rows of polynomials.
 
 Over the rationals the determinant is interpolated from FLINT's determinants at whole points, so
-no intermediate is larger than the answer. With parameters it is Bareiss's elimination.
+no intermediate is larger than the answer. With parameters, or degrees above the size, it is
+Bareiss's elimination (1968).
 """
 
 from collections.abc import Sequence
@@ -11,9 +12,10 @@ from typing import Any
 import flint
 
 from polydiag._support.progress import progress
+from polydiag.algebra._limits import Work
 from polydiag.algebra.polynomials._fields import RATIONALS, Field, Row
 from polydiag.algebra.polynomials._reduction import reduce_rows
-from polydiag.algebra.polynomials._rows import degree_of, transposed
+from polydiag.algebra.polynomials._rows import RowWork, degree_of, mean_size, transposed
 
 _ARBITRARY_POINT = 7919
 
@@ -30,18 +32,28 @@ def value_at(
 
 def rank_of(rows: list[Row], columns: int, field: Field) -> int:
     full = min(len(rows), columns)
-    if field is RATIONALS and value_at(rows, columns).rank() == full:
-        return full  # one point can prove full rank, but never a deficiency
+    if field is RATIONALS:
+        whole = value_at(rows, columns).numer_denom()[0]
+        if flint.nmod_mat(whole, 2**61 - 1).rank() == full:
+            return full  # one point and one prime can prove full rank, but never a deficiency
     return len(reduce_rows(rows, columns, field)[0])
 
 
 def determinant_of(rows: list[Row], field: Field) -> Any:
-    return _interpolated(rows) if field is RATIONALS else _bareiss(rows, field)
-
-
-def _interpolated(rows: list[Row]) -> flint.fmpq_poly:
     size = len(rows)
     bound = min(sum(map(degree_of, side)) for side in (rows, transposed(rows, size)))
+    return (
+        _interpolated(rows, bound)
+        if field is RATIONALS and bound <= size**2
+        else _bareiss(rows, field)
+    )
+
+
+def _interpolated(rows: list[Row], bound: int) -> flint.fmpq_poly:
+    size = len(rows)
+    words = 1 + size * (mean_size(rows, RATIONALS)[1] - 1) + bound * bound.bit_length() / 64
+    at_a_point = size**2 * (700 + 12 * words + 15 * size) + bound * words * 30
+    Work("The determinant").spend((bound + 1) * at_a_point)
     result, vanishing = flint.fmpq_poly(), flint.fmpq_poly([1])
     with progress("Determinant", bound + 1) as advance:
         for point in range(-(bound // 2), bound - bound // 2 + 1):
@@ -53,12 +65,13 @@ def _interpolated(rows: list[Row]) -> flint.fmpq_poly:
 
 
 def _bareiss(rows: list[Row], field: Field) -> Any:
-    previous, sign = field.poly([field.one]), 1
+    previous, sign, work = field.poly([field.one]), 1, RowWork("The determinant", field)
     while rows:
         first = next((i for i, row in enumerate(rows) if row[0]), None)
         if first is None:
             return field.poly([])
         (head, *top), sign = rows[first], sign * (-1) ** first
+        work.spend(30 * (len(rows) - 1) * work.weight(rows[first]), len(rows) / 3)
         rows = [
             [(head * a - row[0] * b) // previous for a, b in zip(row[1:], top, strict=True)]
             for row in rows[:first] + rows[first + 1 :]

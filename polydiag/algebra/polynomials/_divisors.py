@@ -8,7 +8,7 @@ from polydiag._support.text import Printable
 from polydiag.algebra.polynomials._forms import popov_form
 from polydiag.algebra.polynomials._polymatrix import PolyMatrix, alike, as_polymatrix
 from polydiag.algebra.polynomials._reduction import pivot_of, reduce_rows, remainder
-from polydiag.algebra.polynomials._rows import degree_of, leading_matrix
+from polydiag.algebra.polynomials._rows import RowWork, degree_of, leading_matrix
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,7 +58,8 @@ def _quotient(M: PolyMatrix, divisor: PolyMatrix) -> PolyMatrix:
     tracked = PolyMatrix.hstack(divisor, -PolyMatrix.identity(rank))._rows()
     owners = {pivot_of(row[:width], "last"): row for row in tracked}
     padded = PolyMatrix.hstack(M, PolyMatrix.zeros(M.shape[0], rank))._rows()
-    return M._with([remainder(row, owners)[width:] for row in padded], rank)
+    work = RowWork("The common divisor", M._field)
+    return M._with([remainder(row, owners, work)[width:] for row in padded], rank)
 
 
 def are_right_coprime(*matrices: Any) -> bool:

@@ -14,13 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from polydiag._support.errors import PolydiagError
 from polydiag._support.progress import progress
+from polydiag.algebra._limits import require_krylov, require_shape
 from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field, Row, others, to_flint
 from polydiag.algebra.polynomials._reduction import reduce_rows
 from polydiag.algebra.polynomials._rows import degree_of, divided, leading_matrix, transposed
-
-_MOST_WORK = 3e10  # in the units of `_require_feasible`; a few minutes
 
 
 @dataclass(frozen=True)
@@ -40,17 +38,20 @@ def echelon_null_rows(rows: list[Row], columns: int, field: Field) -> list[Row]:
     reduced, _ = reduce_rows(transposed(rows, columns), len(rows), field)
     if len(reduced) == len(rows):
         return []
+    require_krylov(sum(map(degree_of, reduced)))
+    require_shape((len(rows) - len(reduced), len(rows)), "The null basis")
     division = _divide(reduced, len(rows), field)
     if field is RATIONALS:
-        _require_feasible(division)
+        whole, scale = to_flint(division.A).numer_denom()
+        require_krylov(len(division.A), max(x.bit_length() for x in (scale, *whole.entries())))
     X = np.array(_first_dependencies(division.R, division.A, field))
     scales = [_denominator(X[:, i]) if field is RATIONALS else field.one for i in range(X.shape[1])]
     X = X * np.array(scales, dtype=object)[:, None]  # whole numbers spare a long gcd per product
     basis = np.full((len(division.dividend), len(rows), len(X)), field.zero, dtype=object)
     remainder = field.zeros(*division.R.shape)
-    step = np.block([[division.A, division.B], [division.R, division.Q]])
+    step = field.times(np.block([[division.A, division.B], [division.R, division.Q]]))
     for power in reversed(range(len(X))):  # Horner's rule for the quotient Y of X N by D
-        both = field.product(np.hstack([remainder, X[power]]), step)
+        both = step(np.hstack([remainder, X[power]]))
         remainder, quotient = np.hsplit(both, [len(division.A)])
         basis[:, division.dividend, power] = X[power]
         basis[:, division.divisor, power] = -quotient
@@ -81,31 +82,17 @@ def _divide(columns: list[Row], height: int, field: Field) -> _Division:
     return _Division(divisor, dividend, Q, R, shift - field.product(B, lower[divisor]), B)
 
 
-def _require_feasible(division: _Division) -> None:
-    """Refuse early where the answer, estimated by Hadamard's bound, is too long to compute."""
-    chains, order = division.R.shape
-    whole, scale = to_flint(division.A).numer_denom()
-    bits = max([scale.bit_length(), *(x.bit_length() for x in whole.entries())])
-    coefficient = bits * order * order / (2 * chains)
-    if coefficient * chains * order * order > _MOST_WORK:
-        raise PolydiagError(
-            f"An exact null basis of order up to {order}, with coefficients of about "
-            f"{0.3 * coefficient:,.0f} digits, would take too long. Round the data to fewer "
-            "digits, reduce the model, or work in floating point."
-        )
-
-
 def _first_dependencies(R: Constant, A: Constant, field: Field) -> list[Constant]:
     """X0, X1, ...: row i of X(s) is the first dependency of chain i on the rows before it."""
     chains, order = R.shape
     X = [field.zeros(chains, chains)]
     alive, block, power = list(range(chains)), R, 0
     labels: list[tuple[int, int]] = []
-    found = field.zeros(0, order)
+    found, shifted = field.zeros(0, order), field.times(A)
     with progress("Null basis", chains) as advance:
         while alive:
             for _ in range((order - len(labels)) // len(alive) + 1):  # enough to end a chain
-                block = field.product(block, A) if power else block
+                block = shifted(block) if power else block
                 found = np.vstack([found, block])
                 labels += [(power, chain) for chain in alive]
                 power += 1

@@ -5,7 +5,7 @@ numpy arrays of objects, which keep their shape when empty and can be sliced and
 """
 
 import random
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 
 from polydiag._support.errors import PolydiagError
+from polydiag.algebra._limits import MOST_ENTRIES, require_shape
 from polydiag.algebra.polynomials._parametric import ParametricPoly, Ratio, assume_nonzero
 
 Constant = np.ndarray
@@ -37,6 +38,10 @@ class Field:
     def expression(self, scalar: Any) -> sympy.Expr:
         raise NotImplementedError
 
+    def size(self, polynomial: Any) -> tuple[int, float]:
+        """The number of coefficients, and the length of one in words of 64 bits or their like."""
+        raise NotImplementedError
+
     def product(self, left: Constant, right: Constant) -> Constant:
         raise NotImplementedError
 
@@ -44,7 +49,12 @@ class Field:
         """The nonzero rows of the reduced echelon form, and their pivot columns."""
         raise NotImplementedError
 
+    def times(self, right: Constant) -> Callable[[Constant], Constant]:
+        """`product`, for many left factors."""
+        return lambda left: self.product(left, right)
+
     def zeros(self, rows: int, columns: int) -> Constant:
+        require_shape((rows, columns), "A matrix in this computation", 4 * MOST_ENTRIES)
         return np.full((rows, columns), self.zero, dtype=object)
 
     def identity(self, size: int) -> Constant:
@@ -85,8 +95,16 @@ class Rationals(Field):
     def expression(self, scalar: flint.fmpq) -> sympy.Expr:
         return sympy.Rational.from_coprime_ints(int(scalar.p), int(scalar.q))
 
+    def size(self, polynomial: flint.fmpq_poly) -> tuple[int, float]:
+        bits = max(polynomial.numer().height_bits(), polynomial.denom().bit_length())
+        return len(polynomial), 1 + bits / 64
+
     def product(self, left: Constant, right: Constant) -> Constant:
-        return from_flint(to_flint(left) * to_flint(right))
+        return self.times(right)(left)
+
+    def times(self, right: Constant) -> Callable[[Constant], Constant]:
+        factor = to_flint(right)
+        return lambda left: from_flint(to_flint(left) * factor)
 
     def echelon(self, matrix: Constant) -> tuple[Constant, list[int]]:
         reduced, rank = to_flint(matrix).rref()
@@ -131,6 +149,10 @@ class Parameters(Field):
     def expression(self, scalar: Ratio) -> sympy.Expr:
         top, bottom = map(self.polynomial_expression, (scalar.numerator, scalar.denominator))
         return top / bottom
+
+    def size(self, polynomial: ParametricPoly) -> tuple[int, float]:
+        terms = max((scalar.size() for scalar in polynomial.terms), default=0)
+        return len(polynomial.terms), 30 + 3 * terms  # the words that would take as long
 
     def require_nonzero(self, polynomial: Any) -> None:
         """Refuse a polynomial that an identity among the generators makes zero."""

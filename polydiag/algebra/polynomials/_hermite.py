@@ -12,13 +12,14 @@ from itertools import compress
 from polydiag._support.progress import progress
 from polydiag.algebra.polynomials._fields import Field, Row
 from polydiag.algebra.polynomials._reduction import reduce_rows
-from polydiag.algebra.polynomials._rows import divided, minus_multiple
+from polydiag.algebra.polynomials._rows import RowWork, cost_of, divided
 
 
 def hermite_rows(rows: list[Row], columns: int, field: Field) -> tuple[list[Row], list[Row]]:
     """Rows in Hermite form, and the rows that became zero."""
     waiting = [(_start(row), row) for row in rows]
     done: dict[int, Row] = {}
+    work = RowWork("The Hermite form", field)
     with progress("Hermite form", min(len(rows), columns)) as advance:
         while any(start < columns for start, _ in waiting):
             waiting.sort(key=lambda pair: pair[0])
@@ -27,14 +28,17 @@ def hermite_rows(rows: list[Row], columns: int, field: Field) -> tuple[list[Row]
             independent, cleared = reduce_rows(block, end, field) if count > 1 else (block, [])
             waiting += [(_start(row), row) for row in cleared]
             owners: dict[int, Row] = {}
+            size = len(independent)
             for row in independent:
                 while (j := _start(row)) in owners:
-                    owners[j], row = _eliminate(owners[j], row, j)
+                    # Each later row meets every owner, at a cost that grows with their number.
+                    ahead = (size - len(owners) - 1) * size**2 / len(owners)
+                    owners[j], row = _eliminate(owners[j], row, j, work, ahead)
                 owners[j] = divided(row, row[j].leading_coefficient(), field)
-                _reduce_above(owners)
+                _reduce_above(owners, work)
                 advance()
             done |= owners
-    _reduce_above(done)
+    _reduce_above(done, work)
     return [done[j] for j in sorted(done)], [row for _, row in waiting]
 
 
@@ -50,11 +54,17 @@ def _first_block(starts: list[int], columns: int) -> tuple[int, int]:
     return len(starts), columns
 
 
-def _eliminate(owner: Row, row: Row, j: int) -> tuple[Row, Row]:
+def _eliminate(owner: Row, row: Row, j: int, work: RowWork, ahead: float) -> tuple[Row, Row]:
     """Two rows of the same module, with the monic gcd and zero in column `j`."""
-    row = minus_multiple(row, row[j] // owner[j], owner)
+    row = work.lowered(row, owner, j)
     if not row[j]:
+        work.settle(row, ahead)
         return owner, row
+    # The multipliers are as long as the resultant, which FLINT finds one prime at a time.
+    (m, of_owner), (n, of_row) = work.field.size(owner[j]), work.field.size(row[j])
+    words = ((m - 1) * (of_row - 1) + (n - 1) * (of_owner - 1)) + (m + n) / 16
+    each = cost_of(m + n, of_owner + of_row) * 4 * sum(map(bool, row))
+    work.spend(3 * (m + n) * words * (words + m) + each, ahead)
     divisor, a, b = owner[j].xgcd(row[j])
     c, d = row[j] // divisor, owner[j] // divisor
     first, second = list(owner), list(row)
@@ -63,12 +73,13 @@ def _eliminate(owner: Row, row: Row, j: int) -> tuple[Row, Row]:
     return first, second
 
 
-def _reduce_above(owners: dict[int, Row]) -> None:
+def _reduce_above(owners: dict[int, Row], work: RowWork) -> None:
     """From the top, with rows as they stand: those are sparser than they will be once reduced."""
     pivots = [(j, owners[j][j].degree()) for j in sorted(owners)]
     for place, (i, _) in enumerate(pivots, 1):
         row = owners[i]
         for j, degree in pivots[place:]:
             if row[j].degree() >= degree:
-                row = minus_multiple(row, row[j] // owners[j][j], owners[j])
+                row = work.lowered(row, owners[j], j)
         owners[i] = row
+        work.settle(row, (len(pivots) - place) / 3)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from polydiag._support.errors import PolydiagError, require_known
+from polydiag.algebra._limits import MOST_ENTRIES, require_shape, require_words
 from polydiag.algebra.polynomials import _display, _rows
 from polydiag.algebra.polynomials._determinant import determinant_of, rank_of
 from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field, Row, field_of, to_flint
@@ -86,6 +87,7 @@ class PolyMatrix:
     @classmethod
     def zeros(cls, rows: int, columns: int, variable: Variable = "s") -> "PolyMatrix":
         """The zero matrix. Either size may be 0."""
+        require_shape((rows, columns), "The matrix")
         zeros = [[RATIONALS.poly([])] * columns] * rows
         return from_rows(zeros, columns, RATIONALS, choose_variable(variable))
 
@@ -115,6 +117,7 @@ class PolyMatrix:
     def _constants(self) -> list[Constant]:
         flat = [entry for row in self._entries for entry in row]
         powers = range(max(self.degree, 0) + 1)
+        require_shape((len(powers), len(flat)), "The table of coefficients", 4 * MOST_ENTRIES)
         return [self._field.constant((x[k] for x in flat), *self.shape) for k in powers]
 
     def _expression(self, polynomial: Any) -> sympy.Expr:
@@ -201,6 +204,8 @@ class PolyMatrix:
         value = read_entries([[point]], "The point")[0, 0]
         if isinstance(value, sympy.Expr):
             return self.to_sympy().xreplace({self._variable: value})
+        length = sum(x.degree() + 1 for row in self._entries for x in row)
+        require_words(length * value.height_bits() / 64, "The value")
         values = (x(self._field.number(value)) for row in self._entries for x in row)
         return sympy.Matrix(*self.shape, [self._field.expression(x) for x in values])
 
@@ -251,7 +256,9 @@ class PolyMatrix:
         if isinstance(scalar, PolyMatrix | sympy.MatrixBase | np.ndarray | list):
             raise PolydiagError("* multiplies by a number or a polynomial. Use @ for matrices.")
         matrix, factor = alike(self, [[scalar]])
-        return matrix._with([x * factor._entries[0][0] for x in row] for row in matrix._entries)
+        column = [[x] for row in matrix._entries for x in row]
+        products = iter(_rows.multiply(column, factor._entries, 1, matrix._field))
+        return matrix._with([next(products)[0] for _ in row] for row in matrix._entries)
 
     __radd__, __rmul__ = __add__, __mul__
 

@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 
 from polydiag._support.errors import PolydiagError, listed
+from polydiag.algebra._limits import require_shape, require_words
 from polydiag.algebra.polynomials._fields import (
     RATIONALS,
     Constant,
@@ -27,10 +28,13 @@ _POLYNOMIALS = (flint.fmpq_poly, flint.fmpz_poly)
 
 def read_entries(given: Any, name: str) -> np.ndarray:
     """A two-dimensional array of `fmpq`, `fmpq_poly` and sympy expressions."""
+    if len(getattr(given, "shape", ())) == 2:
+        require_shape(given.shape, name)
     if hasattr(given, "toarray"):
         given = given.toarray()
     if isinstance(given, flint.fmpq_mat | flint.fmpz_mat):
-        shape, flat = (given.nrows(), given.ncols()), given.entries()
+        require_shape(shape := (given.nrows(), given.ncols()), name)
+        flat = given.entries()
     elif isinstance(given, sympy.MatrixBase):
         shape, flat = given.shape, list(given)
     elif hasattr(given, "__array__") and np.ndim(given) == 2:
@@ -43,7 +47,25 @@ def read_entries(given: Any, name: str) -> np.ndarray:
             entries[place] = _entry(entry)
         except PolydiagError as error:
             raise PolydiagError(f"{_place(name, place)}: {error}") from None
+    sizes = map(_expanded_size, _expressions([entries]))
+    require_words(
+        sum((degree + 1) * (1 + bits // 64) for degree, bits in sizes), f"{name}, expanded,"
+    )
     return entries
+
+
+def _expanded_size(node: sympy.Expr) -> tuple[int, int]:
+    """Bounds on the degree and on the bits of a coefficient, without expanding anything."""
+    if node.is_Rational:
+        return 0, max(abs(node.p), node.q).bit_length()
+    if node.is_Add or node.is_Mul:
+        degrees, bits = zip(*map(_expanded_size, node.args), strict=True)
+        return (sum(degrees), sum(bits)) if node.is_Mul else (max(degrees), max(bits) + 1)
+    base, exponent = _as_power(node)
+    if abs(exponent) > MAX_EXPONENT:
+        raise PolydiagError(f"The exponent {exponent} is above {MAX_EXPONENT:,}. Use a lower one.")
+    degree, length = (1, 0) if exponent == 1 else _expanded_size(base)
+    return degree * abs(exponent), length * abs(exponent)
 
 
 def _place(name: str, place: tuple[int, ...]) -> str:
@@ -62,7 +84,8 @@ def _nested(given: Any, name: str) -> tuple[tuple[int, int], list[Any]]:
                 f"{name}: row {number} has {len(row)} entries, but row 1 has {len(given[0])}. "
                 "Make them alike."
             )
-    return (len(given), len(given[0]) if len(given) else 0), [x for row in given for x in row]
+    require_shape(shape := (len(given), len(given[0]) if len(given) else 0), name)
+    return shape, [x for row in given for x in row]
 
 
 def _entry(given: Any) -> Any:
@@ -139,8 +162,6 @@ def _evaluate(node: sympy.Expr, values: Mapping[sympy.Expr, Any], field: Field) 
         parts = [_evaluate(part, values, field) for part in node.args]
         return sum(parts, field.zero) if node.is_Add else math.prod(parts, start=field.one)
     base, exponent = _as_power(node)
-    if abs(exponent) > MAX_EXPONENT:
-        raise PolydiagError(f"The exponent {exponent} is above {MAX_EXPONENT:,}. Use a lower one.")
     return values[node] if exponent == 1 else _evaluate(base, values, field) ** exponent
 
 

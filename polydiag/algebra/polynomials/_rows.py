@@ -7,8 +7,11 @@ from typing import Any
 
 import flint
 
+from polydiag.algebra._limits import Work, require_shape, require_words
 from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field, Row
 from polydiag.algebra.polynomials._parametric import Ratio
+
+_SHORT_QUOTIENT = 8
 
 
 def degree_of(row: Sequence[Any]) -> int:
@@ -17,6 +20,7 @@ def degree_of(row: Sequence[Any]) -> int:
 
 
 def identity_rows(size: int, field: Field) -> list[Row]:
+    require_shape((size, size), "A transform or identity matrix")
     one, zero = field.poly([field.one]), field.poly([])
     return [[*[zero] * i, one, *[zero] * (size - i - 1)] for i in range(size)]
 
@@ -30,6 +34,36 @@ def minus_multiple(row: Row, factor: Any, other: Row) -> Row:
     for j in compress(count(), other) if factor else ():
         row[j] = row[j] + other[j] * factor if row[j] else other[j] * factor
     return row
+
+
+def cost_of(length: float, words: float) -> float:
+    """The work of making a polynomial of this size by a product and a sum, in lowest terms."""
+    return 1200 + 50 * length * words**1.5
+
+
+class RowWork(Work):
+    """Row operations, counted as they are made and weighed by the row that they leave."""
+
+    def __init__(self, what: str, field: Field) -> None:
+        super().__init__(what)
+        self.field, self.operations = field, 0
+
+    def lowered(self, row: Row, owner: Row, j: int) -> Row:
+        """`row` less the multiple of `owner` that leaves the least degree in column `j`."""
+        if (steps := row[j].degree() - owner[j].degree()) > _SHORT_QUOTIENT:
+            growth = steps * (self.field.size(owner[j])[1] - 63 / 64)
+            require_words(steps * growth, "A quotient of polynomials")
+            self.spend(cost_of(steps, growth) * sum(map(bool, owner)))
+        self.operations += 1
+        return minus_multiple(row, row[j] // owner[j], owner)
+
+    def settle(self, row: Row, ahead: float) -> None:
+        if self.operations:
+            self.spend(self.operations * self.weight(row), ahead)
+            self.operations = 0
+
+    def weight(self, row: Row) -> float:
+        return sum(cost_of(*self.field.size(entry)) for entry in filter(None, row))
 
 
 def divided(row: Row, scalar: Any, field: Field) -> Row:
@@ -70,6 +104,7 @@ def multiply(
     left: Sequence[Sequence[Any]], right: Sequence[Sequence[Any]], columns: int, field: Field
 ) -> list[Row]:
     """The product of two matrices, visiting only their nonzero entries."""
+    _require_affordable(left, right, columns, field)
     zero, product = field.poly([]), []
     sparse = [[(j, b) for j, b in enumerate(row) if b] for row in right]
     whole = field is RATIONALS  # in integers each entry costs one gcd, and not one a term
@@ -89,3 +124,20 @@ def multiply(
         for j, total in sums.items():
             product[-1][j] = flint.fmpq_poly(total, scale * bottoms[j]) if whole else total
     return product
+
+
+def mean_size(rows: Iterable[Sequence[Any]], field: Field) -> tuple[float, float]:
+    """`Field.size`, over the nonzero entries."""
+    sizes = [field.size(entry) for row in rows for entry in filter(None, row)] or [(0, 0)]
+    return sum(size[0] for size in sizes) / len(sizes), sum(size[1] for size in sizes) / len(sizes)
+
+
+def _require_affordable(
+    left: Sequence[Sequence[Any]], right: Sequence[Sequence[Any]], columns: int, field: Field
+) -> None:
+    require_shape((len(left), columns), "The product")
+    counts = [sum(map(bool, row)) for row in right]
+    pairs = sum(sum(compress(counts, row)) for row in left)
+    length, words = map(sum, zip(mean_size(left, field), mean_size(right, field), strict=True))
+    require_words(min(pairs, len(left) * columns) * length * words / 2, "The product")
+    Work("The product").spend(pairs * cost_of(length, words) / 4)  # no gcd, unlike a row operation

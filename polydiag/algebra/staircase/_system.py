@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from polydiag._support.arrays import Floats
+from polydiag.algebra._limits import MOST_ROUNDED_STATES, require_shape
 from polydiag.algebra.staircase import _reduction
 from polydiag.algebra.staircase._descriptor import without_descriptor
 from polydiag.algebra.staircase._leakage import Solutions
@@ -17,6 +18,7 @@ from polydiag.algebra.staircase._perturbed_copies import NONZERO, Judge, Verdict
 from polydiag.algebra.staircase._scaling import Copies, balanced_copies
 from polydiag.algebra.staircase._steady_state import verdicts_at_rest
 
+_MOST_RESPONSES = 200_000  # each is kept for 40 copies and frequencies
 _TINY_DIRECT_TERM = 1e-8  # dropping it errs by as much as dividing by it does
 
 
@@ -38,6 +40,9 @@ class RoundedSystem:
         suspected: float,
     ) -> None:
         self.known, self._outputs = known, len(matrices[2])
+        require_shape(matrices[0].shape, "A", MOST_ROUNDED_STATES**2)
+        table = self._outputs, self._outputs + matrices[3].shape[1]
+        require_shape(table, "In floating point, the table of outputs and signals", _MOST_RESPONSES)
         self.system = balanced_copies(E, *matrices, shift=float(discrete), rounding=rounding)
         self._response = response(self.system, suspected / self.system.rounding)
         count = self.system.B.shape[2]

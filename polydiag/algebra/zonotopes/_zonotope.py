@@ -11,10 +11,12 @@ import numpy as np
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError
 from polydiag._support.text import Printable
+from polydiag.algebra._limits import MOST_ROUNDED_STATES, require_shape
 from polydiag.algebra.zonotopes._gauge import gauge
 
 MAX_STRIPS = 100_000
 _FLAT = 1e-12  # relative to the zonotope's own extent along each axis
+_MOST_ENTRIES = 50_000_000
 _BATCH_ENTRIES = 2**18
 
 
@@ -65,9 +67,10 @@ class Zonotope(Printable):
         rank = len(span)
         edges = _distinct_rows((span @ (self.generators / scale[:, None])).T)
         count = comb(len(edges), rank - 1) if rank else 0
-        if count > MAX_STRIPS:
+        most = min(MAX_STRIPS, _MOST_ENTRIES // max(rank, 1) ** 2)
+        if count > most:
             raise PolydiagError(
-                f"This zonotope has up to {count:,} strips, and the limit is {MAX_STRIPS:,}. "
+                f"This zonotope has up to {count:,} strips, and the limit is {most:,}. "
                 "distance() and contains() work without them."
             )
         normals = np.eye(rank)
@@ -130,6 +133,7 @@ class Zonotope(Printable):
     @cached_property
     def _frame(self) -> tuple[Floats, Floats, Floats]:
         """Units for the axes, then orthonormal rows along the zonotope and across it."""
+        require_shape(2 * self.centre.shape, "The zonotope's frame", MOST_ROUNDED_STATES**2)
         scale = np.abs(self.generators).sum(axis=1)
         moving, identity = scale > 0, np.eye(len(scale))
         scale[~moving] = 1.0

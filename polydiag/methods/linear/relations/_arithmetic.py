@@ -9,6 +9,7 @@ import numpy as np
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag.models import LinearModel
 
+_MOST_SIGNALS = 1200
 _MOST_STATES_MODULO_A_PRIME = 1000
 _MOST_EXACT_WORK = 1e10  # in the units of `_exact_work`; a few minutes
 _MOST_AUTOMATIC_WORK = 1e9
@@ -30,6 +31,12 @@ def choose_arithmetic(
     Verdicts alone, without `coefficients`, are affordable exactly for far larger models.
     """
     require_known([arithmetic], ("auto", "exact", "float"), "arithmetic")
+    signals = sum(map(len, (model.inputs, model.outputs, model.disturbances, model.faults)))
+    if signals > _MOST_SIGNALS:
+        raise PolydiagError(
+            f"{model.name!r} has {signals:,} inputs, outputs, disturbances and faults, and the "
+            f"limit is {_MOST_SIGNALS:,}. Split the plant into parts, or keep fewer faults."
+        )
     if model.symbols:
         if arithmetic == "float":
             raise PolydiagError(

@@ -20,6 +20,7 @@ from polydiag.methods.linear.relations._signals import number_signals, unknown_c
 from polydiag.models import LinearModel
 
 MAX_SIGNATURES = 50_000
+_MOST_FLAGS = 5_000_000  # signatures times faults
 _DOUBTS = {
     "close": "A rank decision was close: {} is barely distinguishable from rounding, so the "
     "verdicts that depend on it are uncertain. Give the data exactly to settle it.",
@@ -181,29 +182,33 @@ class Verdicts:
         grown one fault at a time, so the work follows their number and not 2^n.
         """
         found: set[frozenset[str]] = set()
-        columns = self._after(self.signals.disturbances)
+        seen, columns = self.seen(), self._after(self.signals.disturbances)
+        most = min(MAX_SIGNATURES, _MOST_FLAGS // max(len(seen), 1))
         with progress("Finding signatures") as advance:
-            for _ in self._grow(columns, self.seen(), 0, found):
+            for depth in self._grow(columns, seen, 0, found):
                 advance()
-                if len(found) > MAX_SIGNATURES:
+                if max(len(found), 2**depth) > most:  # each subset of a chain is a flat
                     raise PolydiagError(
-                        f"{self.model.name!r} has more than {MAX_SIGNATURES:,} signatures. Keep "
+                        f"{self.model.name!r} has more than {most:,} signatures. Keep "
                         "fewer faults, or ask analyze for the isolability, which needs no list."
                     )
         return sorted(found, key=lambda row: [fault in row for fault in self.model.faults])
 
     def _grow(
-        self, columns: Remaining, among: frozenset[str], first: int, found: set[frozenset[str]]
-    ) -> Iterator[None]:
-        seen = self._live(columns, among)
+        self, columns: Remaining, seen: frozenset[str], first: int, found: set[frozenset[str]]
+    ) -> Iterator[int]:
+        """Yields, for each flat, how many independent faults span it."""
         if not seen or seen in found:
             return
         found.add(seen)
-        yield
+        yield 0
+        untried = set(seen)
         for place in range(first, len(self.model.faults) if columns.rows > 1 else 0):
-            if (fault := self.model.faults[place]) in seen:
+            if (fault := self.model.faults[place]) in untried:
                 rest = columns.without(self._column[fault])
-                yield from self._grow(rest, seen - {fault}, place + 1, found)
+                left = self._live(rest, seen - {fault})
+                untried &= left  # faults that vanish together lead to the same flat
+                yield from (1 + depth for depth in self._grow(rest, left, place + 1, found))
 
     def forced(self) -> frozenset[str]:
         """Faults that the equations rule out whatever the other signals are."""

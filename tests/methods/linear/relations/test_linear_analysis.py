@@ -123,3 +123,18 @@ def test_fault_in_one_of_two_equal_equations_is_warned_of():
     model = LinearModel(E=[[1], [1]], A=[[-1], [-1]], Bf=[[1], [0]], C=[[1]])
     with pytest.warns(PolydiagWarning, match="contradict"):
         analyze(model)
+
+
+@pytest.mark.parametrize(
+    ("work", "sensors", "gain", "message"),
+    [
+        (analyze, 700, 1, "1,401 inputs, outputs"),
+        (parity_basis, 700, 1, "1,401 inputs, outputs"),
+        (analyze, 400, np.pi, "In floating point"),
+        (achievable_signatures, 60, 1, "more than 50,000 signatures"),
+    ],
+)
+def test_too_many_sensors_are_refused_at_once(work, sensors, gain, message):
+    model = LinearModel(A=[[-1]], Bu=[[1]], C=np.full((sensors, 1), gain), faults="sensors")
+    with pytest.raises(PolydiagError, match=message):
+        work(model)
