@@ -46,7 +46,7 @@ def float_plant(model: LinearModel) -> RoundedSystem:
     B = np.hstack([_driving_columns(model), Bv])
     D = np.hstack([model.Dd, model.Df, model.Du, np.zeros((len(model.C), Bv.shape[1]))])
     given = model.continuous or model
-    trusted = not given.rounding or given._given.get("precision") is not None
+    trusted = not given.rounding or given.precision is not None
     plant = RoundedSystem(
         model.E if model.is_descriptor else None,
         (model.A, B, model.C, D),

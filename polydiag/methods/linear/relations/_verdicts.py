@@ -15,6 +15,7 @@ from polydiag._support.progress import progress
 from polydiag.algebra.krylov import ExactSystem
 from polydiag.algebra.staircase import RoundedSystem
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, generic
+from polydiag.methods.linear.relations._delayed import stand_in
 from polydiag.methods.linear.relations._plants import exact_plant, float_plant
 from polydiag.methods.linear.relations._signals import number_signals, unknown_columns
 from polydiag.models import LinearModel
@@ -101,6 +102,7 @@ class Verdicts:
         self._answers: dict[tuple[Any, ...], Any] = {}
         self._doubted: dict[tuple[str, str], set[int]] = {}
         self._close_steps: list[str] = []
+        self.at_rest: Verdicts | None = None  # of the same plant without its dead time
 
     def _noted(self, column: int, verdict: tuple[bool, str], effect: str = "the effect of") -> bool:
         live, doubt = verdict
@@ -138,6 +140,8 @@ class Verdicts:
 
     def lasting(self, decouple: Iterable[str] = ()) -> frozenset[str]:
         """Those of `seen` whose constant value leaves a lasting residual."""
+        if self.at_rest is not None:
+            return self.seen(decouple) & self.at_rest.lasting(decouple)
         unknown = unknown_columns(self.model, decouple)
         if (key := ("lasting", *unknown)) not in self._answers:
             candidates = self.seen_despite(unknown)
@@ -232,6 +236,13 @@ def verdicts_of(model: LinearModel, arithmetic: str = "auto") -> Verdicts:
     """Verdicts that are generic in any symbols, and hold for the source of a sampled model too."""
     source = None if model.continuous is None else verdicts_of(model.continuous, arithmetic)
     model = generic(model)
+    if model.has_delays:
+        verdicts = verdicts_of(stand_in(model), arithmetic)
+        verdicts.at_rest = verdicts_of(stand_in(model, at_rest=True), arithmetic)
+        verdicts.reason = (
+            "Degrees leave out the dead time. Lasting effects are judged without it, too."
+        )
+        return verdicts
     chosen, reason = choose_arithmetic(model, arithmetic, coefficients=False)
     plant = exact_plant(model) if chosen == "exact" else float_plant(model)
     return Verdicts(model, plant, reason, source)
