@@ -145,6 +145,6 @@ def test_hermite_form_of_a_staircase_of_blocks_is_that_of_any_mixture(seed):
     draw = random.Random(seed)
     starts = [draw.randrange(6) for _ in range(draw.randint(2, 6))]
     entries = [0, 1, s, s + 1, s**2 - 1, 2 * s + 3]
-    M = PolyMatrix([[draw.choice(entries) * (j >= k) for j in range(5)] for k in starts], s)
+    M = PolyMatrix([[draw.choice(entries) * int(j >= k) for j in range(5)] for k in starts], s)
     nonzero_rows(M, found := algebra.hermite_form(M))
     assert found.form == algebra.hermite_form(unimodular(draw, len(starts)) @ M).form
