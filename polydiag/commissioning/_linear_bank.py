@@ -89,19 +89,21 @@ def plant_details(loop: Loop) -> dict[str, Any]:
 def _completed(decision: Decision, loop: Loop, request: DesignRequest) -> Decision:
     impulses = loop.over_time()
     gains = np.abs(impulses.signals).sum(axis=0)
+    steps = impulses.faults.cumsum(axis=0)
+    sizes = (np.abs(steps).max(axis=0) * [*loop.model.fault_sizes.values()]).T
     if request.normal is None:
         decision, covariance = _from_noise(
-            decision, loop.model, impulses, gains, request.false_alarm
+            decision, loop.model, impulses, gains, request.false_alarm, sizes
         )
     else:
-        decision, covariance = _from_log(decision, loop, gains, request)
+        decision, covariance = _from_log(decision, loop, gains, request, sizes)
     learnt = {}
     for fault, logs in request.faulty.items():
         z = _normalized(decision, residual_runs(loop.generators, loop.signals, logs, request.dt))
         if not len(z):
             raise PolydiagError(f"The log for {fault!r} ends within start-up. Give a longer one.")
         learnt[loop.model.faults.index(fault)] = z.mean(axis=0)
-    steps = impulses.faults.cumsum(axis=0) / decision.scale[:, None]
+    steps = steps / decision.scale[:, None]
     effects = [
         (fault, StepResponse(steps[:, :, fault], reaches, learnt.get(fault)))
         for fault, reaches in enumerate(decision.signature.T)
@@ -117,20 +119,25 @@ def _normalized(decision: Decision, runs: Sequence[Run]) -> Floats:
 
 
 def _from_log(
-    decision: Decision, loop: Loop, gains: Floats, request: DesignRequest
+    decision: Decision, loop: Loop, gains: Floats, request: DesignRequest, effects: Floats
 ) -> tuple[Decision, Floats]:
     logs = [checked_values(log, loop.signals, request.dt) for log in each_log(request.normal)]
     runs = [Bank(loop.generators, loop.signals).advance(values) for values in logs]
     sizes = np.fmax.reduce(np.abs(np.vstack(logs)), axis=0, initial=0)
     decision = cross_validated(
-        decision, runs, request.false_alarm, least_scale=_ROUNDING * gains @ sizes
+        decision, runs, request.false_alarm, least_scale=_ROUNDING * gains @ sizes, effects=effects
     )
     z = _normalized(decision, runs)
     return decision, z.T @ z / len(z)
 
 
 def _from_noise(
-    decision: Decision, model: LinearModel, impulses: Responses, gains: Floats, rate: float
+    decision: Decision,
+    model: LinearModel,
+    impulses: Responses,
+    gains: Floats,
+    rate: float,
+    effects: Floats,
 ) -> tuple[Decision, Floats]:
     noise, outputs = model.noise, len(model.outputs)
     bounded = noise.R is None and noise.bound is not None and bool(noise.bound.any())
@@ -158,5 +165,5 @@ def _from_noise(
                 f"The model's noise does not reach {decision.tests[silent.argmax()].name!r}, "
                 "so its threshold is at rounding level. Give every output some noise in R."
             )
-        decision = from_noise(decision, paths, rate, uniform=outputs * bounded)
+        decision = from_noise(decision, paths, rate, outputs * bounded, effects)
     return decision, covariance / np.outer(decision.scale, decision.scale)

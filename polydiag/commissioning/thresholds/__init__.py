@@ -1,5 +1,6 @@
 """Thresholds that give the false-alarm rate asked for, from logs or from a model's noise."""
 
+from polydiag.commissioning.thresholds._events import NOISE_BASIS
 from polydiag.commissioning.thresholds._from_log import (
     CROSS_VALIDATION,
     calibrated,
@@ -7,7 +8,7 @@ from polydiag.commissioning.thresholds._from_log import (
     cross_validated,
     recalibrated,
 )
-from polydiag.commissioning.thresholds._from_noise import NOISE_BASIS, from_noise
+from polydiag.commissioning.thresholds._from_noise import from_noise
 from polydiag.commissioning.thresholds._levels import Run, upper_quantile
-from polydiag.commissioning.thresholds._rate import Rate, checked_rate, is_per_time
+from polydiag.commissioning.thresholds._rate import Rate, checked_rate, is_per_time, sample_time
 from polydiag.commissioning.thresholds._slow_noise import SlowNoise, uncertainty, wandering

@@ -9,10 +9,10 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
 from polydiag.commissioning.thresholds._levels import Run, from_statistics, require_enough
-from polydiag.commissioning.thresholds._rate import checked_rate
+from polydiag.commissioning.thresholds._rate import checked_rate, is_per_time, sample_time
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Cusum, Decision, read_rule
-from polydiag.diagnosis.generators import residual_runs
+from polydiag.diagnosis.generators import each_log, residual_runs
 
 CROSS_VALIDATION = "blocked cross-validation on a fault-free log"
 _FOLDS = 5
@@ -24,19 +24,27 @@ def calibrated(
 ) -> Decision:
     """Thresholds from fault-free residuals of samples that nothing was fitted to."""
     runs = [(decision.statistics(*run), decision.tests_ready(run[1])) for run in held_out]
-    return from_statistics(decision, runs, false_alarm, basis)
+    return from_statistics(decision, runs, false_alarm, basis, _usable(held_out))
 
 
-def recalibrated(diagnoser: Diagnoser, normal: Any, false_alarm: float, rule: Any) -> Diagnoser:
+def _usable(runs: Sequence[Run]) -> Floats:
+    return np.vstack([residuals[ready.all(axis=1)] for residuals, ready in runs])
+
+
+def recalibrated(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: Any) -> Diagnoser:
     """What `Diagnoser.calibrate` returns."""
     if any(test.one_sided for test in diagnoser.decision.tests):
         raise PolydiagError(
             "This diagnoser's alarms rest on the model's bounds, not on thresholds from data. "
             "To change them, change the bounds and design again."
         )
+    dt = diagnoser.dt
+    if dt is None and is_per_time(false_alarm):
+        dt = sample_time(each_log(normal)[0], diagnoser.signals)
+    rate = checked_rate(false_alarm, dt, rule)
     runs = residual_runs(diagnoser.generators, diagnoser.signals, normal, diagnoser.dt)
     decision = replace(diagnoser.decision, rule=read_rule(rule))
-    return replace(diagnoser, decision=calibrated(decision, runs, checked_rate(false_alarm)))
+    return replace(diagnoser, decision=calibrated(decision, runs, rate))
 
 
 def cross_validated(
@@ -45,13 +53,14 @@ def cross_validated(
     false_alarm: float,
     least_scale: Floats | float = 0.0,
     basis: str = "a fault-free log",
+    effects: Floats | None = None,
 ) -> Decision:
     """Center, scale and thresholds from fault-free residuals.
 
     Each of five blocks of consecutive samples is normalized by the others, so the thresholds allow
     for a mean and a spread that wander. `least_scale` is the size of mere rounding errors.
     """
-    usable = np.vstack([residuals[ready.all(axis=1)] for residuals, ready in runs])
+    usable = _usable(runs)
     require_enough(len(usable))
 
     def normalizing(rows: Floats) -> Decision:
@@ -70,7 +79,7 @@ def cross_validated(
             statistics[own] = others.statistics(residuals[own], ready[own])
         judged.append((statistics, decision.tests_ready(ready)))
         passed += int(ready.all(axis=1).sum())
-    result = from_statistics(normalizing(usable), judged, false_alarm, basis)
+    result = from_statistics(normalizing(usable), judged, false_alarm, basis, usable, effects)
     noiseless = usable.std(axis=0) <= least_scale
     quiet = [noiseless[test.span].all() for test in decision.tests]
     if not any(quiet):

@@ -3,28 +3,38 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 from scipy.special import chdtri, ndtr, ndtri
 
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
+from polydiag.commissioning.thresholds._events import NOISE_BASIS, for_events
 from polydiag.commissioning.thresholds._levels import from_statistics
+from polydiag.commissioning.thresholds._rate import Rate
+from polydiag.commissioning.thresholds._stand_ins import affordable, filtered_noise
 from polydiag.diagnosis.decision import Decision
 
-NOISE_BASIS = "the model's noise"
-_DRAWS, _BLOCK = 20_000, 4096
+_DRAWS = 20_000
 
 
-def from_noise(decision: Decision, paths: Floats, false_alarm: float, uniform: int = 0) -> Decision:
-    """`paths` holds the residuals' impulse responses, by time, residual and source of noise.
+def from_noise(
+    decision: Decision,
+    paths: Floats,
+    false_alarm: float,
+    uniform: int = 0,
+    effects: Floats | None = None,
+) -> Decision:
+    """For a test on each residual, or one on all, which must then be whitened.
 
-    The sources are white with unit variance: the last `uniform` are uniform, the others Gaussian.
-    There is a test for each residual, or one for all, which must then be whitened.
+    `paths` and `uniform` are as for `filtered_noise`, and `effects` as for `for_events`.
     """
+    if isinstance(false_alarm, Rate) and false_alarm.per_time:
+        samples = affordable(len(decision.tests), len(decision.scale))
+        stand_in = filtered_noise(decision, paths, samples, uniform)
+        return for_events(decision, stand_in, false_alarm, NOISE_BASIS, effects)
     if decision.rule is not None or uniform:
         # Alarms under a rule come in bursts, so it takes many of them to measure a rate.
         samples = int(np.clip(4000 / false_alarm, 200_000, 3_000_000))
-        statistics = simulated(decision, paths, samples, uniform)
+        statistics = np.abs(filtered_noise(decision, paths, samples, uniform))
         run = statistics, np.ones(statistics.shape, dtype=bool)
         return from_statistics(decision, [run], false_alarm, NOISE_BASIS)
     covariance = np.einsum("tic,tjc->ij", paths, paths) / np.outer(decision.scale, decision.scale)
@@ -34,19 +44,6 @@ def from_noise(decision: Decision, paths: Floats, false_alarm: float, uniform: i
     else:
         thresholds = np.sqrt([chdtri(max(round(np.trace(covariance)), 1), false_alarm)])
     return replace(decision, thresholds=thresholds, false_alarm=false_alarm, basis=NOISE_BASIS)
-
-
-def simulated(decision: Decision, paths: Floats, samples: int, uniform: int = 0) -> Floats:
-    """The tests' statistics in a long fault-free run, made in blocks by circular convolution."""
-    length, rng = fft.next_fast_len(max(_BLOCK, 2 * len(paths))), np.random.default_rng(0)
-    spectra, sources = fft.rfft(paths, length, axis=0), paths.shape[2]
-    ready, blocks = np.ones((length, paths.shape[1]), dtype=bool), []
-    for _ in range(-(-samples // length)):
-        draws = rng.standard_normal((length, sources))
-        draws[:, sources - uniform :] = rng.uniform(-(3**0.5), 3**0.5, (length, uniform))
-        mixed = np.einsum("fic,fc->fi", spectra, fft.rfft(draws, axis=0))
-        blocks.append(decision.statistics(decision.center + fft.irfft(mixed, length, 0), ready))
-    return np.vstack(blocks)
 
 
 def largest_of_gaussians(correlation: Floats, rate: float) -> float:

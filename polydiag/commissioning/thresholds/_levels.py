@@ -13,6 +13,9 @@ import numpy as np
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, warn
+from polydiag.commissioning.thresholds._events import for_events
+from polydiag.commissioning.thresholds._rate import Rate
+from polydiag.commissioning.thresholds._stand_ins import like_norms, like_residuals
 from polydiag.diagnosis.decision import Cusum, Decision, ceilings, indicators, initial_memory
 
 Run = tuple[Floats, Flags]  # values and their readiness, from one unbroken log
@@ -29,13 +32,25 @@ def require_enough(samples: int) -> None:
 
 
 def from_statistics(
-    decision: Decision, runs: Sequence[Run], false_alarm: float, basis: str
+    decision: Decision,
+    runs: Sequence[Run],
+    false_alarm: float,
+    basis: str,
+    residuals: Floats | None = None,
+    effects: Floats | None = None,
 ) -> Decision:
-    """Thresholds from held-out statistics and their readiness, a column per test."""
+    """Thresholds from held-out statistics and their readiness, a column per test.
+
+    A rate of events is better kept given the `residuals`, and the faults' `effects` on them.
+    """
     rule, tests = decision.rule, len(decision.tests)
     usable = np.concatenate([ready.all(axis=1) for _, ready in runs])
     count = int(usable.sum())
     require_enough(count)
+    if isinstance(false_alarm, Rate) and false_alarm.per_time:
+        seen = np.vstack([run[0] for run in runs])[usable]
+        stand_in = like_norms(seen) if residuals is None else like_residuals(decision, residuals)
+        return for_events(decision, stand_in, false_alarm, basis, effects, seen)
     if count * false_alarm < _FEWEST_EXCEEDANCES:
         warn(
             f"The fault-free log is too short for a false-alarm rate of {false_alarm:g}: it has "
@@ -59,7 +74,12 @@ def from_statistics(
             upper_quantile((followed / typical).max(axis=1), false_alarm) or 1.0
         )
     return replace(
-        decision, thresholds=thresholds, drift=drift, false_alarm=false_alarm, basis=basis
+        decision,
+        thresholds=thresholds,
+        drift=drift,
+        false_alarm=false_alarm,
+        event_rate="",
+        basis=basis,
     )
 
 

@@ -1,10 +1,14 @@
 """The false-alarm rate that the user asks for: a share of the samples, or events in a time."""
 
 import re
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from polydiag._support.errors import PolydiagError, suggest
+from polydiag.diagnosis.signals import GAP, as_table, seconds, time_column
 
 SECONDS = {"minute": 60, "hour": 3600, "day": 86_400, "week": 604_800, "year": 31_557_600}
 _SHORT = {"min": "minute", "h": "hour", "hr": "hour", "d": "day", "wk": "week", "yr": "year"}
@@ -73,3 +77,19 @@ def _per_time(text: str, dt: float | None) -> Rate:
         )
     rate.per_time, rate.dt = words, dt
     return rate
+
+
+def sample_time(log: Any, signals: Sequence[str]) -> float | None:
+    """A log's mean step, leaving out its gaps; None if it has no time."""
+    times = time_column(as_table(log, signals), signals)
+    steps = np.zeros(0) if times is None else np.diff(seconds(times))
+    steps = steps[steps > 0]
+    return float(f"{steps[steps <= GAP * np.median(steps)].mean():.7g}") if len(steps) else None
+
+
+def duration(length: float) -> str:
+    """Such as "3.5 hours"."""
+    unit = max(
+        (u for u in SECONDS if 2 * SECONDS[u] <= length), key=SECONDS.__getitem__, default="second"
+    )
+    return f"{float(f'{length / SECONDS.get(unit, 1):.2g}'):g} {unit}s"

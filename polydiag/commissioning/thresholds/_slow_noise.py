@@ -41,18 +41,25 @@ class SlowNoise:
     ridge: Floats
 
     def applied(
-        self, decision: Decision, logs: Sequence[Floats], false_alarm: float, basis: str
+        self,
+        decision: Decision,
+        logs: Sequence[Floats],
+        false_alarm: float,
+        basis: str,
+        effects: Floats,
     ) -> Decision:
         rows = joined(logs)
         (residuals, ready), least = self._run(rows), self._rounding(rows)
         complete = ready.all(axis=1)
         if complete.any():
             residuals[complete] = tamed(residuals[complete], _OUTLIER)
-        decision = cross_validated(decision, [(residuals, ready)], false_alarm, least, basis)
+        decision = cross_validated(
+            decision, [(residuals, ready)], false_alarm, least, basis, effects
+        )
         usable = residuals[complete]
         seen = Gaussian.of(usable)
         variances = seen.covariance.diagonal()
-        if (np.sqrt(variances) <= least).any():
+        if (np.sqrt(variances) <= least).any() or decision.event_rate:
             return decision
         center, lasting = self._in_the_long_run(rows, usable, seen)
         scale = np.sqrt(lasting + self.ridge + uncertainty(usable, self.memories).diagonal())

@@ -77,9 +77,8 @@ def design_parity_space(
     spread = 1.0
     if request.normal is None:
         if stacker.has_noise:
-            decision = from_noise(
-                decision, space.noise.transpose(1, 0, 2)[::-1], request.false_alarm
-            )
+            paths, effects = space.noise.transpose(1, 0, 2)[::-1], space.constant * sizes[:, None]
+            decision = from_noise(decision, paths, request.false_alarm, effects=effects)
     elif stacker.has_noise:
         decision, spread = _from_log(decision, space, generator, request)
     else:

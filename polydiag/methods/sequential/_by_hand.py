@@ -7,7 +7,7 @@ import numpy as np
 
 from polydiag._support.errors import PolydiagError, warn
 from polydiag.commissioning import DesignRequest, log_step
-from polydiag.commissioning.thresholds import checked_rate
+from polydiag.commissioning.thresholds import checked_rate, is_per_time
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
 from polydiag.diagnosis.generators import each_log
@@ -20,7 +20,7 @@ def diagnoser_from(
     candidates: Candidate | Iterable[Candidate],
     *,
     dt: float | None = None,
-    false_alarm: float = 0.01,
+    false_alarm: float | str = 0.01,
     normal: Any = None,
     rule: Any = None,
     integration: str | None = None,
@@ -40,9 +40,10 @@ def diagnoser_from(
         raise PolydiagError("These candidates come from different calls of `candidates`. Use one.")
     model = chosen[0]._source.model
     step = checked_step(model, dt)
-    if step is None and normal is not None and model.is_dynamic:
+    if step is None and normal is not None and (model.is_dynamic or is_per_time(false_alarm)):
         step = log_step(each_log(normal)[0], model)
-    request = DesignRequest(step, checked_rate(false_alarm), normal, {}, read_rule(rule))
+    rate = checked_rate(false_alarm, step, rule)
+    request = DesignRequest(step, rate, normal, {}, read_rule(rule))
     tuning = Tuning(integration, memory, derivative_filter, feedback)
     study = Study(chosen, (), request, tuning, every=True)
     if study.dropped:

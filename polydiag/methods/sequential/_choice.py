@@ -38,6 +38,16 @@ class Moments:
     def singles(self) -> dict[int, Floats]:
         return {fault: single_divergences(p, self.normal) for fault, p in self.faulty.items()}
 
+    def effects(self, weights: Floats) -> Floats:
+        """A row per fault: the root mean square of what it adds to each weighted sum."""
+        squares = [np.diag(weights @ self._added(fault) @ weights.T) for fault in self.faulty]
+        return np.sqrt(np.clip(squares, 0, None))
+
+    def _added(self, fault: int) -> Floats:
+        faulty = self.faulty.get(fault, self.normal)
+        shift = faulty.mean - self.normal.mean
+        return faulty.covariance - self.normal.covariance + np.outer(shift, shift)
+
     def ranking(self, weights: Floats, decision: Decision, recorded: Iterable[int]) -> Ranking:
         """For the sums that `weights` makes. A `recorded` fault may also look as in its log."""
         W, normal, faults = (
@@ -47,10 +57,7 @@ class Moments:
         )
         floor, effects = _NOISE_FLOOR * np.eye(len(W)), list[tuple[int, Effect]]()
         for fault in range(faults):
-            faulty = self.faulty.get(fault, normal)
-            shift = faulty.mean - normal.mean
-            added = faulty.covariance - normal.covariance + np.outer(shift, shift)
-            effects.append((fault, FaultPattern(W @ added @ W.T)))
+            effects.append((fault, FaultPattern(W @ self._added(fault) @ W.T)))
         for fault in recorded:
             mean = W @ self.faulty[fault].mean - decision.center / decision.scale
             effects.append(

@@ -5,12 +5,13 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError
+from polydiag.commissioning.thresholds import is_per_time
 from polydiag.methods.sequential._divergence import whitening
 from polydiag.methods.sequential.generators import Equations
 from polydiag.models import EquationModel
 from polydiag.simulation import simulate
 
-_FOR_CHOOSING = 5000
+_FOR_CHOOSING, _FOR_EVENTS = 5000, 300_000
 _ALARMS_SEEN, _FOR_THRESHOLDS = 400, (20_000, 1_000_000)
 _ASSUMED_NOISE = 0.01  # of each output's own size
 
@@ -45,7 +46,8 @@ def signals_for_choosing(source: Equations, dt: float) -> Floats:
 
 
 def signals_for_thresholds(model: EquationModel, dt: float, false_alarm: float) -> Floats:
-    return _signals(model, int(np.clip(_ALARMS_SEEN / false_alarm, *_FOR_THRESHOLDS)), dt, seed=2)
+    wanted = _FOR_EVENTS if is_per_time(false_alarm) else _ALARMS_SEEN / false_alarm
+    return _signals(model, int(np.clip(wanted, *_FOR_THRESHOLDS)), dt, seed=2)
 
 
 def _signals(

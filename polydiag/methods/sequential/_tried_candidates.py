@@ -133,7 +133,7 @@ class Study:
         memories = ((weights != 0) * [trial.time_constant for trial in self.trials]).max(axis=1)
         extra = ridge(model) * weights**2 @ whole.normal.covariance.diagonal()
         decision = SlowNoise(generator, model.inputs, memories, extra).applied(
-            decision, logs, rate, basis
+            decision, logs, rate, basis, whole.effects(weights)
         )
         recorded = map(model.faults.index, self.request.faulty)
         return replace(decision, ranking=whole.ranking(weights, decision, recorded))
