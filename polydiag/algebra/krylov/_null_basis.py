@@ -6,6 +6,7 @@ A ruin this in floating point, but cost exact arithmetic little: the answer's co
 minors of the pencil, and FLINT's solver stops as soon as it has their digits.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import flint
@@ -15,9 +16,11 @@ from polydiag._support.progress import progress
 from polydiag.algebra.krylov._elimination import Constrained
 from polydiag.algebra.krylov._fields import (
     Exact,
+    beside,
     build,
     columns_of,
     echelon,
+    identity,
     independent_columns,
     is_zero,
     modular,
@@ -42,6 +45,21 @@ def observability_indices(A: Exact, C: Exact) -> list[int]:
         indices = [sum(pivot % width == row for pivot in pivots) for row in range(width)]
         if max(indices) < len(blocks):
             return indices
+
+
+def observability_ranks(steps: Iterable[Sequence[Exact]]) -> Iterator[tuple[int, int]]:
+    """After each step (A, G, C, H) of ``x+ = A x + G d``, ``y = C x + H d``, two ranks.
+
+    They are those of the outputs so far in the first state, and in that and every d. Modulo the
+    prime they cost little however long the numbers are.
+    """
+    for number, step in enumerate(steps):
+        A, G, C, H = map(modular, step)
+        if not number:
+            state, rows = identity(A, A.nrows()), build(A, 0, A.nrows())
+        rows = stacked(beside(rows, build(A, rows.nrows(), G.ncols())), beside(C * state, H))
+        state = beside(A * state, G)
+        yield columns_of(rows, range(A.nrows())).rank(), rows.rank()
 
 
 def null_rows(system: Constrained) -> list[list[Any]]:

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from polydiag.algebra.pencils._weierstrass import (
         Subsystems,
         Weierstrass,
-        decompose,
-        require_exact_pencil,
         subsystems,
         weierstrass,
     )

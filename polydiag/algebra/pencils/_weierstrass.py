@@ -139,6 +139,3 @@ def _looks_rounded(given: Any) -> bool:
     entries = given.toarray() if hasattr(given, "toarray") else np.array(given, dtype=object)
     floats = {float(x) for x in entries.flat if isinstance(x, float | sympy.Float)}
     return any(len(Decimal(str(x)).normalize().as_tuple().digits) > _TYPED_DIGITS for x in floats)
-
-
-decompose, require_exact_pencil = _decompose, _require_feasible

@@ -12,7 +12,7 @@ from polydiag.algebra.polynomials._divisors import (
     right_gcd,
 )
 from polydiag.algebra.polynomials._extension import extension, steered_popov
-from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field, from_flint
+from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field
 from polydiag.algebra.polynomials._forms import (
     NormalForm,
     hermite_form,

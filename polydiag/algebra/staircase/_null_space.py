@@ -60,7 +60,9 @@ class NullSpace:
 
     def leakage(self, of: Copies | Floats) -> float:
         """How far a system, or rows by power and signal, are from vanishing on the solutions."""
-        evaluate = partial(self._rows_at if isinstance(of, Copies) else evaluate_rows, of)
+        evaluate = (
+            partial(self._rows_at, of) if isinstance(of, Copies) else partial(evaluate_rows, of)
+        )
         shown = np.concatenate([np.ones(self.known), ~self.decoupled])
         return self._solutions.leakage(lambda point: evaluate(point) * shown)
 

@@ -68,9 +68,6 @@ class RoundedSystem:
             return self._outputs
         return len(self._independent([*unknown, *self.known, *others])[0])
 
-    def hides(self, unknown: Sequence[int], signal: int) -> bool:
-        return not self._independent(unknown)[1].verdict(signal).nonzero
-
     def columns(self) -> Columns:
         """The signals' effects on the constraints, once the states are eliminated."""
         return self._independent(())[1]

@@ -1,14 +1,17 @@
 """An uncertain model stacked over a window of samples: equation (3) of Ploix and Adrot."""
 
+import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
 from typing import NamedTuple
 
 import flint
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
-from polydiag.algebra import krylov as fields
+from polydiag.algebra.krylov import observability_ranks
 from polydiag.algebra.multivariate import (
     MultivariateMatrix,
     Work,
@@ -87,21 +90,12 @@ class System:
         return stacked(*blocks)
 
     def generic_ranks(self) -> Iterator[tuple[int, int]]:
-        """For horizons 1, 2, ...: the ranks of O_h and of `unknown_part` at a random point.
-
-        They are taken modulo a large prime, so they cost little however large the polynomials are.
-        """
-        model, (states, unknown) = self.model, self.step.G.shape
-        held = [fields.random_residue() for _ in model.constant]
-        like = fields.modular(flint.fmpq_mat(1, 1))
-        state, rows = fields.selection(like, states, range(states)), fields.build(like, 0, states)
-        while True:
-            point = held + [fields.random_residue() for _ in model.varying]
-            A, _, G, C, _, H = (fields.modular(matrix.exact_at(point)) for matrix in self.step)
-            earlier = fields.beside(rows, fields.build(like, rows.nrows(), unknown))
-            rows = fields.stacked(earlier, fields.beside(C * state, H))
-            state = fields.beside(A * state, G)
-            yield fields.columns_of(rows, range(states)).rank(), rows.rank()
+        """For horizons 1, 2, ...: the ranks of O_h and of `unknown_part` at a random point."""
+        draw = partial(secrets.randbits, 61)
+        held = [draw() for _ in self.model.constant]
+        points = (held + [draw() for _ in self.model.varying] for _ in repeat(None))
+        A, _, G, C, _, H = self.step
+        return observability_ranks([M.exact_at(point) for M in (A, G, C, H)] for point in points)
 
     def known_part(self, projection: MultivariateMatrix, work: Work) -> list[MultivariateMatrix]:
         """Omega times Gamma, a block per sample, having verified that Omega cancels the unknowns.

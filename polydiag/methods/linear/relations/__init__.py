@@ -4,7 +4,6 @@ from polydiag.methods.linear.relations._analysis import LinearAnalysis, analyze
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, require_linear
 from polydiag.methods.linear.relations._basis import ParityBasis
 from polydiag.methods.linear.relations._delayed import stand_in
-from polydiag.methods.linear.relations._former import best_reduction, checked_form
 from polydiag.methods.linear.relations._observable_form import (
     ObservableForm,
     every_mode_form,
@@ -12,7 +11,6 @@ from polydiag.methods.linear.relations._observable_form import (
 )
 from polydiag.methods.linear.relations._parity_basis import parity_basis
 from polydiag.methods.linear.relations._plants import float_plant
-from polydiag.methods.linear.relations._signals import unknown_columns
 from polydiag.methods.linear.relations._signatures import achievable_signatures
 from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of
 from polydiag.methods.linear.relations._writing import Writer

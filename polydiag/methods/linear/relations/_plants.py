@@ -47,7 +47,7 @@ def float_plant(model: LinearModel) -> RoundedSystem:
     D = np.hstack([model.Dd, model.Df, model.Du, np.zeros((len(model.C), Bv.shape[1]))])
     given = model.continuous or model
     trusted = not given.rounding or given.precision is not None
-    plant = RoundedSystem(
+    return RoundedSystem(
         model.E if model.is_descriptor else None,
         (model.A, B, model.C, D),
         number_signals(model, noise=True).known,
@@ -55,8 +55,6 @@ def float_plant(model: LinearModel) -> RoundedSystem:
         rounding=model.rounding,
         suspected=0.0 if trusted else _SUSPECTED_ERROR,
     )
-    vars(plant)["signals"] = number_signals(model, noise=True)
-    return plant
 
 
 def _driving_columns(model: LinearModel) -> Floats:

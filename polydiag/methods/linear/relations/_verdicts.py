@@ -130,8 +130,8 @@ class Verdicts:
         if key not in self._answers:
             more = set(unknown) > set(disturbances)  # what those hide stays hidden
             among = self.seen_despite(disturbances) if more else self.model.faults
-            among = [name for name in among if self._column[name] not in unknown]
-            self._answers[key] = self._live(self._after(unknown), among)
+            rest = [name for name in among if self._column[name] not in unknown]
+            self._answers[key] = self._live(self._after(unknown), rest)
         return frozenset(self._answers[key])
 
     def seen(self, decouple: Iterable[str] = ()) -> frozenset[str]:
