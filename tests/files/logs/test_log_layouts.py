@@ -77,6 +77,20 @@ def test_numbered_tags_are_named_by_the_user_and_labels_are_no_tags(read):
         assert read(pd.concat([LONG, LONG[:1].assign(value=9)]))["flow"][0] == 9
 
 
+def test_a_polled_signal_is_not_taken_for_one_with_gaps(read):
+    times = np.cumsum(np.random.default_rng(0).gamma(6, 1 / 6, (2, 200)), axis=1).ravel()
+    table = pd.DataFrame({"time": times, "tag": np.repeat(["a", "b"], 200), "value": 2 * times})
+    log = read(table, resample=1)[3:180].dropna()
+    assert len(log) > 170
+    np.testing.assert_allclose(log[["a", "b"]].T, [2 * log["time"]] * 2)
+
+
+def test_what_was_chosen_from_a_table_can_be_changed_in_place(read, tmp_path):
+    for log in (read(WIDE, channels="HEAD"), next(read_log_chunks(tmp_path / "log.csv"))):
+        log.loc[0, "head"] = 7
+    assert list(read(WIDE, channels="y", columns={"flow": "y"})) == ["time", "y"]
+
+
 def test_a_time_beside_each_signal(read):
     rows = [f"{k},{k}.5," + (f"{2 * k},{k}.25" if k < 5 else ",") for k in range(9)]
     with pytest.warns(PolydiagWarning, match="filled in"):

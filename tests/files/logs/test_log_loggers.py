@@ -85,6 +85,20 @@ def test_mdf_invalid_samples_and_lost_stretches_stay_missing(tmp_path):
     assert log["y"][0.4:0.69].isna().all() and log["y"][0.7:].notna().all()
 
 
+def test_mdf_words_for_some_codes_wide_text_and_what_cannot_be_read(tmp_path):
+    codes, unknown = np.arange(11, dtype=np.uint8), {"val_0": 3, "text_0": "not available"}
+    signals = [
+        signal("level", SLOW, codes, conversion=unknown),
+        signal("note", SLOW, ["é1".encode("utf-16-le")] * 11, encoding="utf-16-le"),
+        signal("frame", SLOW, np.ones((11, 8), np.uint8)),
+    ]
+    crank = [signal("lift", SLOW, SLOW, master_metadata=("angle", 2))]
+    with pytest.warns(PolydiagWarning, match="'frame' were left out|'lift'.*against time") as said:
+        log = read_log(mdf(tmp_path / "log", {"a": signals, "b": crank}))
+    np.testing.assert_array_equal(log["level"], np.where(codes == 3, np.nan, codes))
+    assert (len(said), list(log), log["note"][0]) == (2, ["time", "level", "note"], "é1")
+
+
 def test_many_slow_channels_do_not_multiply_a_fast_one(tmp_path, monkeypatch):
     times = np.arange(100_000) / 1e4
     groups = {f"g{k}": [signal(f"y{k}", 10 * SLOW + k / 977, SLOW)] for k in range(40)}
@@ -199,6 +213,20 @@ def test_matlab_73_reads_as_version_7_does(tmp_path):
     A = np.array([[-1.0, 2], [0, -3]])
     model = load_model(matlab_73(path, {"A": A, "B": np.ones((2, 1)), "C": np.eye(2)}))
     np.testing.assert_array_equal(np.array(model.A, dtype=float), A)
+
+
+def test_matlab_73_sparse_matrices_and_struct_arrays(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    path = matlab_73(tmp_path / "a.mat", {"B": np.ones((2, 1)), "C": np.eye(2)})
+    with h5py.File(path, "r+") as file:
+        file["A/data"], file["A/ir"], file["A/jc"] = [-1.0, 2, -3], [0, 0, 1], [0, 1, 3]
+        file["A"].attrs["MATLAB_sparse"] = 2
+    assert load_model(path).A.tolist() == [[-1, 2], [0, -3]]
+    signals = {"values": [SLOW, 2 * SLOW], "label": ["u", "y"]}
+    with h5py.File(matlab_73(path, {"scope": {"time": SLOW, "signals": signals}}), "r+") as file:
+        for field in signals:  # which is all that tells a struct array from a struct of cells
+            del file[f"scope/signals/{field}"].attrs["MATLAB_class"]
+    assert read_log(path).to_dict("list") == {"time": [*SLOW], "u": [*SLOW], "y": [*2 * SLOW]}
 
 
 def test_hdf5_follows_no_link_to_another_file_and_has_a_limit(tmp_path):

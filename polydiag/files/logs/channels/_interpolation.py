@@ -49,8 +49,10 @@ def filling(times: Floats, values: np.ndarray, options: LogOptions) -> Filling:
     step = float(np.median(steps)) if len(steps) else np.inf
     if len(steps) < 3 or np.mean(np.abs(steps - step) < step / 2) < 2 / 3:
         return Filling(False, options.max_gap or np.inf, options.max_gap or np.inf)
+    clocked = np.mean(np.abs(steps / step - np.round(steps / step)) < 0.25) > 0.9
+    usual = step if clocked else float(np.quantile(steps, 0.95))  # as when a bus is polled
     linear = options.interpolation == "linear" and _is_measurement(values)
-    return Filling(linear, (options.max_gap or GAP * step) * (1 + 1e-6), step)
+    return Filling(linear, (options.max_gap or GAP * usual) * (1 + 1e-6), step)
 
 
 def _is_measurement(values: np.ndarray) -> bool:

@@ -23,6 +23,7 @@ from polydiag.files.logs.tables import (
     typed_pieces,
 )
 
+Arrays = list[tuple[str, np.ndarray]]
 _VALUE_NAMES = ("data", "value", "values")
 
 
@@ -52,11 +53,10 @@ def _array_pieces(variables: Mapping[str, Any], options: LogOptions) -> Iterator
     if options.variable is not None:
         require_known([options.variable], variables, "variable")
         variables = {options.variable: variables[options.variable]}
-    timed = dict(_timed_structs(variables))
-    if len(timed) > 1:
-        yield from table_channels(
-            [(name, _table(name, timed[name], options)) for name in timed], options
-        )
+    structs = {name: arrays for name, arrays in _structs(variables) if arrays}
+    if sum(any(is_time_name(key) for key, _ in arrays) for arrays in structs.values()) > 1:
+        tables = [(name, _table(name, arrays, options)) for name, arrays in structs.items()]
+        yield from table_channels(tables, options)
         return
     arrays = list(_arrays(variables))
     if not arrays:
@@ -69,33 +69,26 @@ def _array_pieces(variables: Mapping[str, Any], options: LogOptions) -> Iterator
     yield from typed_pieces((frame.iloc[k : k + step] for k in range(0, len(frame), step)), options)
 
 
-def _timed_structs(variables: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The structs that have a time of their own, as those of several Simulink scopes do."""
-    own = {name: value for name, value in variables.items() if not isinstance(value, dict)}
-    if any(is_time_name(name) for name, _ in _arrays(own)):
-        yield "", own
+def _structs(variables: Mapping[str, Any]) -> Iterator[tuple[str, Arrays]]:
+    """Each struct's own arrays. Several may have a time, as those of Simulink's scopes do."""
+    yield "", list(_arrays({k: v for k, v in variables.items() if not isinstance(v, dict)}))
     for name, value in variables.items():
         if isinstance(value, dict) and "signals" in value:
-            if any(key == "time" for key, _ in _arrays({name: value})):
-                yield name, {name: value}
+            yield name, list(_arrays({name: value}))
         elif isinstance(value, dict):
-            for inner, fields in _timed_structs(value):
-                yield f"{name}.{inner}".rstrip("."), fields
+            yield from ((f"{name}.{inner}".rstrip("."), own) for inner, own in _structs(value))
 
 
-def _table(group: str, fields: Mapping[str, Any], options: LogOptions) -> Piece:
+def _table(group: str, arrays: Arrays, options: LogOptions) -> Piece:
     name = group.rpartition(".")[2]
-    arrays = [
-        (name if name and folded(key) in _VALUE_NAMES else key, array)
-        for key, array in _arrays(fields)
-    ]
+    arrays = [(name if name and folded(key) in _VALUE_NAMES else key, a) for key, a in arrays]
     (piece,) = typed_pieces([_frame(arrays, options)], replace(options, names=None))
     return piece
 
 
-def _frame(arrays: list[tuple[str, np.ndarray]], options: LogOptions) -> pd.DataFrame:
+def _frame(arrays: Arrays, options: LogOptions) -> pd.DataFrame:
     length = _length(arrays, options)
-    columns: list[tuple[str, np.ndarray]] = []
+    columns: Arrays = []
     unused = []
     for name, array in arrays:
         turn = array.shape[0] != length or (options.transpose and array.shape[1] == length)
@@ -129,7 +122,7 @@ def _arrays(variables: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
             yield "time" if name == "tout" else name, array.reshape(len(array), -1)
 
 
-def _length(arrays: list[tuple[str, np.ndarray]], options: LogOptions) -> int:
+def _length(arrays: Arrays, options: LogOptions) -> int:
     """That of the time, if there is one. Samples run down a lone matrix, unless transposed."""
     if len(arrays) == 1 and arrays[0][1].shape[1] > 1:
         rows, columns = arrays[0][1].shape
@@ -143,7 +136,7 @@ def _length(arrays: list[tuple[str, np.ndarray]], options: LogOptions) -> int:
     return max(max(array.shape) for array in times or [array for _, array in arrays])
 
 
-def _split(name: str, array: np.ndarray, *, alone: bool) -> list[tuple[str, np.ndarray]]:
+def _split(name: str, array: np.ndarray, *, alone: bool) -> Arrays:
     if array.shape[1] == 1:
         return [(name, array[:, 0])]
     return [

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
+import pandas as pd
 
 from polydiag._support.errors import PolydiagError
 from polydiag.files._binary import library, parsing
@@ -20,6 +21,7 @@ from polydiag.files.logs.channels import (
 from polydiag.files.logs.tables import LogOptions, Piece
 
 _TIME = 1  # the sync type of a master channel that is not an angle, a distance or an index
+_ENCODINGS = {6: "latin-1", 8: "utf-16-le", 9: "utf-16-be"}  # by MDF 4's data type
 _BUS_FRAMES = ("CAN_DataFrame", "CAN_RemoteFrame", "CAN_ErrorFrame", "LIN_Frame", "FLX_Frame")
 
 
@@ -52,9 +54,11 @@ def mdf_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
         for g, indices in asked.items():
             signals = mdf.select([(None, g, c) for c in indices.values()], copy_master=False)
             times = np.array(signals[0].timestamps, dtype=float)
-            for name, signal in zip(indices, signals, strict=True):
+            for (name, c), signal in zip(indices.items(), signals, strict=True):
                 if signal.samples.ndim == 1 and signal.samples.dtype.kind in "biufSUO":
-                    channels.append(Channel(name, times, _values(signal), signal.unit or ""))
+                    channels.append(
+                        Channel(name, times, _values(mdf, g, c, signal), signal.unit or "")
+                    )
                 else:
                     left_out["are not one real number or word a sample"].append(name)
     yield from channel_pieces(channels, options, left_out=left_out)
@@ -83,15 +87,24 @@ def _has_time(mdf: Any, group: int) -> bool:
     return master is not None and getattr(channels[master], "sync_type", _TIME) == _TIME
 
 
-def _values(signal: Any) -> np.ndarray:
+def _values(mdf: Any, group: int, index: int, signal: Any) -> np.ndarray:
     values = signal.samples
     if values.dtype.kind == "O":  # a scale with words for some codes, such as "not available"
         numbers = np.array([np.nan if isinstance(v, bytes | str) else v for v in values], float)
         values = values.astype("S") if np.isnan(numbers).all() else numbers
     if values.dtype.kind in "SU":
+        channel = mdf.groups[group].channels[index]
+        encoding = _ENCODINGS.get(channel.data_type, "utf-8") if mdf.version > "4" else "latin-1"
         distinct, codes = np.unique(values, return_inverse=True)
-        words = [_word(word, signal.encoding or "utf-8") or np.nan for word in distinct.tolist()]
+        words = [_word(word, encoding) or np.nan for word in distinct.tolist()]
         values = np.array(words, dtype=object)[codes]
+        if channel.conversion and 2 * np.count_nonzero(worded := pd.notna(values)) < len(values):
+            (plain,) = mdf.select([(None, group, index)], ignore_value2text_conversions=True)
+            values = (
+                np.where(worded, np.nan, plain.samples)
+                if plain.samples.dtype.kind in "iuf"
+                else values
+            )
     if signal.invalidation_bits is not None:
         values = np.where(np.asarray(signal.invalidation_bits), np.nan, values)
     return values

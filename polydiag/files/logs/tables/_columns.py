@@ -123,10 +123,11 @@ class Column:
             filled = [cell for cell in cells if cell.strip().lower() not in self._missing]
             self.first_cell = self.first_cell or "".join(filled[:1]).strip()
             self.kind = self.kind or column_kind(filled[:_SAMPLE], self._missing)
-            if self.kind == "text" and _DRESSED_NUMBER.fullmatch(self.first_cell):
+            dressed = [cell for cell in filled[:10] if _DRESSED_NUMBER.fullmatch(cell.strip())]
+            if self.kind == "text" and 2 * len(dressed) > len(filled[:10]):
                 self._doubt = (
                     f"the column {self.name!r} was read as text, since its values are like "
-                    f"{filled[0]!r}. If it is a signal, save it as plain numbers."
+                    f"{dressed[0]!r}. If it is a signal, save it as plain numbers."
                 )
             marked = (cell for cell in filled if "," in cell or "." in cell)
             marks = decimal_marks(islice(marked, _SAMPLE))
