@@ -101,6 +101,8 @@ def design(
         step = log_step(each_log(normal)[0], model)
     rate = checked_rate(false_alarm, step, rule)
     request = DesignRequest(step, rate, normal, faulty or {}, read_rule(rule))
+    if model.has_delays and method != "pca":
+        function = _imported("methods.dead_time:with_dead_time")(function)
     return function(model, request, **options)
 
 

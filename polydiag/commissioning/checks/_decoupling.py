@@ -8,7 +8,7 @@ import numpy as np
 from polydiag._support import fields
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.response import frequency_response
-from polydiag.diagnosis.generators import WindowFilter
+from polydiag.diagnosis.generators import DelayedFilter, WindowFilter
 
 
 def bank_response(
@@ -20,6 +20,8 @@ def bank_response(
         if isinstance(generator, WindowFilter):
             delays = points[:, None] ** np.arange(-generator.startup, 1)
             own = np.tensordot(delays, generator.weights, axes=(1, 1))
+        elif isinstance(generator, DelayedFilter):
+            own = generator.response(points)
         else:
             A, B, C, D = generator.state_space()
             own = frequency_response(A, B, C, D, points)

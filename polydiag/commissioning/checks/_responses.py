@@ -10,7 +10,16 @@ import numpy as np
 from polydiag._support.errors import PolydiagError
 from polydiag._support.response import descriptor_response, frequency_response
 from polydiag.commissioning.checks._decoupling import PlantResponse, bank_response
-from polydiag.models import ExplicitForm, LinearModel, explicit_form, sampled_form, stacked_inputs
+from polydiag.models import (
+    ExplicitForm,
+    LaggedForm,
+    LinearModel,
+    explicit_form,
+    lagged_form,
+    sampled_form,
+    source_count,
+    stacked_inputs,
+)
 
 _LONGEST_RESPONSE = 2**16
 _LEAD = 16  # samples before the impulse, since a descriptor plant may respond ahead of it
@@ -35,8 +44,10 @@ class Loop:
         self._poles = np.concatenate([getattr(generator, "poles", []) for generator in generators])
 
     @cached_property
-    def _form(self) -> ExplicitForm | None:
+    def _form(self) -> ExplicitForm | LaggedForm | None:
         """None for a pencil that is not regular, which has no transfer matrix."""
+        if self.model.has_delays and self.dt is not None:
+            return lagged_form(self.model, self.dt)
         try:
             return (
                 explicit_form(self.model) if self.dt is None else sampled_form(self.model, self.dt)
@@ -59,9 +70,11 @@ class Loop:
             return None
         return PlantResponse(points, *np.split(self._plant(self._form, points), self._edges, 2)[:2])
 
-    def _plant(self, form: ExplicitForm, points: np.ndarray) -> np.ndarray:
+    def _plant(self, form: ExplicitForm | LaggedForm, points: np.ndarray) -> np.ndarray:
         model = self.model
-        if self.dt is None and model.is_descriptor:
+        if isinstance(form, LaggedForm):
+            gains = form.response(points, source_count(model))
+        elif self.dt is None and model.is_descriptor:
             # At high frequencies, terms too faint to survive the split come to dominate.
             B, D = stacked_inputs(model)
             gains = descriptor_response(model.E, model.A, B, model.C, points) + D
@@ -69,7 +82,7 @@ class Loop:
             gains = frequency_response(form.A, form.B, form.C, form.D[0], points)
             for power, D in enumerate(form.D[1:], 1):
                 gains = gains + points[:, None, None] ** power * D
-        known = np.eye(len(self.model.inputs), form.B.shape[1])
+        known = np.eye(len(self.model.inputs), gains.shape[2])
         return np.concatenate([gains, np.broadcast_to(known, (len(points), *known.shape))], axis=1)
 
     def over_frequency(self, points: np.ndarray) -> Responses:
@@ -100,7 +113,10 @@ class Loop:
         radius = np.abs(self._poles).max(initial=0.1)
         order = max(max(g.startup, g.order) for g in self.generators)
         length = 2 * _LEAD + 2 * order + 16 / -math.log(radius) if self.dt else 1
-        count = min(2 ** math.ceil(math.log2(length + 2 * _LEAD)), _LONGEST_RESPONSE)
+        length = min(length + 2 * _LEAD, _LONGEST_RESPONSE)
+        if isinstance(self._form, LaggedForm):
+            length += order + self._form.longest_lag
+        count = 2 ** math.ceil(math.log2(length))
         angles = np.pi * (2 * np.arange(count // 2) + 1) / count
         delay = np.exp(-1j * angles * _LEAD)[:, None, None]
         shift = np.exp(1j * np.pi * np.arange(count) / count)[:, None, None]

@@ -12,6 +12,7 @@ _KINDS = {
     "linear_filter": ("_linear_filter", "LinearFilter"),
     "window_filter": ("_window_filter", "WindowFilter"),
     "computation_sequence": ("_computation_sequence", "ComputationSequence"),
+    "delayed_filter": ("_delayed_filter", "DelayedFilter"),
     "set_test": ("_set_test", "SetTest"),
 }
 
