@@ -11,7 +11,7 @@ import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.files._binary import parsing, require_unpacked_size
-from polydiag.files._hdf5 import is_hdf5, read_hdf5
+from polydiag.files._hdf5 import Choice, is_hdf5, read_hdf5
 
 _COMPRESSED = 15  # the type code of a compressed MAT element
 
@@ -36,7 +36,7 @@ def read_npz(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[st
         return arrays
 
 
-def read_mat(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[str, Any]:
+def read_mat(stream: IO[bytes], wanted: Choice = list) -> dict[str, Any]:
     """Variables by name, with a struct as a dictionary, and a cell or struct array as a list.
 
     Version 7.3 is HDF5, which can be read in part: arrays that are not `wanted` are passed over.

@@ -12,6 +12,7 @@ import numpy as np
 from polydiag._support.errors import PolydiagError
 from polydiag.files._binary import library, parsing, require_unpacked_size
 
+Choice = Callable[[list[str]], list[str]]
 _MARK = b"\x89HDF\r\n\x1a\n"
 _NODE_BYTES = 2**13  # charged for each, since references can name a few nodes endlessly often
 
@@ -20,7 +21,7 @@ def is_hdf5(head: bytes) -> bool:
     return head.startswith(_MARK) or head[512:].startswith(_MARK)
 
 
-def read_hdf5(stream: IO[bytes], wanted: Callable[[str], bool]) -> dict[str, Any]:
+def read_hdf5(stream: IO[bytes], wanted: Choice) -> dict[str, Any]:
     """As `read_mat` gives them. `wanted` chooses among the numeric arrays at the top."""
     h5py = library("h5py", "hdf5")
     with parsing("HDF5 or MATLAB 7.3"), h5py.File(stream, "r") as file:
@@ -31,7 +32,7 @@ class _Walk:
     def __init__(self, h5py: Any, file: Any) -> None:
         self._h5py, self._file, self._bytes = h5py, file, 0
 
-    def members(self, group: Any, wanted: Callable[[str], bool] = bool) -> dict[str, Any]:
+    def members(self, group: Any, wanted: Choice = list) -> dict[str, Any]:
         if "pandas_type" in group.attrs or "_NCProperties" in group.attrs:
             raise PolydiagError("pandas' stores and netCDF are not read. Save it as Parquet.")
         links = {name: group.get(name, getlink=True) for name in group if name[0] != "#"}
@@ -42,7 +43,7 @@ class _Walk:
             for name, node in nodes.items()
             if getattr(node, "dtype", np.dtype("O")).kind in "biuf"
         ]
-        passed_over = [name for name in plain if not wanted(name)]
+        passed_over = set(plain) - set(wanted(plain))
         return {name: self._value(node) for name, node in nodes.items() if name not in passed_over}
 
     def _value(self, node: Any) -> Any:

@@ -92,8 +92,16 @@ def read_log(
         ``attrs["units"]`` holds the units that the file gives.
     """
     given = {key: value for key, value in locals().items() if key != "path"}
+    return read_needed(path, (), **given)
+
+
+def read_needed(path: PathLike, needed: Sequence[str], **options: Any) -> pd.DataFrame:
+    """As `read_log`. Of channels with times of their own, only the `needed` are read.
+
+    Unlike `channels`, this leaves a plain table all its columns, for a diagnoser to match.
+    """
     with progress(f"Reading {Path(str(path)).name}", 1.0) as advance:
-        (log,) = _frames(path, log_options(given), advance, whole=True)
+        (log,) = _frames(path, log_options(options), advance, whole=True, needed=needed)
     return log
 
 
@@ -121,7 +129,7 @@ def log_chunks(
 ) -> Any:
     """A generator of chunks that tells `advance` each further share of the file that it read.
 
-    Of channels with times of their own, only the `needed` are read. A table keeps all its columns.
+    `needed` is as for `read_needed`.
     """
     return _frames(path, options, advance, whole=False, needed=needed)
 

@@ -12,7 +12,7 @@ import scipy.io
 from shared_data import shared_path
 
 from polydiag import PolydiagError, PolydiagWarning, load_model, read_log
-from polydiag.files.logs import log_chunks
+from polydiag.files.logs import log_chunks, read_needed
 from polydiag.files.logs.channels import _alignment
 from polydiag.files.logs.tables import LogOptions
 
@@ -145,6 +145,14 @@ def test_tdms_with_time_channels_or_no_time(tmp_path):
     path = tdms(path, ("A", "Time", 1000 * SLOW, {"unit_string": "ms"}), ("A", "y", SLOW))
     np.testing.assert_allclose(read_log(path).T, [SLOW, SLOW])
     assert list(read_log(tdms(path, ("A", "T", SLOW), ("B", "y", SLOW)), channels="y")) == ["y"]
+
+
+def test_tdms_waveforms_beside_a_time_channel_in_a_group_of_its_own(tmp_path):
+    wave = ("C", "u", FAST, {"wf_increment": 0.01})
+    path = tdms(tmp_path / "log.tdms", ("A", "Time", SLOW), ("B", "y", SLOW), wave)
+    np.testing.assert_allclose(filled(path)[["time", "y", "u"]].T, [FAST] * 3)
+    assert read_log(path, channels="B").to_dict("list") == {"time": [*SLOW], "y": [*SLOW]}
+    assert list(read_needed(path, ["u"])) == ["time", "u"]
 
 
 def ulog(path):

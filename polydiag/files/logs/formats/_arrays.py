@@ -1,7 +1,8 @@
 """Logs in MATLAB, HDF5 and NumPy files, which hold named arrays."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -34,18 +35,16 @@ def npz_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
 def matlab_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
     if is_modelica(stream):
         return modelica_pieces(stream, options)
-    return _array_pieces(read_mat(stream, _wanted(options)), options)
+    return _array_pieces(read_mat(stream, partial(_wanted, options)), options)
 
 
-def _wanted(options: LogOptions) -> Callable[[str], bool]:
-    """Whether an array may be the time, or give one of the channels asked for."""
-    if not options.channels or options.names or options.variable:
-        return bool
-    asked = [folded(name) for name in (*options.channels, *(options.columns or ()), options.time)]
-    asked += [name.rstrip("0123456789") for name in asked]
-    return lambda name: (
-        is_time_name(name) or name == "tout" or any(key.startswith(folded(name)) for key in asked)
-    )
+def _wanted(options: LogOptions, names: list[str]) -> list[str]:
+    """The time, and the arrays that may give a channel asked for, as `y` gives `y2`."""
+    times = [name for name in names if is_time_name(name) or name in ("tout", options.time)]
+    if not (options.channels and times) or options.names or options.variable:
+        return names  # with no time, the length and the names depend on all of them
+    asked = [folded(name) for name in (*options.channels, *(options.columns or ()))]
+    return times + [name for name in names if any(key.startswith(folded(name)) for key in asked)]
 
 
 def _array_pieces(variables: Mapping[str, Any], options: LogOptions) -> Iterator[Piece]:

@@ -28,7 +28,8 @@ from polydiag.files.logs.formats.text import is_lvm, lvm_pieces, text_pieces
 from polydiag.files.logs.formats.workbooks import xls_pieces, xlsx_pieces
 from polydiag.files.logs.tables import LogOptions, Piece, option
 
-_TABLE = ("names", "time_unit", "long")
+_TIME = ("time", "time_unit")
+_TABLE = (*_TIME, "names", "long")
 _CELLS = (*_TABLE, "header_line", "data_line", "transpose")
 _ARRAYS = (*_TABLE, "transpose", "variable")
 
@@ -85,7 +86,7 @@ _FORMATS = (
     Format("xls", _marked(b"\xd0\xcf\x11\xe0"), xls_pieces, (*_CELLS, "sheet")),
     Format("npz", _is_npz, npz_pieces, _ARRAYS),
     Format("MDF", _marked(b"MDF     ", b"UnFinMF "), mdf_pieces),
-    Format("TDMS", _marked(b"TDSm"), tdms_pieces, _TABLE),
+    Format("TDMS", _marked(b"TDSm"), tdms_pieces, _TIME),
     Format("ULog", _marked(b"ULog\x01\x12\x35"), ulog_pieces),
     Format("MATLAB", _is_matlab, matlab_pieces, _ARRAYS),
     Format("HDF5", lambda start: is_hdf5(start.head), matlab_pieces, _ARRAYS),

@@ -5,6 +5,7 @@ properties: wf_start_time + wf_start_offset + k wf_increment. Some files have ne
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -48,16 +49,41 @@ def tdms_pieces(stream: IO[bytes], options: LogOptions) -> Iterator[Piece]:
         groups = [c.group_name for c in signals]
         asked = {names[k]: signals[k] for k in chosen(names, options, groups)}
         require_room(map(len, asked.values()))
-        waves = {name: c for name, c in asked.items() if "wf_increment" in c.properties}
-        if waves and not any(c.group_name in clocks for c in asked.values()):
+        timed = {name: _clock(channel, clocks) for name, channel in asked.items()}
+        waves = {name: c for name, c in asked.items() if timed[name] is None and _is_waveform(c)}
+        channels, origin = _waveforms(waves)
+        if waves and all(clock is None for clock in timed.values()):
+            for key in ("time", "time_unit"):
+                if getattr(options, key):
+                    raise PolydiagError(f"{option(key)} fits no channel: these are waveforms.")
             untimed = {"have no time": [name for name in asked if name not in waves]}
-            yield from channel_pieces(_waveforms(waves), options, left_out=untimed)
+            yield from channel_pieces(channels, options, left_out=untimed)
             return
-        tables = _tables(asked, clocks, options)
-    if len(tables) == 1:
-        yield tables[0][1]
+        tables = list(_tables({n: c for n, c in asked.items() if n not in waves}, timed, options))
+        dated = any(c is not None and c.dtype.kind == "M" for c in timed.values())
+        for wave in channels:
+            times = pd.to_timedelta(np.round(wave.times * 1e9), "ns")
+            if dated and origin == _UNSET:
+                raise PolydiagError(f"{wave.name!r} has no start time to join it to the rest by.")
+            frame = pd.DataFrame(
+                {options.time or "time": origin + times if dated else times, wave.name: wave.values}
+            )
+            tables += typed_pieces([frame], options, {wave.name: wave.unit})
+    if any(clock is not None for clock in timed.values()):
+        yield from table_channels([("", table) for table in tables], replace(options, channels=()))
     else:
-        yield from table_channels(tables, options)
+        yield from tables
+
+
+def _is_waveform(channel: Any) -> bool:
+    return "wf_increment" in channel.properties
+
+
+def _clock(channel: Any, clocks: dict[str, Any]) -> Any:
+    """The time channel of its group, or else the only one that is as long."""
+    alike = [clock for clock in clocks.values() if len(clock) == len(channel)]
+    borrowed = alike[0] if len(alike) == 1 and not _is_waveform(channel) else None
+    return clocks.get(channel.group_name, borrowed)
 
 
 def _is_time(channel: Any, options: LogOptions) -> bool:
@@ -72,7 +98,8 @@ def _unit(channel: Any) -> str:
     return str(channel.properties.get("unit_string", ""))
 
 
-def _waveforms(waves: dict[str, Any]) -> list[Channel]:
+def _waveforms(waves: dict[str, Any]) -> tuple[list[Channel], np.datetime64]:
+    """Their times count from the earliest start, which is returned too."""
     starts = {name: c.properties.get("wf_start_time", _UNSET) for name, c in waves.items()}
     starts = {name: start for name, start in starts.items() if start > _UNSET}
     origin = min(starts.values(), default=_UNSET)
@@ -90,29 +117,18 @@ def _waveforms(waves: dict[str, Any]) -> list[Channel]:
         if key not in clocks:
             clocks[key] = start + grid_offsets(np.arange(len(channel)), key[1])
         channels.append(Channel(name, clocks[key], channel[:], _unit(channel)))
-    return channels
+    return channels, origin
 
 
-def _tables(
-    asked: dict[str, Any], clocks: dict[str, Any], options: LogOptions
-) -> list[tuple[str, Piece]]:
+def _tables(asked: dict[str, Any], timed: dict[str, Any], options: LogOptions) -> Iterator[Piece]:
     """A table for each time channel, and one for the channels that have none."""
-    members: dict[str, dict[str, Any]] = {}
-    for name, channel in asked.items():
-        clock = clocks.get(channel.group_name)
-        own = (
-            members.setdefault(clock.group_name, {clock.name: clock})
-            if clock is not None
-            else members.setdefault("", {})
-        )
-        own[name] = channel
-    tables = []
-    for group, channels in members.items():
-        length = len(clocks[group]) if group in clocks else max(map(len, channels.values()))
+    for clock in {id(timed[name]): timed[name] for name in asked}.values():
+        channels = {name: channel for name, channel in asked.items() if timed[name] is clock}
+        length = max(map(len, channels.values())) if clock is None else len(clock)
         if others := [name for name, channel in channels.items() if len(channel) != length]:
             warn(f"The channels {listed(others)} were left out: they do not have {length} samples.")
-        kept = {name: channel for name, channel in channels.items() if name not in others}
+        kept = {} if clock is None else {clock.name: clock}
+        kept |= {name: channel for name, channel in channels.items() if name not in others}
         frame = pd.DataFrame({name: channel[:] for name, channel in kept.items()})
         units = {name: _unit(channel) for name, channel in kept.items() if _unit(channel)}
-        tables += [(group, piece) for piece in typed_pieces([frame], options, units)]
-    return tables
+        yield from typed_pieces([frame], options, units)
