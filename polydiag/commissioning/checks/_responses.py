@@ -41,7 +41,7 @@ class Loop:
         self.model, self.dt, self.generators = model, dt, generators
         self.signals = (*model.outputs, *model.inputs)
         self._edges = np.cumsum([len(model.inputs) + len(model.disturbances), len(model.faults)])
-        self._poles = np.concatenate([getattr(generator, "poles", []) for generator in generators])
+        self._poles = np.array([pole for each in generators for pole in getattr(each, "poles", [])])
 
     @cached_property
     def _form(self) -> ExplicitForm | LaggedForm | None:
@@ -64,6 +64,17 @@ class Loop:
             return np.exp(1j * np.concatenate(angles))
         speeds = np.abs(self._poles) if len(self._poles) else np.ones(1)
         return 1j * np.geomspace(speeds.min() / 101, speeds.max() * 103, count)
+
+    def fine_grid(self) -> np.ndarray:
+        """Points enough to find the peaks of the residuals' gains, resonances included."""
+        rates = self._poles + 0j if self.dt is None else np.log(self._poles + 1e-9j)
+        speeds = np.abs(rates) if len(rates) else np.ones(1)
+        ringing = rates[rates.imag > -rates.real]
+        near = np.abs(ringing.imag + np.linspace(-2.01, 2, 9)[:, None] * ringing.real).ravel()
+        if self.dt is None:
+            return 1j * np.append(np.geomspace(speeds.min() / 1e3, speeds.max() * 1e3, 1000), near)
+        wide = np.geomspace(min(speeds.min(), 1) / 1e3, 1, 500), np.linspace(1, 3.1415, 300)
+        return np.exp(1j * np.concatenate([*wide, near]))
 
     def plant_response(self, points: np.ndarray) -> PlantResponse | None:
         if self._form is None:

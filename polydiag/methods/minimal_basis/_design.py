@@ -1,25 +1,38 @@
 """The minimal polynomial basis design: a bank of stable filters of least order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from polydiag._support.errors import listed, require_known
+from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag._support.progress import progress
 from polydiag.commissioning import DesignRequest, known_signals
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.generators import checked_values, each_log
+from polydiag.diagnosis.generators import LinearFilter, checked_values, each_log
 from polydiag.methods.linear.filters import (
     LinearDesign,
     Made,
+    NothingToSee,
     Preferences,
     Route,
     Synthesis,
     Target,
+    read_attenuated,
+)
+from polydiag.methods.linear.relations import read_frequencies
+from polydiag.methods.minimal_basis._attenuation import (
+    at_no_cost,
+    attenuation_note,
+    decoupling_design,
+    decoupling_synthesis,
+    gaps,
 )
 from polydiag.methods.minimal_basis._combination import composed, read_combination
 from polydiag.methods.minimal_basis._options import read_loss, read_poles, read_signatures
+from polydiag.methods.minimal_basis._sharing import common_poles, merged
+from polydiag.methods.minimal_basis._strong import require_strong, strong_note, strong_signatures
 from polydiag.models import LinearModel
 
 Task = tuple[Target, Route | None]
@@ -35,6 +48,9 @@ def design_minimal(
     initial_state: str = "any",
     arithmetic: str = "auto",
     tolerated_loss: float | None = None,
+    attenuate: Any = None,
+    frequencies: Any = None,
+    share_states: bool = False,
 ) -> Diagnoser:
     """One filter for each signature, by default a bank that reaches the full isolability.
 
@@ -52,6 +68,13 @@ def design_minimal(
     tolerated_loss : float, optional
         The factor in fault-to-noise ratio that a lower order may cost: ``inf`` gives the least
         order whatever it costs. By default the order rises only to keep a fault from being faint.
+    attenuate : list of str, or mapping, optional
+        Disturbances to weaken where decoupling them would hide a fault, with their sizes if given
+        as a mapping. With a fault-free log, all are attenuated where nothing else can be done.
+    frequencies : list of numbers, optional
+        In rad/s. Each filter is to see its faults lastingly at all of these; 0 is a constant fault.
+    share_states : bool
+        Whether to give the filters the same poles, and join them in one with fewer states.
 
     References
     ----------
@@ -59,32 +82,98 @@ def design_minimal(
     diagnosis in linear systems, section 3.2.
     """
     require_known([initial_state], ("any", "zero"), "initial_state")
+    attenuated = read_attenuated(attenuate, model)
     wishes = Preferences(
         request.dt is not None,
         read_poles(poles, model, request.dt),
         read_loss(tolerated_loss),
         _log_length(model, request),
+        worst_case=bool(attenuated) and request.normal is None,
     )
-    design = LinearDesign(model, request, arithmetic)
-    tasks = _tasks(design, signatures, combination, initial_state)
-    noise, zero_state, notes = design.noise, initial_state == "zero", []
-    made = _bank(Synthesis(design, wishes, noise, zero_state), tasks)
-    if not noise.is_real and request.normal is not None:
-        fitted = design.noise_in_log([each.filter for each in made])
-        if fitted is not None:
-            made = _bank(Synthesis(design, wishes, fitted, zero_state), tasks)
-            notes.append("The filters are tuned for the noise in the fault-free log.")
-    if zero_state:
+    chosen = read_frequencies(frequencies, request.dt)
+
+    def planned(sizes: Mapping[str, float]) -> _Bank:
+        design = LinearDesign(model, request, arithmetic, sizes, chosen)
+        exact = (
+            decoupling_design(design, arithmetic) if attenuated and combination is None else None
+        )
+        return _Bank(design, exact, _tasks(design, signatures, combination, initial_state))
+
+    try:
+        bank = planned(attenuated)
+    except NothingToSee:
+        if attenuate is not None or request.normal is None or not model.disturbances:
+            raise
+        bank = planned(read_attenuated(True, model))
+    design, notes = bank.design, []
+    synthesis = Synthesis(design, wishes, design.noise, initial_state == "zero")
+    bank.make(synthesis)
+    unknown = request.normal is not None and (design.attenuated or not design.noise.is_real)
+    if unknown and (fitted := design.noise_in_log(bank.filters)) is not None:
+        bank.make(synthesis := Synthesis(design, wishes, fitted, synthesis.zero_state))
+        notes.append("The filters are tuned for the noise in the fault-free log.")
+    if share_states:
+        notes.append(bank.share(synthesis))
+    if synthesis.zero_state:
         notes.append(
             "The filters assume that modes which no input or disturbance reaches are at rest."
         )
-    notes += filter(None, (each.note for each in made))
-    if whole := [each.filter.residuals[0] for each in made if each.whole_basis]:
-        notes.append(
-            f"Made in doubles, {listed(whole)} have the order of a whole basis, not the least."
-        )
-    filters, targets = [each.filter for each in made], [target for target, _ in tasks]
-    return design.diagnoser(filters, targets, "minimal_basis", notes)
+    return bank.diagnoser(notes, asked=attenuate is not None)
+
+
+class _Bank:
+    """`exact` decouples what `design` attenuates, and makes the filters that lose nothing by it."""
+
+    def __init__(self, design: LinearDesign, exact: LinearDesign | None, tasks: list[Task]) -> None:
+        self.design, self.exact = design, exact
+        self.targets, self._routes = [task[0] for task in tasks], [task[1] for task in tasks]
+        self._decoupled = [exact and at_no_cost(target, exact) for target in self.targets]
+        self.targets = [own or t for own, t in zip(self._decoupled, self.targets, strict=True)]
+        self.made: list[Made] = []
+        self.filters: list[LinearFilter] = []
+
+    def make(self, synthesis: Synthesis) -> None:
+        decoupling = self.exact and decoupling_synthesis(synthesis, self.exact)
+        self.made = []
+        with progress("Designing filters", len(self.targets)) as advance:
+            for k, target in enumerate(self.targets):
+                maker = decoupling if decoupling and self._decoupled[k] else synthesis
+                self.made.append(maker.filter_for(target, f"r{k + 1}", self._routes[k]))
+                advance()
+        self.filters = [each.filter for each in self.made]
+
+    def share(self, synthesis: Synthesis) -> str:
+        """Join the filters if that saves states, and say what came of it."""
+        apart, order = (self.made, self.filters), sum(each.order for each in self.filters)
+        if any(each.manner for each in self.made):
+            return "The filters keep their own states: their order is too high to set their poles."
+        if synthesis.wishes.poles is None:
+            wishes = replace(synthesis.wishes, poles=common_poles(self.filters))
+            self.make(Synthesis(self.design, wishes, synthesis.noise, synthesis.zero_state))
+        whole = merged(self.design, self.filters, self.targets)
+        if whole is None or whole.order >= order:
+            self.made, self.filters = apart
+            return "The filters keep their own states, since to share them saves none."
+        self.filters = [whole]
+        return f"The filters share {whole.order} states, where apart they take {order}."
+
+    def diagnoser(self, notes: list[str], *, asked: bool) -> Diagnoser:
+        design, details, checks = self.design, {}, {}
+        notes = [*notes, *filter(None, (each.note for each in self.made))]
+        if whole := [each.filter.residuals[0] for each in self.made if each.whole_basis]:
+            notes.append(
+                f"Made in doubles, {listed(whole)} have the order of a whole basis, not the least."
+            )
+        if design.frequencies:
+            seen = [target.seen for target in self.targets]
+            notes.append(strong_note(design.verdicts, seen, design.frequencies))
+        if design.attenuated:
+            found = details["gaps"] = gaps(
+                design, [each.filter for each in self.made], self.targets
+            )
+            notes.insert(0, attenuation_note(design, found, asked=asked))
+            checks = {"gap": min(finite)} if (finite := [*filter(None, found)]) else {}
+        return design.diagnoser(self.filters, self.targets, "minimal_basis", notes, details, checks)
 
 
 def _log_length(model: LinearModel, request: DesignRequest) -> float:
@@ -100,9 +189,14 @@ def _tasks(
 ) -> list[Task]:
     verdicts, strict = design.verdicts, signatures is not None
     wanted = read_signatures(signatures, verdicts) if strict else None
+    if design.frequencies:
+        wanted = wanted or strong_signatures(verdicts, design.frequencies)
+        require_strong(wanted if strict else (), verdicts, design.frequencies)
     if combination is None:
         targets = design.targets(wanted, strict=strict)
         return [(target, None) for target in targets]
+    if design.frequencies:
+        raise PolydiagError("A combination settles what a filter sees, so leave frequencies out.")
     rows = read_combination(combination, None if wanted is None else len(wanted))
     targets = design.targets(wanted or [verdicts.seen()], strict=strict)
     targets = targets if strict else targets[:1] * len(rows)
@@ -110,12 +204,3 @@ def _tasks(
         composed(design, row, target, initial_state, strict=strict)
         for row, target in zip(rows, targets, strict=True)
     ]
-
-
-def _bank(synthesis: Synthesis, tasks: Sequence[Task]) -> list[Made]:
-    made = []
-    with progress("Designing filters", len(tasks)) as advance:
-        for number, (target, route) in enumerate(tasks, 1):
-            made.append(synthesis.filter_for(target, f"r{number}", route))
-            advance()
-    return made

@@ -1,6 +1,7 @@
 """From a model to targets, and from their filters to a diagnoser: what the designs share."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +12,18 @@ from polydiag._support.errors import PolydiagError, listed, warn
 from polydiag.commissioning import DesignRequest, bank_diagnoser, known_signals, measure_leakage
 from polydiag.commissioning.checks import Loop, bank_response, leakage
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.generators import LinearFilter
+from polydiag.diagnosis.generators import LinearFilter, residual_runs
 from polydiag.methods.linear.filters._merit import Goal
-from polydiag.methods.linear.filters._noise import TuningNoise, fitted_noise, stated_noise
-from polydiag.methods.linear.filters._plan import Faults, Target, default_signatures
+from polydiag.methods.linear.filters._noise import (
+    TuningNoise,
+    fitted_noise,
+    stated_noise,
+    with_disturbances,
+)
+from polydiag.methods.linear.filters._plan import Faults, NothingToSee, Target, default_signatures
+from polydiag.methods.linear.filters._roles import with_known, with_random
 from polydiag.methods.linear.filters._sources import MOST_PRECISE_STATES, Sources
+from polydiag.methods.linear.filters._tustin import plant_speed
 from polydiag.models import LinearModel
 
 _FREQUENCIES = 200
@@ -23,13 +31,27 @@ _HARMFUL_BLUR = 0.05
 
 
 class LinearDesign(Sources):
-    """The design of one bank of linear filters. A method supplies a generator for each target."""
+    """The design of one bank of linear filters. A method supplies a generator for each target.
+
+    `attenuated` gives the sizes of disturbances that need not be decoupled. The design takes them
+    as inputs that are pure noise, and `diagnoser` cuts them from the finished filters. With
+    `frequencies`, each fault is to be seen at those, and not as a step.
+    """
 
     def __init__(
-        self, model: LinearModel, request: DesignRequest, arithmetic: str = "auto"
+        self,
+        model: LinearModel,
+        request: DesignRequest,
+        arithmetic: str = "auto",
+        attenuated: Mapping[str, float] | None = None,
+        frequencies: Sequence[float] = (),
     ) -> None:
+        self.plant, self.request = model, request
+        self.attenuated, self.frequencies = dict(attenuated or {}), frequencies
+        if self.attenuated:
+            self.plant = model.continuous or model
+            model = with_known(self.plant, list(self.attenuated))
         super().__init__(model, request.dt, arithmetic)
-        self.request = request
 
     def targets(
         self, signatures: Iterable[Faults] | None = None, *, strict: bool = False
@@ -56,20 +78,29 @@ class LinearDesign(Sources):
             if any(all(fault not in target.seen for target in kept) for fault in detector.seen):
                 kept.append(detector)
         if not kept:
-            raise PolydiagError(
+            raise NothingToSee(
                 f"Once sampled, {self.model.name!r} has no relation that sees {listed(detectable)} "
                 "and is free of the disturbances. Design without dt, or model fewer disturbances."
             )
         return kept
 
     @cached_property
+    def speed(self) -> float:
+        """The plant's typical rate, per unit of time."""
+        return plant_speed(self.model)
+
+    @cached_property
     def noise(self) -> TuningNoise:
         """The model's own noise, or an assumption."""
+        if self.attenuated:
+            return with_disturbances(self.model, list(self.attenuated.values()))
         return stated_noise(self.model)
 
     def noise_in_log(self, filters: Sequence[LinearFilter]) -> TuningNoise | None:
         """The noise that explains the residuals of trial filters on the fault-free log."""
-        return fitted_noise(self.model, filters, self.request.normal, self.dt)
+        runnable, signals = [*map(self.runnable, filters)], known_signals(self.plant)[0]
+        runs = residual_runs(runnable, signals, self.request.normal, self.dt)
+        return fitted_noise(self.model, filters, runs)
 
     def goal(self, target: Target, noise: TuningNoise) -> Goal:
         model = self.model
@@ -79,13 +110,22 @@ class LinearDesign(Sources):
             noise.is_real,
             [model.faults.index(name) for name in names],
             np.array([abs(model.fault_sizes[name]) or 1.0 for name in names]),
-            np.array([name in target.lasting for name in names], dtype=bool),
+            np.array([bool(self.frequencies) or name in target.lasting for name in names], bool),
+            tuple(frequency * (self.dt or 1) for frequency in self.frequencies),
         )
 
     def filter(self, names: Sequence[str], system: Sequence[Any]) -> LinearFilter:
         signals, offset = known_signals(self.given)
         A, B, C, D = system
         return LinearFilter(signals, tuple(names), A, B, C, D, offset, self.dt)
+
+    def runnable(self, generator: Any) -> Any:
+        """Without the attenuated disturbances, which no log holds."""
+        count = len(known_signals(self.plant)[0])
+        if len(generator.signals) <= count:
+            return generator
+        B, D, offset = (getattr(generator, part)[..., :count] for part in ("B", "D", "offset"))
+        return replace(generator, signals=generator.signals[:count], B=B, D=D, offset=offset)
 
     def _flags(self, sets: Iterable[Iterable[str]]) -> Flags:
         faults = self.model.faults
@@ -114,15 +154,15 @@ class LinearDesign(Sources):
         method: str,
         notes: Sequence[str] = (),
         details: Mapping[str, Any] | None = None,
+        checks: Mapping[str, float] | None = None,
     ) -> Diagnoser:
         """`targets` has one entry for each residual."""
-        model, checks = self.given, {}
+        model, loop = self.given, Loop(self.given, self.dt, generators)
         notes = [*filter(None, [self.reason]), *notes, *self._verdict_notes()]
         signature = self._flags(target.seen for target in targets)
         blurred = self._flags(target.blurred for target in targets)
+        checks = {"leakage": measure_leakage(loop, signature | blurred), **(checks or {})}
         if blurred.any():
-            loop = Loop(model, self.dt, generators)
-            checks["leakage"] = measure_leakage(loop, signature | blurred)
             checks["sampling_leakage"] = _blur(loop, signature, blurred)
             names = [f for f in model.faults if any(f in target.blurred for target in targets)]
             notes.append(
@@ -134,8 +174,15 @@ class LinearDesign(Sources):
             if checks["sampling_leakage"] > _HARMFUL_BLUR:
                 warn(notes[-1])
         own = {"arithmetic": self.arithmetic, "orders": [g.order for g in generators]}
+        if self.attenuated:
+            model = with_random(self.plant, self.attenuated)
+            if self.request.normal is not None:
+                notes.append("The thresholds hold for disturbances like those in the log.")
+            elif model.noise.Q is not None:
+                sizes = ", ".join(f"{size:g} for {d!r}" for d, size in self.attenuated.items())
+                notes.append(f"The thresholds assume white disturbances of deviation {sizes}.")
         return bank_diagnoser(
-            model, self.request, generators, signature, method,
+            model, self.request, [*map(self.runnable, generators)], signature, method,
             checks=checks, notes=notes, details=own | dict(details or {}),
         )  # fmt: skip
 

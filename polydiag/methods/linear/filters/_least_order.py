@@ -7,6 +7,7 @@ import numpy as np
 
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.generators import LinearFilter
+from polydiag.methods.linear.filters._gap import widest_gap
 from polydiag.methods.linear.filters._injection import System
 from polydiag.methods.linear.filters._merit import TINY, Goal, improvement
 from polydiag.methods.linear.filters._slowness import paced
@@ -21,7 +22,8 @@ _FIXED_HORIZON = 24.0  # where there is no start-up to weigh: in continuous time
 _CONTINUOUS_STEP = 0.2  # of the relations' typical time constant
 _DUST = 1e-7
 _MISSED = 1e9  # a loss this large is that of a fault which only rounding shows
-_LOSS_IF_FAINT, _LOSS_IF_UNKNOWN = 4.0, 20.0
+_LOSS_IF_FAINT, _LOSS_IF_UNKNOWN, _LOSS_OF_GAP = 4.0, 20.0, 1.02
+_SLOWEST_IN_TUSTIN = 1e4  # steps; a continuous filter has no start-up to keep short
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,16 @@ class Poles:
 
 @dataclass(frozen=True)
 class Preferences:
-    """`poles` is None where they are to be tuned. `log_length` is that of any fault-free log."""
+    """`poles` is None where they are to be tuned. `log_length` is that of any fault-free log.
+
+    `worst_case` asks for the widest gap, and not for the best ratio to random noise.
+    """
 
     discrete: bool
     poles: Poles | None = None
     tolerated_loss: float | None = None
     log_length: float = np.inf
+    worst_case: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +82,9 @@ def least_order_filter(relations: Relations, goal: Goal, wishes: Preferences) ->
     if step is not None:
         relations, goal = relations.in_discrete_time(step), goal.in_discrete_time(step)
     orders, poles = sorted(set(relations.degrees)), wishes.poles
+    wishes = wishes if goal.faults else replace(wishes, worst_case=False)
+    if wishes.worst_case and poles is None and len(relations.rows) > 1:
+        orders += [orders[-1] + 1, orders[-1] + 2]  # room for the weights to turn with frequency
     if poles is not None and poles.most < orders[-1]:
         free = replace(wishes, poles=None, tolerated_loss=np.inf)
         order = _chosen(relations, orders, goal, free, step)[0].order
@@ -92,10 +101,12 @@ def _chosen(
 ) -> tuple[Tuned, tuple[int, float] | None]:
     designed = cache(lambda order: _designed(relations, order, goal, wishes, step))
     usual = _LOSS_IF_FAINT if goal.noise_is_real else _LOSS_IF_UNKNOWN
+    usual = _LOSS_OF_GAP if wishes.worst_case else usual
+    stops_if_plain = wishes.tolerated_loss is None and not wishes.worst_case
     tolerated, passed_over = min(wishes.tolerated_loss or usual, _MISSED), None
     for order in orders[:-1]:
         tuned = designed(order)
-        if wishes.tolerated_loss is None and goal.sees_plainly(tuned.ratios):
+        if stops_if_plain and goal.sees_plainly(tuned.ratios):
             return tuned, passed_over
         loss = _loss(tuned, designed(orders[-1]))
         if loss <= tolerated:
@@ -114,9 +125,14 @@ def _designed(
     relations: Relations, order: int, goal: Goal, wishes: Preferences, step: float | None
 ) -> Tuned:
     horizon = _FIXED_HORIZON * max(1, order / 8)
-    if wishes.poles is not None:
-        poles = wishes.poles.first(order)
-        poles = poles if step is None else (2 + step * poles) / (2 - step * poles)
+    poles = None if wishes.poles is None else wishes.poles.first(order)
+    if poles is not None and step is not None:
+        poles = (2 + step * poles) / (2 - step * poles)
+    if wishes.worst_case:
+        radius = np.exp(-1 / (_HORIZONS[-1] if step is None else _SLOWEST_IN_TUSTIN))
+        space = goal.space(relations, order if poles is None else len(poles))
+        return widest_gap(space, goal, poles, radius)
+    if poles is not None:
         return with_poles(relations, poles, goal, horizon)
     space = goal.space(relations, order)
     if step is not None or not order:

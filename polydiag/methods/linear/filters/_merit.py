@@ -30,6 +30,7 @@ class Goal:
     """`noise` maps unit white noises to the signals and process noise.
 
     `frequencies` are those at which the faults are judged, per sample or in continuous time.
+    With none, a fault is a step.
     """
 
     noise: Floats
@@ -37,13 +38,17 @@ class Goal:
     faults: list[int]
     sizes: Floats
     lasting: Flags
-    frequencies: tuple[float, ...] = (0.0,)
+    frequencies: tuple[float, ...] = ()
+
+    @property
+    def angles(self) -> Floats:
+        return np.array(self.frequencies or [0.0])
 
     def space(self, relations: Relations, order: int) -> Space:
         return Space(relations, order, self.noise, self.faults)
 
     def points(self, horizon: float) -> np.ndarray:
-        return np.exp(_POINTS / horizon + 1j * np.array(self.frequencies)[:, None]).ravel()
+        return np.exp(_POINTS / horizon + 1j * self.angles[:, None]).ravel()
 
     def in_discrete_time(self, step: float) -> Self:
         """After Tustin's substitution."""
@@ -52,7 +57,7 @@ class Goal:
 
     def decisive(self, ratios: Floats) -> Floats:
         """For each fault, the lasting ratio if it has one, else the early one."""
-        fading = np.tile(~self.lasting, len(self.frequencies))
+        fading = np.tile(~self.lasting, len(self.angles))
         early, lasting = np.split(ratios, [len(fading)])
         return np.concatenate([early[fading], lasting])
 
@@ -65,7 +70,7 @@ class Sensitivity:
 
     def __init__(self, gains: np.ndarray, goal: Goal) -> None:
         self.gains = (gains * goal.sizes).transpose(1, 0, 2).reshape(gains.shape[1], -1)
-        each, every = np.eye(len(goal.faults)), np.eye(len(goal.frequencies))
+        each, every = np.eye(len(goal.faults)), np.eye(len(goal.angles))
         early, lasting = np.kron(every, _EARLY), np.kron(every, _LASTING)
         # From squared gains to squared ratios: the early ones, then the lasting ones.
         self.terms = np.vstack([np.kron(early, each), np.kron(lasting, each[goal.lasting])])

@@ -1,15 +1,16 @@
 """The noise that filters are tuned against: the model's, a log's, or an assumption."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
-from polydiag.commissioning.checks import bank_response
-from polydiag.diagnosis.generators import LinearFilter, residual_runs
+from polydiag.commissioning.checks import Loop, bank_response
+from polydiag.diagnosis.generators import LinearFilter
+from polydiag.methods.linear.filters._tustin import plant_speed
 from polydiag.models import LinearModel
 
 _FLOOR = 1e-3  # no signal is taken to be quieter than this, beside the others
@@ -46,15 +47,39 @@ def stated_noise(model: LinearModel) -> TuningNoise:
     return TuningNoise(scipy.linalg.block_diag(square_root(R), on_inputs, process), is_real)
 
 
+def with_disturbances(model: LinearModel, deviations: Sequence[float]) -> TuningNoise:
+    """The stated noise, and these on the last inputs. Noise that is only assumed stays faint."""
+    factor, is_real = stated_noise(model)
+    outputs, last = len(model.outputs), len(model.outputs + model.inputs)
+    own = np.eye(len(factor))[:, last - len(deviations) : last] * deviations
+    if not is_real:
+        factor = factor.copy()
+        factor[:outputs] *= _FLOOR * _typical_effects(model, deviations)[:, None]
+    return TuningNoise(np.hstack([factor, own]), is_real)
+
+
+def _typical_effects(model: LinearModel, deviations: Sequence[float]) -> Floats:
+    """On each output, of the last inputs. One that they miss takes the least of the others."""
+    speeds = np.geomspace(0.01, 3, 9)
+    points = 1j * speeds * plant_speed(model) if model.dt is None else np.exp(1j * speeds)
+    plant = Loop(model, model.dt, []).plant_response(points)
+    if plant is None:
+        return np.ones(len(model.outputs))
+    last = len(model.inputs)
+    gains = plant.decoupled[:, : len(model.outputs), last - len(deviations) : last] * deviations
+    effects = np.median(np.linalg.norm(gains, axis=2), axis=0)
+    reached = effects > 1e-12 * effects.max()
+    return np.where(reached, effects, effects[reached].min() if reached.any() else 1.0)
+
+
 def fitted_noise(
-    model: LinearModel, filters: Sequence[LinearFilter], normal: Any, dt: float | None
+    model: LinearModel, filters: Sequence[LinearFilter], runs: Sequence[tuple[Floats, np.ndarray]]
 ) -> TuningNoise | None:
     """White noises on the signals that best explain trial residuals, by Whittle's likelihood.
 
-    None where the log is too short, or has no noise.
+    `runs` holds those residuals. None where the log is too short, or has no noise.
     """
-    signals = filters[0].signals
-    spectra = _spectra(residual_runs(filters, signals, normal, dt))
+    signals, spectra = model.outputs + model.inputs, _spectra(runs)
     if spectra is None or not spectra.all():
         return None
     points = np.exp(1j * np.pi * np.arange(1, len(spectra) + 1) / (len(spectra) + 1))

@@ -20,20 +20,27 @@ class Target:
     lost: tuple[str, ...] = ()
 
 
+class NothingToSee(PolydiagError):
+    """No residual that decouples all the disturbances responds to a fault."""
+
+
 def require_relations(verdicts: Verdicts) -> None:
     """Refuse a model on which no residual, or none that sees a fault, can be built."""
     model = verdicts.model
+    otherwise = " A fault-free log, or attenuate=, lets the disturbances be weakened instead."
+    otherwise *= bool(model.disturbances)
     if not verdicts.seen() and not verdicts.degrees():
         cause = "its disturbances" if model.disturbances else "its unknown states"
         faults = f", so {listed(model.faults)} cannot be detected" if model.faults else ""
-        raise PolydiagError(
+        raise NothingToSee(
             f"No relation between the known signals of {model.name!r} is free of {cause}{faults}. "
-            "Add a sensor, or model fewer disturbances."
+            f"Add a sensor, or model fewer disturbances.{otherwise}"
         )
     if model.faults and not verdicts.seen():
-        raise PolydiagError(
+        raise NothingToSee(
             f"No residual of {model.name!r} can respond to {listed(model.faults)}: the effect is "
             "none, or one that the disturbances could have had. Add a sensor; analyze says more."
+            f"{otherwise}"
         )
 
 

@@ -46,8 +46,11 @@ class Synthesis:
         self.design, self.wishes, self.noise, self.zero_state = design, wishes, noise, zero_state
         self._manners = list(MANNERS)
 
-    def filter_for(self, target: Target, name: str, route: Route | None = None) -> Made:
-        goal = self.design.goal(target, self.noise)
+    def filter_for(
+        self, target: Target, name: str, route: Route | None = None, goal: Goal | None = None
+    ) -> Made:
+        """A `route` may give the gains from other causes than faults, with a `goal` for those."""
+        goal = goal or self.design.goal(target, self.noise)
         if route is not None or self.design.arithmetic == "exact":
             made = self._polynomial(route or self.design.exact_relations, target, goal, name)
             if made is None:

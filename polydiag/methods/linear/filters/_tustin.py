@@ -9,17 +9,25 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag.methods.linear.filters._injection import System
+from polydiag.models import LinearModel
 
 _OFF_CENTRE = 1.37  # keeps the speed clear of an unstable pole
 
 
-def central_speed(A: Floats) -> float:
-    """A frequency in the midst of the poles."""
-    speeds = np.abs(np.linalg.eigvals(A))
+def central_speed(A: Floats, dt: float | None = None) -> float:
+    """A frequency in the midst of the poles, which are discrete ones if there is a `dt`."""
+    poles = np.linalg.eigvals(A)
+    speeds = np.abs(poles if dt is None else (poles - 1) / dt)
     speeds = speeds[speeds > 1e-13 * speeds.max(initial=0)]
     return _OFF_CENTRE * float(
         np.sqrt(np.quantile(speeds, [0.1, 0.9]).prod()) if len(speeds) else 1
     )
+
+
+def plant_speed(model: LinearModel) -> float:
+    """As `central_speed`, and only roughly for a descriptor model."""
+    A = np.linalg.pinv(model.E) @ model.A if model.is_descriptor else model.A
+    return central_speed(A, model.dt)
 
 
 def to_discrete(system: System, speed: float, E: Floats | None = None) -> System:
