@@ -1,0 +1,3 @@
+"""Filters whose residuals are the faults themselves."""
+
+from polydiag.methods.estimation._design import design_estimator
