@@ -1,0 +1,83 @@
+"""A bank whose filters follow parameters in the log, and decouple exactly while those move."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from polydiag._support.errors import PolydiagError, listed
+from polydiag.commissioning import DesignRequest
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.decision import Decision, Hypothesis, Ranking, ResidualTest
+from polydiag.methods.linear.filters import LinearDesign, Target
+from polydiag.methods.minimal_basis import read_signatures
+from polydiag.methods.scheduled._check import checked
+from polydiag.methods.scheduled._degeneracy import degenerate_where, watched
+from polydiag.methods.scheduled._filters import scheduled_filters
+from polydiag.methods.scheduled._noise import sensor_noise, with_thresholds
+from polydiag.methods.scheduled._schedule import Schedule, read_schedule
+from polydiag.models import LinearModel
+
+_MOST_STATES = 40
+_SILENCE = 2.0  # what a fault gains, in squared deviations, for each relation that it leaves quiet
+
+
+def design_scheduled(
+    model: LinearModel, request: DesignRequest, *, schedule: Any = None, signatures: Any = None
+) -> Diagnoser:
+    """One test for each signature, valid at every value of the scheduled parameters.
+
+    Parameters
+    ----------
+    schedule : list of str, or mapping
+        Parameters whose values are columns of the log. A mapping gives each its range.
+    signatures : optional
+        As for the minimal basis design.
+    """
+    plan = read_schedule(schedule, model.continuous or model, request)
+    _require_runnable(plan.model, request)
+    frozen = LinearDesign(plan.model.substitute(plan.points[0]), request)
+    wanted = None if signatures is None else read_signatures(signatures, plan.verdicts)
+    targets, dt = frozen.targets(wanted, strict=wanted is not None), request.dt
+    R, notes = sensor_noise(plan, frozen)
+    filters = scheduled_filters(plan, targets, dt, R)
+    decision = _decision(plan, targets, request)
+    if request.normal is not None or frozen.noise.is_real:
+        decision = with_thresholds(decision, plan, filters, request)
+    coverage, cautions = watched(plan, degenerate_where(plan, targets))
+    checks, doubts = checked(plan, filters, targets, dt)
+    if hidden := [fault for fault in model.faults if fault not in plan.verdicts.seen()]:
+        notes.append(f"No residual can detect {listed(hidden)}; analyze says why.")
+    held = "" if model.dt or dt is None else ", where they and all signals are held between samples"
+    notes.append(f"Decoupling is exact however {listed(plan.names)} may move{held}.")
+    return Diagnoser(
+        filters.signals, model.faults, dt, (filters,), decision, "scheduled", model.name, checks,
+        (*notes, *cautions, *doubts), {"ranges": plan.ranges}, coverage=coverage,
+    )  # fmt: skip
+
+
+def _require_runnable(model: LinearModel, request: DesignRequest) -> None:
+    if request.dt is None and model.states:
+        raise PolydiagError("Scheduled filters work on samples, so give dt, the sample time.")
+    if model.states > _MOST_STATES:
+        raise PolydiagError(
+            f"Scheduling is limited to {_MOST_STATES} states, and {model.name!r} has "
+            f"{model.states}. Reduce the model."
+        )
+    if request.faulty:
+        raise PolydiagError("A scheduled design learns nothing from faulty logs. Leave them out.")
+
+
+def _decision(plan: Schedule, targets: Sequence[Target], request: DesignRequest) -> Decision:
+    """A fault is the likelier, the quieter the tests that are blind to it."""
+    faults, width = plan.model.faults, len(plan.model.outputs)
+    tests = tuple(ResidualTest(f"r{k + 1}", k * width, width) for k in range(len(targets)))
+    signature = np.array([[f in target.seen for f in faults] for target in targets], dtype=bool)
+    relations = np.array([len(plan.verdicts.degrees(target.blind)) for target in targets])
+    rows = np.eye(len(tests) * width)
+    hypotheses = tuple(
+        Hypothesis(k, rows[np.repeat(~sees, width)], -_SILENCE * relations[~sees].sum())
+        for k, sees in enumerate(signature.T)
+        if sees.any()
+    )
+    return Decision(tests, signature, rule=request.rule, ranking=Ranking(hypotheses))
