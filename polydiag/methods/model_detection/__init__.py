@@ -1,0 +1,3 @@
+"""Which of several linear models holds."""
+
+from polydiag.methods.model_detection._design import design_detection
