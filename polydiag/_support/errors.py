@@ -1,6 +1,7 @@
 """The error and the warnings that polydiag raises."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -48,16 +49,39 @@ def warn(message: str, kind: type[PolydiagWarning] = PolydiagWarning) -> None:
     warnings.warn(message, kind, stacklevel=level)
 
 
-def suggest(name: object, known: Iterable[str]) -> str:
+def suggest(name: object, known: Iterable[str], most: int = 12) -> str:
     """A sentence offering the likely spelling of `name`, or else the choices."""
     choices = [str(choice) for choice in known]
-    folded = {choice.casefold(): choice for choice in choices}
-    close = difflib.get_close_matches(str(name)[:200].casefold(), folded, n=1)
-    if close:
-        return f"Did you mean {folded[close[0]]!r}?"
+    close = closest(name, choices)
+    if 0 < len(close) <= 3:
+        return f"Did you mean {' or '.join(map(repr, close))}?"
     if not choices:
         return "There are none to choose from."
-    return f"Choose from {listed(choices)}."
+    return f"Choose from {listed(close or choices, most)}."
+
+
+def closest(name: object, choices: Iterable[str]) -> list[str]:
+    """Those of `choices` that `name` is likeliest to be a slip for. There may be none."""
+    typed = _letters(str(name)[:200])
+    scores = {choice: _likeness(typed, choice) for choice in choices}
+    best = max(scores.values(), default=0)
+    return [choice for choice, score in scores.items() if score == best > 0]
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def _likeness(typed: str, choice: str) -> float:
+    """0 unless `typed` could be a slip for `choice`. Short names share letters by chance."""
+    letters = _letters(choice)
+    matcher = difflib.SequenceMatcher(None, letters, typed)
+    is_part = len(typed) > 2 and typed in re.split(r"[\W_]+", choice.casefold())
+    related = letters[:1] == typed[:1] or sorted(letters) == sorted(typed)
+    least = 0 if is_part else 0.6 if related else 0.75
+    if not typed or matcher.quick_ratio() < least or matcher.ratio() < least:
+        return 0.0
+    return matcher.ratio()
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

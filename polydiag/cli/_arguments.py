@@ -10,9 +10,24 @@ import typer
 
 from polydiag._support.errors import PolydiagError
 
+
+def _seconds(text: str) -> float:
+    from polydiag.expressions import sample_time
+
+    try:
+        return float(sample_time(text) or 0)
+    except PolydiagError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 Model = Annotated[Path, typer.Argument(help="A model file: .toml, .mat or .npz.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Dt = Annotated[float | None, typer.Option(help="Sample time in seconds, for a continuous model.")]
+Dt = Annotated[
+    float | None,
+    typer.Option(
+        parser=_seconds, metavar="TIME", help="Sample time of a continuous model: 0.1, or 100ms."
+    ),
+]
 FalseAlarm = Annotated[
     Any,
     typer.Option(

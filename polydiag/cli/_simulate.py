@@ -11,7 +11,7 @@ from polydiag._support.errors import PolydiagError
 from polydiag.cli import _arguments as arg
 from polydiag.cli._log_options import with_log_options
 
-_FAULT = re.compile(r"(?P<name>.+?)(?:=(?P<size>[^=@]+))?(?:@(?P<start>\d+)(?::(?P<stop>\d+))?)?")
+_FAULT = re.compile(r"(?P<name>.+?)(?:=(?P<size>[^=@]+))?(?:@(?P<start>[^@:]+)(?::(?P<stop>.+))?)?")
 _FLAGS = ("model", "samples", "dt", "inputs", "faults", "noise", "seed", "truth")
 
 
@@ -29,7 +29,8 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="NAME=SIZE@START:STOP",
-            help="A fault; all after NAME may be left out for a typical step halfway. Repeatable.",
+            help="A fault; all after NAME may be left out for a typical step halfway. Times "
+            "count samples, or have a unit, as in leak@2.5s. Repeatable.",
         ),
     ] = None,
     ramp: Annotated[int, typer.Option(help="Samples that the faults take to grow.")] = 0,
@@ -82,9 +83,20 @@ def _fault(text: str, known: Any, samples: int, ramp: int, period: int | None) -
         raise PolydiagError(f"--fault {text!r} is not of the form NAME=SIZE@START:STOP.")
     parts = {"name": text} if text in known else match.groupdict()
     size = real_number(parts["size"], f"--fault {text}") if parts.get("size") else None
-    start = int(parts.get("start") or samples // 2)
-    stop = int(parts["stop"]) if parts.get("stop") else None
-    return parts["name"], Fault(size, start, stop, ramp, period)
+    start, stop = (_time(parts.get(key), text) for key in ("start", "stop"))
+    return parts["name"], Fault(size, samples // 2 if start is None else start, stop, ramp, period)
+
+
+def _time(given: str | None, text: str) -> int | str | None:
+    from polydiag.expressions import duration
+
+    if given is None or duration(given) is not None:
+        return given
+    if not given.isdecimal() or len(given) > 18:
+        raise PolydiagError(
+            f"--fault {text!r}: {given!r} is no count of samples. For seconds, add s, as in @2.5s."
+        )
+    return int(given)
 
 
 def _print_csv(log: Any) -> None:

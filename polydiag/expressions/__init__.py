@@ -1,5 +1,6 @@
 """Users' text to exact numbers and sympy, safely."""
 
+from polydiag.expressions._habits import LOOK_ALIKES
 from polydiag.expressions._limits import MAX_ARGUMENTS, checked, power
 from polydiag.expressions._numbers import (
     EPSILON,

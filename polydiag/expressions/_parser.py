@@ -14,12 +14,13 @@ from sympy.logic.boolalg import Boolean
 
 from polydiag._support.errors import PolydiagError, suggest
 from polydiag.expressions import _limits as limits
+from polydiag.expressions._habits import LIBRARY, LOOK_ALIKES, correction
 
 Functions = Mapping[str, Callable[..., Any]]
 
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>=])|(?P<other>\S))"
+    rf"|(?:{LIBRARY})?(?P<name>[^\W\d]\w*)|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>=])|(?P<other>\S))"
 )
 _COMPARISONS = {
     "<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne,
@@ -58,6 +59,7 @@ def parse_equation(
 ) -> tuple[sympy.Expr, sympy.Expr]:
     """Read `left = right`."""
     parser = _Parser(text, names, functions, where)
+    parser.allow_double_equals()
     left = parser.side()
     parser.expect("=")
     right = parser.side()
@@ -90,10 +92,19 @@ class _Parser:
         self.text, self.names, self.functions, self.where = text, names, functions, where
         self.tokens = [
             _Token(kind, match[kind], match.start(kind) + 1)
-            for match in _TOKEN.finditer(text.rstrip().replace("\N{MINUS SIGN}", "-"))
+            for match in _TOKEN.finditer(text.translate(LOOK_ALIKES).rstrip())
             for kind in [str(match.lastgroup)]
         ] + [_Token("end", "", len(text) + 1)]
         self.position = self.depth = 0
+
+    def allow_double_equals(self) -> None:
+        """Where there is no `=`, the first `==` outside brackets parts the two sides."""
+        depth, texts = 0, [token.text for token in self.tokens]
+        for index, text in enumerate(texts if "=" not in texts else ()):
+            depth += (text == "(") - (text == ")")
+            if text == "==" and not depth:
+                self.tokens[index] = self.tokens[index]._replace(text="=")
+                return
 
     def side(self) -> sympy.Expr:
         return self.build(limits.checked, self.value(self.conditional()))
@@ -162,7 +173,7 @@ class _Parser:
             self.expect(")")
             return inner
         if token.kind not in ("number", "name"):
-            self.fail(f"a number, a name or '(' is expected, not {_shown(token.text)}.", token)
+            self.misread(f"a number, a name or '(' is expected, not {_shown(token.text)}.", token)
         self.position += 1
         if token.kind == "number":
             return self.build(limits.exact_decimal, token.text)
@@ -172,14 +183,21 @@ class _Parser:
             return self.names[token.text]
         if token.text == "pi":
             return sympy.pi
-        self.fail(f"{token.text!r} is not declared. {suggest(token.text, self.names)}", token)
+        self.misread(f"{token.text!r} is not declared.", token, self.undeclared(token.text))
+
+    def undeclared(self, name: str) -> str:
+        if name in ("t", "time") and "der" in self.functions:
+            return "Equations do not know the time. Declare what varies with it as an input."
+        if {name, *self.names} >= {"s", "z"} and name in "sz":
+            return "The variable is s without dt, and z with it. Give design the dt instead."
+        return suggest(name, self.names)
 
     def call(self, token: _Token) -> Any:
         name = token.text
         if name not in self.functions and name not in FUNCTION_NAMES:
-            known = [*self.functions, *FUNCTION_NAMES]
-            remedy = "Write * to multiply." if name in self.names else suggest(name, known)
-            self.fail(f"{name!r} is not a known function. {remedy}", token)
+            remedy = suggest(name, [*self.functions, *FUNCTION_NAMES], most=40)
+            remedy = "Write * to multiply." if name in self.names else remedy
+            self.misread(f"{name!r} is not a known function.", token, remedy)
         arguments = [self.conditional()]
         while self.accept(","):
             arguments.append(self.conditional())
@@ -237,9 +255,17 @@ class _Parser:
     def expect(self, text: str) -> None:
         token = self.tokens[self.position]
         if token.text != text:
-            hint = " Write * to multiply." if token.kind in ("name", "number") else ""
-            self.fail(f"{_shown(text)} is expected, not {_shown(token.text)}.{hint}", token)
+            juxtaposed = token.kind in ("name", "number") or token.text == "("
+            remedy = "Write * to multiply." if juxtaposed else ""
+            self.misread(f"{_shown(text)} is expected, not {_shown(token.text)}.", token, remedy)
         self.position += bool(text)
+
+    def misread(self, cause: str, token: _Token, remedy: str = "") -> NoReturn:
+        """Fail with the correction for a known habit, which may begin just before the token."""
+        starts = [other.column - 1 for other in self.tokens if other.column <= token.column]
+        starts = starts[-1:] if token.kind == "name" else starts[-2:]
+        habit = correction(self.text, starts, self.names, "der" in self.functions)
+        self.fail(f"{cause} {habit or remedy}".rstrip(), token)
 
     def fail(self, cause: str, token: _Token | None = None) -> NoReturn:
         column = (token or self.tokens[self.position]).column

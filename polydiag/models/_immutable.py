@@ -66,8 +66,10 @@ class Immutable(Printable):
             given = dict(zip(known, given, strict=True))
         return dict.fromkeys(known, default) | named_numbers(given, known, key, self.parameters)
 
-    def _label(self, units: Any, descriptions: Any, names: Iterable[str]) -> None:
-        """Take the units and descriptions, which may be given for `names` and for parameters."""
+    def _label(
+        self, units: Any, descriptions: Any, names: Iterable[str], added: Mapping[str, str]
+    ) -> None:
+        """Take the labels of `names` and parameters. A fault `added` to a signal has its unit."""
         known = dict.fromkeys([*names, *self.parameters])
         for key, given in zip(LABELS, (units, descriptions), strict=True):
             table = table_of(given, key)
@@ -83,9 +85,7 @@ class Immutable(Printable):
             setattr(self, key, table)
             self._given.pop(key, None)
             self._given |= {key: dict(table)} if table else {}
-        if isinstance(self._given.get("faults"), str):  # such faults are added to their signals
-            added = {f"f_{name}": unit for name, unit in self.units.items()}
-            self.units = {name: added[name] for name in added if name in known} | self.units
+        self.units = {f: self.units[x] for f, x in added.items() if x in self.units} | self.units
 
     def _labels_of(self, names: Iterable[str]) -> dict[str, Any]:
         """`units` and `descriptions` for a model made from this one, in which `names` live on."""

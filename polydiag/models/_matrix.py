@@ -12,8 +12,8 @@ import sympy
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag.expressions import EPSILON, Names, exact_value, joint_rounding, rounding_of
+from polydiag.models._matrix_text import matrix_in, require_size
 
-MAX_DIMENSION = 5_000
 _IRRATIONAL_DIGITS = 40
 
 
@@ -86,7 +86,7 @@ def from_sympy(matrix: Any, rounding: float = 0.0) -> Matrix:
 
 
 def read_matrix(given: Any, key: str, names: Names, *, flat: str = "row") -> Matrix:
-    """Read lists, numpy, scipy.sparse, sympy or flint. A flat list is a `flat` row or column."""
+    """Read lists, text, numpy, scipy.sparse, sympy or flint. A flat list is a `flat`."""
     array = _as_array(given.entries if isinstance(given, Matrix) else given, key)
     if array.ndim < 2:
         array = (
@@ -94,7 +94,7 @@ def read_matrix(given: Any, key: str, names: Names, *, flat: str = "row") -> Mat
         )
     if array.ndim > 2:
         raise PolydiagError(f"{key} has {array.ndim} dimensions. Give a list of rows.")
-    _check_size(array.shape, key)
+    require_size(array.shape, key)
     matrix = (
         _from_numbers(array, key) if array.dtype != object else _from_objects(array, key, names)
     )
@@ -103,17 +103,11 @@ def read_matrix(given: Any, key: str, names: Names, *, flat: str = "row") -> Mat
     return matrix
 
 
-def _check_size(shape: tuple[int, ...], key: str) -> None:
-    if max(shape) > MAX_DIMENSION:
-        raise PolydiagError(
-            f"{key} is {shape[0]} by {shape[-1]}, and the limit is {MAX_DIMENSION:,} either way. "
-            "Reduce the model first."
-        )
-
-
 def _as_array(given: Any, key: str) -> np.ndarray:
+    if isinstance(given, str):
+        given = matrix_in(given, key)
     if hasattr(given, "toarray"):
-        _check_size(given.shape, key)
+        require_size(given.shape, key)
         return np.asarray(given.toarray())
     if isinstance(given, sympy.MatrixBase):
         return from_sympy(given).entries
@@ -161,10 +155,14 @@ def _from_objects(array: np.ndarray, key: str, names: Names) -> Matrix:
     if all(_is_its_double(entry) for entry in array.flat):
         return _from_numbers(array.astype(float), key)
     entries = np.empty(array.shape, dtype=object)
+    read: dict[Any, sympy.Expr] = {}  # parsing is slow, and large matrices repeat their entries
     for (row, column), entry in np.ndenumerate(array):
-        entries[row, column] = exact_value(entry, names, _place(key, row, column))
+        mark = entry if type(entry) in (str, int) else id(entry)
+        if mark not in read:
+            read[mark] = exact_value(entry, names, _place(key, row, column))
+        entries[row, column] = read[mark]
     rounding = joint_rounding(map(rounding_of, array.flat))
-    if not rounding and any(map(_is_irrational, entries.flat)):
+    if not rounding and any(map(_is_irrational, read.values())):
         rounding = EPSILON
     return Matrix(entries, rounding)
 

@@ -1,17 +1,16 @@
 """Model files: check the keys, decide the kind of model, and leave the rest to its constructor."""
 
-import inspect
-from collections.abc import Iterable
+from collections.abc import Collection
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from polydiag._support.atomic import PathLike
-from polydiag._support.errors import PolydiagError, require_known, suggest
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag.files._text import reading
 from polydiag.files._versions import checked_version
 from polydiag.files.models._toml import parse_toml, read_toml
-from polydiag.models import EquationModel, LinearModel, UncertainModel
+from polydiag.models import EquationModel, LinearModel, UncertainModel, key_remedy, meant_key
 
 FORMAT = 2
 PLAIN_KEYS = ("name", "dt", "precision", "inputs", "outputs", "disturbances", "faults", "unknowns")
@@ -37,7 +36,6 @@ WHOLE_TABLES = (
     "units",
     "descriptions",
 )
-_TEXTBOOK_LETTERS = {"B": "Bu", "D": "Du", "G": "Gu"}
 
 
 def load_model(path: PathLike, /, *, encoding: str | None = None, **overrides: Any) -> Any:
@@ -92,6 +90,8 @@ def _keywords(document: dict[str, Any]) -> dict[str, Any]:
             keywords[key] = value
         elif key not in SPREAD_TABLES and key not in WHOLE_TABLES:
             known = [*PLAIN_KEYS, *SPREAD_TABLES, *WHOLE_TABLES, "format"]
+            if meant_key(key) == "unknowns" and not document.keys() & {"equations", "structure"}:
+                raise PolydiagError(f"Unknown key {key!r}. {key_remedy(key, ['A'])}")
             raise PolydiagError(f"Unknown key {key!r}. {_remedy(key, known)}")
         elif not isinstance(value, dict):
             raise PolydiagError(f"{key} must be a table: write [{key}] on a line of its own.")
@@ -124,41 +124,35 @@ def _entries(table: str, entries: dict[str, Any]) -> dict[str, Any]:
     return entries
 
 
-def _remedy(key: str, known: Iterable[str]) -> str:
-    if key in PLAIN_KEYS:
-        return "Move it above the first [table]."
-    letter = _TEXTBOOK_LETTERS.get(key, key)
-    if letter in known:
-        return f"Did you mean {letter!r}?"
-    for table, keys in SPREAD_TABLES.items():
-        if letter in keys:
-            return f"It belongs under [{table}]."
-    return suggest(key, known)
+def _remedy(key: str, known: Collection[str]) -> str:
+    meant = meant_key(key)
+    if meant in known:
+        return key_remedy(key, known)
+    spelling = "" if meant == key else f"Did you mean {meant!r}? "
+    if meant in PLAIN_KEYS:
+        return f"{spelling}Move it above the first [table]."
+    if meant in WHOLE_TABLES:
+        return f"{spelling}It is a table of its own: write [{meant}] on a line by itself."
+    for table, keys in (SPREAD_TABLES | {"noise": ("R", "Q", "Bv", "bound")}).items():
+        if meant in keys:
+            return f"{spelling}It belongs under [{table}]."
+    return key_remedy(key, known)
 
 
 def _check_not_swallowed(table: str, entries: dict[str, Any]) -> None:
     """A key typed below a table's heading belongs to that table, which is easy to overlook."""
-    for key in ("inputs", "outputs", "disturbances", "faults", "unknowns"):
-        if isinstance(entries.get(key), list):
+    for key in ("inputs", "outputs", "disturbances", "faults", "unknowns", "states"):
+        if isinstance(entries.get(key), list) or (key == "faults" and entries.get(key) == "all"):
             raise PolydiagError(f"{key} stands under [{table}]. {_remedy(key, ())}")
 
 
 def _build(keywords: dict[str, Any]) -> Any:
-    kind, description = _kind(keywords)
-    accepted = inspect.signature(kind).parameters
-    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):
-        for key in keywords:
-            if key not in accepted:
-                raise PolydiagError(
-                    f"{key!r} has no meaning for a model {description}. "
-                    f"Remove it. {suggest(key, accepted)}"
-                )
-    return kind(**keywords)
+    return _kind(keywords)(**keywords)
 
 
-def _kind(keywords: dict[str, Any]) -> tuple[Any, str]:
+def _kind(keywords: dict[str, Any]) -> Any:
     if keywords.keys() & {"equations", "structure", "derivatives"}:
-        return EquationModel, "given by [equations] or [structure]"
+        return EquationModel
     if not keywords.keys() & {*SPREAD_TABLES["state_space"], *SPREAD_TABLES["transfer"]}:
         raise PolydiagError(
             "there is no model in it. Add [state_space], [transfer], [equations] or [structure]."
@@ -166,5 +160,5 @@ def _kind(keywords: dict[str, Any]) -> tuple[Any, str]:
     values = dict(keywords.get("parameters") or {}).values()
     intervals = any(isinstance(value, list | tuple) for value in values)
     if intervals or keywords.keys() & set(SPREAD_TABLES["uncertain"]):
-        return UncertainModel, "with uncertain parameters"
-    return LinearModel, "given by [state_space] or [transfer]"
+        return UncertainModel
+    return LinearModel

@@ -7,6 +7,7 @@ from typing import Any
 
 from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError
+from polydiag.expressions import LOOK_ALIKES
 from polydiag.files._text import decode
 
 MAX_BYTES = 8 * 2**20
@@ -20,6 +21,7 @@ _STRING_OR_COMMENT = re.compile(
     r"'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
 )
+_BARE_SIGN = re.compile(rf"({_STRING_OR_COMMENT.pattern})|[^\x00-\x7f]", re.DOTALL)
 _LONG_NUMBER = re.compile(rf"(?<!\w)\d\w{{{MAX_DIGITS}}}")
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}")
 _ACCENTED_KEY = re.compile(
@@ -46,6 +48,8 @@ def _check_length(length: int) -> None:
 
 def parse_toml(text: str) -> dict[str, Any]:
     _check_length(len(text))
+    if not text.isascii():  # a pasted space or minus sign outside quotes means nothing else
+        text = _BARE_SIGN.sub(lambda found: found[1] or found[0].translate(LOOK_ALIKES), text)
     _check_limits(text)
     try:
         # TOML wants quotes round a key with accents, which nobody expects of a parameter's name.
@@ -104,9 +108,10 @@ def _explain(message: str, text: str) -> str:
     line = text.split("\n")[int(found[2]) - 1].strip()
     hints = {
         r"[“”„\u2018\u2019]": "Use straight quotes.",
-        r"[\xa0\u2212\u200b]": "Retype it: it holds a pasted space or minus sign.",
-        r"\[[^\"#]*(;|\d +-?\d)": "Write a matrix as a list of rows, like [[1, 2], [3, 4]].",
+        r"= *[\d.]+ *[^\W\d]+$": 'Put a value with a unit in quotes, as in dt = "100 ms".',
+        r"\[[^\"#]*(;|\d +-?\d)": 'Write a matrix as a list of rows, or as "[1 2; 3 4]".',
         r"(?<![\w\"])\.\d|\d\.(?![\d\"])": "Put a digit on both sides of a decimal point.",
+        r"= *[^\"'#\s][^\"'#]*[*/^(=]": "Put an expression or an equation in double quotes.",
         r"= *-?\d+,\d": "Use a decimal point, not a comma.",
     }
     hint = next(

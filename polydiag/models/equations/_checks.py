@@ -1,10 +1,9 @@
 """What loading an equation model points out without refusing it."""
 
-import difflib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from polydiag._support.errors import listed
+from polydiag._support.errors import closest, listed
 from polydiag.algebra.graphs import maximum_matching, underdetermined
 from polydiag.expressions import names_in
 
@@ -21,17 +20,18 @@ def names_in_values(given: Any) -> set[str]:
 
 def unused_names(declared: Mapping[str, Collection[str]], used: set[str]) -> Iterator[str]:
     """A sentence for each group of declared names that has some in no equation."""
-    others = {
-        name.casefold(): name for names in declared.values() for name in names if name in used
-    }
+    others = [name for names in declared.values() for name in names if name in used]
     for key, names in declared.items():
         unused = [name for name in names if name not in used]
         if not unused:
             continue
         sentence = f"No equation uses {listed(unused)}, declared in {key}."
+        if key == "faults" and unused[0].casefold() in ("all", "sensors", "actuators"):
+            yield f"{sentence} In equations, name each fault and write it in, as in y = x + f_y."
+            continue
         for name in unused[:3]:
-            for close in difflib.get_close_matches(name.casefold(), others, n=1):
-                sentence += f" Was {others[close]!r} written where {name!r} was meant?"
+            for close in closest(name, others)[:1]:
+                sentence += f" Was {close!r} written where {name!r} was meant?"
         yield f"{sentence} Use or remove {'it' if len(unused) == 1 else 'them'}."
 
 
@@ -45,10 +45,16 @@ def undetermined(structure: Mapping[str, Sequence[str]], unknowns: Sequence[str]
         equations = [
             name for name, row in zip(structure, rows, strict=True) if free.intersection(row)
         ]
+        rates = [
+            f" If {rate!r} is the derivative of {name!r}, write der({name})."
+            for rate in unknowns
+            for name in {rate.removeprefix("d"), rate.removesuffix("dot").removesuffix("_")}
+            if name != rate and name in place and {place[name], place[rate]} & free
+        ]
         yield (
             f"Part of the model is underdetermined: the unknowns "
             f"{listed(unknowns[index] for index in sorted(free))} appear only in "
             f"{listed(equations)}, which is {len(free) - len(equations)} equation(s) too few. "
             "No test can use those equations. Add an equation or a sensor, or declare a free "
-            "signal under inputs or disturbances."
+            f"signal under inputs or disturbances.{''.join(rates[:1])}"
         )

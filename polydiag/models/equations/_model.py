@@ -12,6 +12,7 @@ from polydiag._support.names import model_name, require_distinct, signal_names
 from polydiag._support.text import printable
 from polydiag.expressions import named_numbers, parameter_values, sample_time, table_of
 from polydiag.models._immutable import Immutable, own_copy
+from polydiag.models._keywords import require_keywords
 from polydiag.models._noise import read_noise, unnamed_outputs
 from polydiag.models.equations import _checks as checks
 from polydiag.models.equations import _sources as sources
@@ -102,7 +103,7 @@ class EquationModel(Immutable):
         check: bool = True,
         **misspelt: Any,
     ) -> None:
-        require_known(misspelt, _KEYWORDS, "key for a model given by equations:")
+        require_keywords(misspelt, _KEYWORDS, "a model given by equations")
         self.name = model_name(name)
         self.exact_dt: Fraction | None = sample_time(dt)
         self.dt = None if self.exact_dt is None else float(self.exact_dt)
@@ -138,7 +139,7 @@ class EquationModel(Immutable):
         self._given = own_copy(groups | tables) | {"name": name, "dt": dt, "equations": written}
         used = (reader.mentioned | checks.names_in_values(tables)) - self.variables.keys()
         used.update(*self.structure.values())
-        self._label(units, descriptions, [*self.variables, *self.functions, *self.structure])
+        self._label(units, descriptions, [*self.variables, *self.functions, *self.structure], {})
         remarks = (
             *checks.unused_names(declared, used),
             *checks.undetermined(self.structure, self.unknowns),

@@ -13,3 +13,4 @@ from polydiag.models.linear._sampling import (
     source_count,
     stacked_inputs,
 )
+from polydiag.models.linear._slips import entering_nowhere, looking_continuous

@@ -171,10 +171,10 @@ def delayed_state_space(
     matrices: Mapping[str, Matrix],
     names: Mapping[str, tuple[str, ...]],
     stated: Mapping[str, Fraction],
-    actuators: bool,
+    added: Mapping[str, str],
 ) -> tuple[dict[str, Matrix], Delays]:
-    """The same for state-space matrices. `actuators` says that each input has its own fault."""
-    along = {f"f_{name}": name for name in names["inputs"] if actuators}
+    """The same for state-space matrices. A fault `added` to an input shares its delay."""
+    along = {fault: name for fault, name in added.items() if name in names["inputs"]}
     in_states = dict(zip(names["faults"], (matrices["Bf"].entries != 0).any(axis=0), strict=True))
     columns = [
         Column(

@@ -1,6 +1,7 @@
 """Fits the matrices and names given for a linear model together, or says which one does not fit."""
 
 from collections.abc import Mapping
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ TRANSFER = {
 }
 _COARSEST = 0.01
 _PREFIXES = {"inputs": "u", "outputs": "y", "disturbances": "d", "faults": "f"}
+_FAULT_MATRICES = {"Bf", "Df", "Gf"}
 _FAULT_SITES = {"actuators": ["inputs"], "sensors": ["outputs"], "all": ["inputs", "outputs"]}
 
 
@@ -47,6 +49,7 @@ class Layout(NamedTuple):
     transfer: dict[str, sympy.ImmutableMatrix] | None
     rounding: float
     delays: Delays | None
+    added: dict[str, str]  # the faults that are added to a signal, with its name
 
 
 def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol) -> Layout:
@@ -60,8 +63,7 @@ def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol)
             raise PolydiagError(f"{letter} is given beside transfer matrices. Use one form only.")
         if variable.name in parameters:
             raise PolydiagError(f"The parameter {variable.name!r} hides the variable. Rename it.")
-    faults = given.get("faults")
-    sites = _FAULT_SITES.get(faults, []) if isinstance(faults, str) else []
+    sites = _fault_sites(given)
     names = {
         key: signal_names(given[key], key)
         for key in _PREFIXES
@@ -72,12 +74,13 @@ def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol)
     names = {key: names.get(key) or numbered(_PREFIXES[key], sizes[key]) for key in _PREFIXES}
     if not names["outputs"]:
         raise PolydiagError("The model has no outputs. Give C, or the transfer matrix Gu.")
+    if sites:
+        names["faults"] += tuple(f"f_{name}" for site in sites for name in names[site])
+    added = _added_faults(given, names, sites)
     stated = stated_delays(given, names, parameters)
+    matrices = _with_faults(matrices, names, added)
     if is_transfer and stated and variable.name == "s":
-        matrices, stated = _with_dead_time(matrices, names, stated, variable), {}
-    for site in sites:
-        _add_faults(matrices, site)
-        names["faults"] += tuple(f"f_{name}" for name in names[site])
+        matrices, stated = _with_dead_time(matrices, names, stated, added, variable), {}
     values = table_of(given.get("parameters"), "parameters").values()
     rounding = max([*(matrix.rounding for matrix in matrices.values()), *map(rounding_of, values)])
     transfer = delays = None
@@ -88,27 +91,76 @@ def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol)
         else:
             matrices = realize(transfer, variable, rounding)
     if stated:
-        matrices, delays = delayed_state_space(matrices, names, stated, "inputs" in sites)
+        matrices, delays = delayed_state_space(matrices, names, stated, added)
         transfer = None
     if "precision" in given:
         rounding = _stated_precision(given["precision"])
         matrices = {letter: Matrix(matrix.entries, rounding) for letter, matrix in matrices.items()}
-    return Layout(matrices, names, transfer, rounding, delays)
+    return Layout(matrices, names, transfer, rounding, delays, added)
+
+
+def _fault_sites(given: Mapping[str, Any]) -> list[str]:
+    """The groups of signals that `faults` asks for by a word, where it names no fault."""
+    faults = given.get("faults")
+    words = [faults] if isinstance(faults, str) else faults
+    if given.keys() & _FAULT_MATRICES:  # these have columns to name, so only the plain word counts
+        return _FAULT_SITES.get(faults, []) if isinstance(faults, str) else []
+    if not isinstance(words, list | tuple) or not all(isinstance(word, str) for word in words):
+        return []
+    spelt = {word.rstrip("s"): sites for word, sites in _FAULT_SITES.items()}
+    found = [spelt.get(word.strip().casefold().rstrip("s")) for word in words]
+    return sorted({site for sites in found for site in sites or ()}) if all(found) else []
+
+
+def _added_faults(
+    given: Mapping[str, Any], names: Mapping[str, tuple[str, ...]], sites: list[str]
+) -> dict[str, str]:
+    """With no matrix of faults, one named f_<signal> is added to that signal too."""
+    if not given.keys() & _FAULT_MATRICES:
+        sites = _FAULT_SITES["all"]
+    signals = {f"f_{name}": name for site in sites for name in names[site]}
+    return {fault: signals[fault] for fault in names["faults"] if fault in signals}
+
+
+def _with_faults(
+    matrices: dict[str, Matrix], names: Mapping[str, tuple[str, ...]], added: Mapping[str, str]
+) -> dict[str, Matrix]:
+    """With a column for each of the `added` faults: that of its input, or one on its output."""
+    if not added:
+        return matrices
+    changed = {}
+    for letter in matrices.keys() & _FAULT_MATRICES:
+        own, inputs = matrices[letter], matrices[letter[0] + "u"]
+        shape = own.shape[0], len(names["outputs"])
+        sensors = Matrix(np.zeros(shape) if letter == "Bf" else np.eye(*shape))
+        pool = side_by_side(inputs, sensors, own)
+        place = {name: j for j, name in enumerate((*names["inputs"], *names["outputs"]))}
+        first = inputs.shape[1] + shape[1]
+        columns = [
+            place[added[name]] if name in added else first + j
+            for j, name in enumerate(names["faults"])
+        ]
+        changed[letter] = Matrix(pool.entries[:, columns], pool.rounding)
+    return matrices | changed
 
 
 def _with_dead_time(
     transfer: Mapping[str, Matrix],
     names: Mapping[str, tuple[str, ...]],
     delays: Mapping[str, Any],
+    added: Mapping[str, str],
     s: sympy.Symbol,
 ) -> dict[str, Matrix]:
-    def factors(axis: str) -> np.ndarray:
-        return np.array([sympy.exp(-s * delays.get(name, 0)) for name in names[axis]], object)
+    def factor(output: str, signal: str) -> sympy.Expr:
+        before = delays.get(signal, delays.get(added.get(signal, signal), 0))
+        at_once = added.get(signal) == output and signal not in delays
+        return sympy.S.One if at_once else sympy.exp(-s * (before + delays.get(output, 0)))
 
-    return {
-        letter: Matrix(G.expressions() * np.outer(*map(factors, TRANSFER[letter])), G.rounding)
-        for letter, G in transfer.items()
-    }
+    delayed = {}
+    for letter, G in transfer.items():
+        factors = [[factor(y, w) for w in names[TRANSFER[letter][1]]] for y in names["outputs"]]
+        delayed[letter] = Matrix(G.expressions() * np.array(factors, object), G.rounding)
+    return delayed
 
 
 def _stated_precision(given: Any) -> float:
@@ -130,8 +182,10 @@ def _read_all(
     sizes = {key: len(group) for key, group in names.items()}
     sources = {key: f"{key} lists {size}" for key, size in sizes.items()}
     matrices = {}
+    # As in MATLAB, a bare 0 is a zero matrix of any size.
+    zeros = [key for key in axes if key != "E" and _is_bare_zero(given.get(key))]
     for letter, (rows, columns) in axes.items():
-        if letter not in given:
+        if letter not in given or letter in zeros:
             continue
         is_column = sizes.get(rows, 1) != 1 and letter != "C"
         matrix = read_matrix(given[letter], letter, scope, flat="column" if is_column else "row")
@@ -149,11 +203,18 @@ def _read_all(
         matrices[letter] = matrix
         if "E" not in given and (letter == "A" or "A" not in given):
             _make_square(sizes, sources)
+    sizes = {axis: 1 for letter in zeros for axis in axes[letter]} | sizes
     sizes = {axis: sizes.get(axis, 0) for pair in axes.values() for axis in pair}
     for letter, (rows, columns) in axes.items():
         default = np.eye(sizes[rows]) if letter == "E" else np.zeros((sizes[rows], sizes[columns]))
         matrices.setdefault(letter, Matrix(default))
     return matrices, sizes
+
+
+def _is_bare_zero(given: Any) -> bool:
+    return (
+        given.strip() == "0" if isinstance(given, str) else isinstance(given, Number) and not given
+    )
 
 
 def _make_square(sizes: dict[str, int], sources: dict[str, str]) -> None:
@@ -165,14 +226,3 @@ def _make_square(sizes: dict[str, int], sources: dict[str, str]) -> None:
                     f"A has shape {sizes['equations']} by {sizes['states']}, but must be square "
                     "unless E is given."
                 )
-
-
-def _add_faults(matrices: dict[str, Matrix], site: str) -> None:
-    for letter in matrices.keys() & {"Bf", "Df", "Gf"}:
-        if site == "inputs":
-            added = matrices[letter[0] + "u"]
-        elif letter == "Bf":
-            added = Matrix(np.zeros((matrices["A"].shape[0], matrices["C"].shape[0])))
-        else:
-            added = Matrix(np.eye(matrices[letter].shape[0]))
-        matrices[letter] = side_by_side(matrices[letter], added)

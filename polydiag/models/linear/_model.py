@@ -16,6 +16,7 @@ from polydiag._support.names import model_name, numbered, require_distinct
 from polydiag._support.text import printable
 from polydiag.expressions import parameter_values, sample_time
 from polydiag.models._immutable import LABELS, Immutable, own_copy
+from polydiag.models._keywords import require_keywords
 from polydiag.models._matrix import Matrix
 from polydiag.models._noise import read_noise, unnamed_outputs
 from polydiag.models.linear._delays import Delays
@@ -23,6 +24,7 @@ from polydiag.models.linear._foreign import is_system, system_keywords
 from polydiag.models.linear._lagged import in_samples
 from polydiag.models.linear._layout import STATE_SPACE, TRANSFER, lay_out
 from polydiag.models.linear._sampling import sampled_keywords
+from polydiag.models.linear._slips import entering_nowhere, looking_continuous
 
 
 class _FloatView:
@@ -41,7 +43,7 @@ class LinearModel(Immutable):
 
     Parameters
     ----------
-    A, Bu, C, Du, E, Bd, Bf, Dd, Df : lists, numpy, scipy.sparse or sympy
+    A, Bu, C, Du, E, Bd, Bf, Dd, Df : lists, numpy, scipy.sparse, sympy, or "[1 2; 3 4]"
         Entries are numbers, Fractions or expressions; 0.1 is read as 1/10. `A` may instead be a
         python-control or scipy.signal system, whose inputs are then known inputs unless
         `disturbances` or `faults` name them.
@@ -54,7 +56,7 @@ class LinearModel(Immutable):
         The sample time of a discrete model. Without it the model is continuous.
     inputs, outputs, disturbances, faults : lists of names, numbered if left out
         `faults` may be ``"actuators"``, ``"sensors"`` or ``"all"``, which adds a fault
-        ``f_<name>`` on each of those signals.
+        ``f_<name>`` on each of those signals. Without `Bf`, `Df` and `Gf`, such names may be listed.
     parameters : mapping
         Values for names in expressions; ``"symbolic"`` keeps one a symbol.
     noise : mapping
@@ -112,7 +114,7 @@ class LinearModel(Immutable):
         **misspelt: Any,
     ) -> None:
         arguments = locals()
-        _require_keywords(misspelt)
+        require_keywords(misspelt, _KEYWORDS, "a linear model")
         given = {key: arguments[key] for key in _KEYWORDS if arguments[key] is not None}
         if any(is_system(given.get(key)) for key in ("A", *TRANSFER)):
             given = system_keywords(given)
@@ -145,8 +147,11 @@ class LinearModel(Immutable):
         signals = (*self.inputs, *self.outputs, *self.disturbances)
         self.operating_point = self._table("operating_point", signals, 0.0)
         self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
-        self._label(units, descriptions, [*signals, *self.faults, *self.initial])
-        self._seal(unnamed_outputs(noise, self.outputs))
+        self._label(units, descriptions, [*signals, *self.faults, *self.initial], layout.added)
+        remarks = [*entering_nowhere(given, layout.names, layout.added)]
+        if self.dt is not None and not self.symbols and not self.is_descriptor:
+            remarks += looking_continuous(given, self._core["A"].floats)
+        self._seal([*remarks, *unnamed_outputs(noise, self.outputs)])
 
     def _take_delays(self, delays: Delays) -> None:
         for delay in (*delays.outputs, *(column.delay for column in delays.columns)):
@@ -239,9 +244,3 @@ class LinearModel(Immutable):
 
 
 _KEYWORDS = [key for key in signature(LinearModel).parameters if key != "misspelt"]
-
-
-def _require_keywords(keys: Mapping[str, Any]) -> None:
-    for letter in keys.keys() & {"B", "D", "G"}:
-        raise PolydiagError(f"Unknown key {letter!r}. Did you mean '{letter}u', for known inputs?")
-    require_known(keys, _KEYWORDS, "key")

@@ -5,16 +5,19 @@ from fractions import Fraction
 from inspect import signature
 from typing import Any
 
-from polydiag._support.errors import PolydiagError, require_known
+import numpy as np
+
+from polydiag._support.errors import PolydiagError
 from polydiag._support.names import model_name, numbered
 from polydiag._support.text import printable
 from polydiag.algebra.multivariate import MultivariateMatrix
 from polydiag.expressions import EPSILON, sample_time
 from polydiag.models._immutable import Immutable, own_copy
+from polydiag.models._keywords import require_keywords
 from polydiag.models._kinds import checked_step
 from polydiag.models._matrix import from_sympy
 from polydiag.models._noise import read_noise, unnamed_outputs
-from polydiag.models.linear import LinearModel
+from polydiag.models.linear import LinearModel, entering_nowhere, looking_continuous
 from polydiag.models.uncertain._reading import LETTERS, read_uncertain
 from polydiag.models.uncertain._sampling import sampled_matrices
 
@@ -125,8 +128,15 @@ class UncertainModel(Immutable):
         signals = (*self.inputs, *self.outputs, *self.disturbances)
         self.operating_point = self._table("operating_point", signals, 0.0)
         self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
-        self._label(units, descriptions, [*signals, *self.faults, *self.initial, *self.variables])
-        self._seal(unnamed_outputs(noise, self.outputs))
+        added, labelled = reading.layout.added, [*self.faults, *self.initial, *self.variables]
+        self._label(units, descriptions, [*signals, *labelled], added)
+        centre = np.array(self.A.exact_at().tolist(), dtype=float).reshape(self.A.shape)
+        remarks = (
+            *entering_nowhere(self._given, names, added),
+            *looking_continuous(self._given, centre),
+            *unnamed_outputs(noise, self.outputs),
+        )
+        self._seal(remarks)
 
     def nominal(self) -> LinearModel:
         """The linear model at the centre of the box, with the same noise bound."""
@@ -182,9 +192,7 @@ _KEYWORDS = [key for key in signature(UncertainModel).parameters if key != "miss
 def _require_keywords(keys: Mapping[str, Any]) -> None:
     for letter in keys.keys() & {"Gu", "Gd", "Gf"}:
         raise PolydiagError(f"An uncertain model cannot have {letter}. Give it in state space.")
-    for letter in keys.keys() & {"B", "D"}:
-        raise PolydiagError(f"Unknown key {letter!r}. Did you mean '{letter}u', for known inputs?")
-    require_known(keys, _KEYWORDS, "key for an uncertain model:")
+    require_keywords(keys, _KEYWORDS, "an uncertain model")
 
 
 def _settings(model: UncertainModel | LinearModel) -> dict[str, Any]:
