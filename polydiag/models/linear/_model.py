@@ -56,7 +56,7 @@ class LinearModel(Immutable):
         The sample time of a discrete model. Without it the model is continuous.
     inputs, outputs, disturbances, faults : lists of names, numbered if left out
         `faults` may be ``"actuators"``, ``"sensors"`` or ``"all"``, which adds a fault
-        ``f_<name>`` on each of those signals. Without `Bf`, `Df` and `Gf`, such names may be listed.
+        ``f_<name>`` on each of those signals. With no fault matrix, such names may be listed.
     parameters : mapping
         Values for names in expressions; ``"symbolic"`` keeps one a symbol.
     noise : mapping
