@@ -9,8 +9,8 @@ from polydiag._support.atomic import write_text
 from polydiag._support.errors import require_known
 from polydiag.cli import _arguments as arg
 from polydiag.cli._log_options import with_log_options
+from polydiag.cli._run import PICTURES, TABLES
 
-_TABLES, _PICTURES = (".csv", ".tsv", ".xlsx", ".parquet"), (".png", ".svg", ".pdf")
 _REPORT_FLAGS = ("model", "log", "path", "diagnoser", "comparison", "method", "dt", "false_alarm")
 
 
@@ -46,7 +46,7 @@ def compare(
 
     arg.protect([output], [model, inputs])
     if output is not None:
-        require_known([output.suffix.lower()], [".json", *_TABLES, *_PICTURES], "suffix for -o:")
+        require_known([output.suffix.lower()], [".json", *TABLES, *PICTURES], "suffix for -o:")
     table = compare(
         arg.read_model(model, settings), method, dt=dt, false_alarm=false_alarm, rule=rule,
         inputs=None if inputs is None else read_log(inputs, **log_options),
@@ -59,11 +59,11 @@ def compare(
 
 
 def _write_comparison(table: Any, records: list[dict[str, Any]], path: Path) -> None:
-    if path.suffix.lower() in _PICTURES:
+    if path.suffix.lower() in PICTURES:
         from polydiag.report import plot
 
         plot(table, path)
-    elif path.suffix.lower() in _TABLES:
+    elif path.suffix.lower() in TABLES:
         from polydiag.files.logs import write_log
 
         write_log(type(table)(records), path)
@@ -102,6 +102,8 @@ def report(
     from polydiag.report import write_report
 
     arg.protect([output], [model, log, diagnoser, *(normal or ())], faulty)
+    if output.suffix:
+        require_known([output.suffix.lower()], [".html", ".htm"], "suffix for -o:")
     loaded = arg.read_model(model, settings)
     with collecting() as remarks:
         healthy, by_fault = arg.read_logs(normal, faulty, log_options)

@@ -46,9 +46,10 @@ class Naming:
 
     @property
     def size(self) -> tuple[float, float]:
-        """The mean estimate, weighted by precision, and a bound on its standard error.
+        """The mean estimate, and a bound on its standard error.
 
-        The same mean of the errors is a bound however the estimates are correlated.
+        Estimates are weighted by their precision and by their place in the event, since the first
+        have yet to settle. The same mean of the errors is a bound under any correlation.
         """
         weight, size, error = self.sums
         return (size / weight, error / weight) if weight else (math.nan, math.nan)
@@ -81,6 +82,7 @@ class Naming:
             own &= np.isfinite(sizes[part])
             size, error = sizes[part][own], errors[part][own]
             weights = np.where(error > 0, np.clip(error, 1e-100, 1e100), 1.0) ** -2
+            weights *= self.samples - len(own) + 1 + np.flatnonzero(own)
             more = weights.sum(), weights @ size, weights @ error
             self.sums = [a + float(b) for a, b in zip(self.sums, more, strict=True)]
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from polydiag._support.progress import progress
 from polydiag.diagnosis import Diagnoser, Result
 from polydiag.evaluation._model_error import simulate_with_error
 from polydiag.evaluation._plant import Plant
-from polydiag.service.executors import executor_for
+from polydiag.service.executors import executor_for, outcomes_of
 from polydiag.simulation import Fault
 
 # Multiples of the thresholds at which the ROC curve is sampled.
@@ -88,11 +89,12 @@ def run_campaign(
         executor_for(executor, workers, tasks=len(tasks)) as pool,
         progress("Fault campaign", len(tasks)) as advance,
     ):
-        futures = []
-        for task in tasks:
-            futures.append(pool.submit(_run_trials, campaign, diagnosers, task))
-            futures[-1].add_done_callback(lambda _: advance())
-        return [outcome for future in futures for outcome in future.result()] + outcomes
+        work = partial(_run_trials, campaign, diagnosers)
+        parts = outcomes_of(pool, work, tasks, advance, "parts of the campaign")
+    for part in parts:
+        if isinstance(part, Exception):
+            raise part
+    return [outcome for part in parts for outcome in part] + outcomes
 
 
 def _run_trials(

@@ -37,6 +37,26 @@ def test_one_log_gives_a_summary_and_a_table(run):
     assert summary["episodes"] == len(expected.episodes())
 
 
+def test_events_lead_and_are_those_of_the_result(run):
+    log = batch_fleet.log(1, 900)
+    log.loc[700:, "y3"] = None
+    polydiag.write_log(log, "log1.csv")
+    result, out = batch_fleet.diagnoser().run(log), run("log1.csv")[1]
+    (event,) = result.events().itertuples()
+    assert out.startswith("log1.csv: 1 event;") and f"{event.size:.3g}" in out.splitlines()[3]
+    assert "Signals missing: 'y3' (200 samples, 22.2%)" in out
+    assert "'f_y3'" in out.partition("Faults that could not be seen:")[2]
+    summary = json.loads(run("log1.csv", "--json")[1])
+    assert [(e["start"], e["end"], e["fault"]) for e in summary["incidents"]] == [event[1:4]]
+    assert summary["events"] == 1 and summary["unwatched"]["f_y3"] == 200
+
+
+def test_the_suffix_decides_what_is_written(run):
+    assert run("log1.csv", "-o", "out.png")[1].startswith(run("log1.csv")[1])
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+    assert run("log1.csv", "-o", "out.html")[0] == 2 and not Path("out.html").exists()
+
+
 def test_a_batch_reports_its_failures_last_and_resumes(run):
     arguments = ["log0.csv", "absent.csv", "log2.csv", "-o", "out", "--workers", "1"]
     status, out, err = run(*arguments)
@@ -81,6 +101,7 @@ def test_flags_reach_the_reader(run):
         (["log0.csv", "-o", "./log0.csv"], "overwrite the input"),
         (["log0.csv", "-o", "monitor.json"], "overwrite the input"),
         (["log0.csv", "log1.csv", "-o", "all.csv"], "must name a folder"),
+        (["log0.csv", "log1.csv", "-o", "all.png"], "must name a folder"),
         (["log0.csv", "--column", "y1"], "NAME=SIGNAL"),
         (["log0.csv", "--column", "y1=z"], "log0.csv: The log is missing a column for 'y1'"),
     ],

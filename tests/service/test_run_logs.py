@@ -59,6 +59,8 @@ def test_episodes_are_counted_across_chunks(rows):
     assert summary["episodes"] == len(longest) > LONGEST_KEPT
     assert summary["longest_episodes"] == longest[:LONGEST_KEPT].iloc[:, :5].to_dict("records")
     assert summary["faults"] == result.named_first().to_dict()
+    times = [[event["start"], event["end"]] for event in summary["incidents"]]
+    assert times == result.events()[["start", "end"]].to_numpy().tolist() != []
 
 
 def test_threads_keep_each_logs_warnings_apart(logs, tmp_path):

@@ -24,21 +24,29 @@ def run_log(
     output: PathLike | None,
     options: LogOptions,
     advance: Callable[[float], None] = lambda share: None,
+    draw: Callable[[Result, PathLike], Any] | None = None,
 ) -> dict[str, Any]:
-    """A summary as plain data, warnings included. `advance` is told of each share that is done."""
+    """A summary as plain data, warnings included. `advance` is told of each share that is done.
+
+    With `draw`, the output is a picture that it makes, and the log is held whole.
+    """
     tally, monitor = Tally(diagnoser), diagnoser.stream()
     rows = max(1_000, _CHUNK_CELLS // (len(diagnoser.residuals) + len(diagnoser.faults)))
     said: list[str] = []
     with collecting() as remarks:
         try:
             with ExitStack() as stack:
-                write = stack.enter_context(log_writer(output)) if output is not None else None
-                for chunk in stack.enter_context(closing(log_chunks(path, options, advance))):
-                    for start in range(0, len(chunk), rows):
-                        result = _run(monitor, chunk.iloc[start : start + rows], path, said)
-                        tally.add(result)
-                        if write is not None:
-                            write(result.to_frame())
+                write = output and not draw and stack.enter_context(log_writer(output))
+                chunks = log_chunks(path, options, advance, needed=diagnoser.signals)
+                stack.enter_context(closing(chunks))
+                parts = (c.iloc[k : k + rows] for c in chunks for k in range(0, len(c), rows))
+                for part in [pd.concat(chunks)] if draw else parts:
+                    result = _run(monitor, part, path, said)
+                    tally.add(result)
+                    if write:
+                        write(result.to_frame())
+                    elif draw and output:
+                        draw(result, output)
         except PolydiagError as error:
             # The reader's remarks give the lines, and the option, behind a refusal over time.
             lines = [remark.removeprefix(f"{path}: ") for remark in remarks]

@@ -21,6 +21,7 @@ from polydiag.files.logs.tables import LogOptions
 
 MARK = ".result"
 _FORMAT = 1
+_SUMMARY = 2  # raised when a summary gains entries, so that older ones are not reused
 _NAME_BYTES = 100
 
 
@@ -53,7 +54,7 @@ def settings_digest(diagnoser: Diagnoser, options: LogOptions) -> str:
         release = version("polydiag")
     except PackageNotFoundError:
         release = ""
-    text = json.dumps([_FORMAT, release, diagnoser.to_dict(), asdict(options)], default=str)
+    text = json.dumps([_SUMMARY, release, diagnoser.to_dict(), asdict(options)], default=str)
     return hashlib.sha256(text.encode()).hexdigest()
 
 

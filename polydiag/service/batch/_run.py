@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,14 @@ from polydiag.diagnosis import Diagnoser
 from polydiag.files.logs.tables import LogOptions, log_options
 from polydiag.service.batch import _records as records
 from polydiag.service.batch._one_log import require_no_overwrite, run_log
-from polydiag.service.executors import LocalProcesses, ThisProcess, executor_for
+from polydiag.service.executors import ThisProcess, executor_for, outcomes_of
 
 Summary = dict[str, Any]
-_LOG_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".log", ".gz", ".parquet", ".xlsx", ".mat", ".npz"}
-_COUNTS = ("samples", "ready", "alarms", "episodes")
+_LOG_SUFFIXES = {
+    ".csv", ".tsv", ".txt", ".dat", ".log", ".gz", ".lvm", ".parquet", ".xlsx", ".xls", ".mat",
+    ".npz", ".h5", ".hdf5", ".mf4", ".mdf", ".tdms", ".ulg",
+}  # fmt: skip
+_COUNTS = ("samples", "ready", "alarms", "episodes", "events", "unfamiliar")
 
 
 def run_logs(
@@ -60,7 +63,9 @@ def run_logs(
     -------
     pandas.DataFrame
         A row per log, in the order given: log, output, samples, ready, alarms, episodes, fault
-        (the one most often named first), faults, longest_episodes, warnings, error and reused.
+        (the one most often named first), faults, longest_episodes, events (their number),
+        incidents (the rows of `Result.events`), missing (samples by signal), unwatched (samples by
+        fault), unfamiliar, warnings, error and reused.
     """
     summaries = run_batch(
         diagnoser,
@@ -155,7 +160,7 @@ def _logs_in(folder: Path) -> list[str]:
     logs = [str(path) for path in own if not path.name.startswith((".", "~$"))]
     if not logs:
         raise PolydiagError(
-            f"{folder} holds no file ending in {listed(sorted(_LOG_SUFFIXES))}. Name the logs."
+            f"{folder} holds no file ending in {listed(sorted(_LOG_SUFFIXES), 20)}. Name the logs."
         )
     return logs
 
@@ -175,40 +180,10 @@ def _results(logs: list[str], output: PathLike, output_format: str) -> Sequence[
 def _run_all(pool: Executor, jobs: list[_Job], advance: Callable[[float], None]) -> list[Summary]:
     if isinstance(pool, ThisProcess):
         return [_run_job(job, advance) for job in jobs]
-    summaries = _gather(pool, jobs, advance)
-    if lost := [k for k, summary in enumerate(summaries) if not summary]:
-        warn(f"The executor broke down, so {len(lost)} log(s) were run in a local process.")
-        with LocalProcesses(1) as rescue:
-            for k, summary in zip(
-                lost, _gather(rescue, [jobs[k] for k in lost], advance), strict=True
-            ):
-                summaries[k] = summary
-    return summaries
-
-
-def _gather(pool: Executor, jobs: list[_Job], advance: Callable[[float], None]) -> list[Summary]:
-    """An empty summary stands for a job that went down with the executor as a whole."""
-    summaries: list[Summary] = [{} for _ in jobs]
-    futures: dict[Future[Summary], int] = {}
-    try:
-        for k, job in enumerate(jobs):
-            try:
-                futures[pool.submit(_run_job, job)] = k
-            except BrokenExecutor:
-                break
-        for future in as_completed(futures):
-            k = futures[future]
-            try:
-                summaries[k] = future.result()
-            except (BrokenExecutor, CancelledError):
-                continue
-            except Exception as error:
-                summaries[k] = _failure(jobs[k], error)
-            advance(1)
-    finally:
-        for future in futures:
-            future.cancel()
-    return summaries
+    outcomes = zip(jobs, outcomes_of(pool, _run_job, jobs, advance, "logs"), strict=True)
+    return [
+        _failure(job, found) if isinstance(found, Exception) else found for job, found in outcomes
+    ]
 
 
 def _run_job(job: _Job, advance: Callable[[float], None] = lambda share: None) -> Summary:
@@ -239,6 +214,9 @@ def _failure(job: _Job, error: Exception) -> Summary:
         **dict.fromkeys(_COUNTS),
         "faults": {},
         "longest_episodes": [],
+        "incidents": [],
+        "missing": {},
+        "unwatched": {},
         "warnings": [],
         "error": message if message.startswith(job.log) else f"{job.log}: {message}",
         "reused": False,

@@ -1,4 +1,4 @@
 """Where independent tasks run."""
 
 from polydiag.service.executors._choice import ThisProcess, executor_for
-from polydiag.service.executors._processes import LocalProcesses
+from polydiag.service.executors._gathering import outcomes_of

@@ -11,9 +11,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from polydiag._support.errors import PolydiagError
+from polydiag.service.executors._dask import Cluster, connected
 from polydiag.service.executors._processes import LocalProcesses
-
-_CONNECT_SECONDS = 10
 
 
 class ThisProcess(Executor):
@@ -45,7 +44,8 @@ def executor_for(
         The number of tasks, if known, so that a single one starts no process either.
     """
     if executor is None:
-        with _local(_worker_count(workers, tasks)) as pool:
+        count = worker_count(workers, tasks)
+        with local(count) if count > 1 else ThisProcess() as pool:
             yield pool
     elif workers is not None:
         raise PolydiagError(
@@ -53,10 +53,10 @@ def executor_for(
             "Give only one of the two."
         )
     elif isinstance(executor, str):
-        with _dask_client(executor) as client, client.get_executor(pure=False) as pool:
-            yield pool
+        with connected(executor) as client:
+            yield Cluster(client)
     elif hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
+        yield Cluster(executor)
     elif hasattr(executor, "submit"):
         yield executor
     else:
@@ -66,7 +66,7 @@ def executor_for(
         )
 
 
-def _worker_count(workers: Any, tasks: int | None) -> int:
+def worker_count(workers: Any, tasks: int | None) -> int:
     if workers is None:
         affinity = getattr(os, "sched_getaffinity", None)
         workers = len(affinity(0)) if affinity else os.cpu_count() or 1
@@ -76,8 +76,8 @@ def _worker_count(workers: Any, tasks: int | None) -> int:
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[Executor]:
-    if workers <= 1 or not sys.executable or getattr(sys, "frozen", False):
+def local(workers: int) -> Iterator[Executor]:
+    if not sys.executable or getattr(sys, "frozen", False):
         yield ThisProcess()
         return
     with LocalProcesses(workers) as pool:
@@ -86,30 +86,3 @@ def _local(workers: int) -> Iterator[Executor]:
         except BaseException:
             pool.interrupt()
             raise
-
-
-def _dask_client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise PolydiagError(
-            "Running on a Dask cluster needs dask.distributed: pip install 'polydiag[dask]'."
-        ) from None
-    if not address.rpartition(":")[2].isdigit() and not address.startswith("inproc://"):
-        raise PolydiagError(
-            f"{address!r} is not the address of a Dask scheduler, which is like tcp://HOST:8786."
-        )
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise PolydiagError(
-            f"No Dask scheduler answers at {address}: {error}. Check that it is running."
-        ) from None
-    try:
-        client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise PolydiagError(
-            f"The Dask scheduler at {address} has no workers. Start one: dask worker {address}"
-        ) from None
-    return client
