@@ -1,0 +1,3 @@
+"""A diagnoser that follows live data."""
+
+from polydiag.service.live._watch import Watch
