@@ -1,3 +1,3 @@
-"""A diagnoser as C or Python source."""
+"""A diagnoser as C or Python source, or as an FMU."""
 
 from polydiag.codegen._export import export

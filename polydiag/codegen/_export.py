@@ -1,35 +1,38 @@
-"""`export`: a whole diagnoser, decision included, as C99 or as a Python module."""
+"""`export`: a whole diagnoser, decision included, as C99, a Python module or an FMU."""
 
 import keyword
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
-from importlib import import_module
+from functools import cache, partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from polydiag._support.atomic import PathLike, replacing
+from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError, require_known, warn
 from polydiag._support.text import Printable
-from polydiag.codegen._fragment import Target, render
-from polydiag.codegen._precision import single_precision_loss
+from polydiag.codegen._assembly import Assembly
+from polydiag.codegen._c_monitor import CMonitor
+from polydiag.codegen._fmu import fmu_bytes
+from polydiag.codegen._host import runner
+from polydiag.codegen._precision import fault_free_rows, single_precision_loss
+from polydiag.codegen._self_test import self_test_files
+from polydiag.codegen._templates import render
+from polydiag.codegen._writing import write_all
+from polydiag.codegen.units import python_source
 from polydiag.diagnosis import Diagnoser, require_diagnoser
-from polydiag.diagnosis.decision import LARGEST_RESIDUAL, TIE_IN_COST, TIE_IN_ENERGY, ceilings
-from polydiag.diagnosis.generators import Generator
-from polydiag.diagnosis.signals import LARGEST_SIGNAL
+from polydiag.programs.kernels import FUNCTIONS
 
-_C_TYPES = {"float64": "double", "float32": "float"}
-_LARGEST_SINGLE_RESIDUAL = 1e12
-_TAKEN_NAMES = ("math", "numpy", "typing")  # a file of such a name would hide what it imports
+_FMI_VERSIONS = {"2": 2, "2.0": 2, "3": 3, "3.0": 3}
+# A file of such a name would hide what it imports or includes.
+_TAKEN_NAMES = ("math", "numpy", "typing", "string", "stdint", "stdbool", "stdlib")
 
 
 @dataclass(frozen=True, repr=False)
 class Export(Printable):
-    """The files written, which iterating also gives, and what float32 was measured to lose."""
+    """The files written, which iterating also gives, what C costs, and what float32 loses."""
 
     files: tuple[Path, ...]
     checks: dict[str, float]
@@ -49,39 +52,70 @@ def export(
     name: str = "monitor",
     *,
     precision: str = "float64",
+    normal: Any = None,
+    self_test: bool = False,
+    fmi_version: int | str = 2,
 ) -> Export:
-    """Write a diagnoser as source code that gives the same results as its `run`.
+    """Write a diagnoser as code that gives the same results as its `run`.
+
+    A file that is there already is replaced only if polydiag wrote it.
 
     Parameters
     ----------
-    language : {"c", "python"}
-        C99 that needs only libm (``name.h`` and ``name.c``), or a module that needs only numpy.
+    language : {"c", "python", "fmu"}
+        C99 that needs only libm (``name.h`` and ``name.c``), a module that needs only numpy, or
+        a co-simulation FMU.
     name : str
         Names the files, and prefixes every C identifier.
     precision : {"float64", "float32"}
-        For C. With float32 the result reports the decoupling that is lost.
+        For C and the FMU. Code in float32 is run against the design on fault-free signals, with
+        a warning or a refusal where the two disagree.
+    normal : log or list of logs
+        Fault-free signals for that, and for the test vectors. By default, those the design kept.
+    self_test : bool
+        For C, also write ``name_selftest.c``, with test vectors, and ``CMakeLists.txt``.
+    fmi_version : {2, 3}
     """
     require_diagnoser(diagnoser)
     language = str(language).lower()
-    require_known([language], ["c", "python"], "language")
-    require_known([precision], _C_TYPES, "precision")
+    require_known([language], ["c", "python", "fmu"], "language")
+    require_known([precision], ["float64", "float32"], "precision")
+    require_known([str(fmi_version)], _FMI_VERSIONS, "FMI version")
     _require_identifier(name)
     if language == "python" and precision != "float64":
         raise PolydiagError("The Python export is in float64 only. Export C for float32.")
+    if self_test and language != "c":
+        raise PolydiagError("The self-test comes with C only. Export C, or leave it out.")
     diagnoser.stream()  # refuses a diagnoser that cannot run
-    checks, notes = single_precision_loss(diagnoser) if precision == "float32" else ({}, [])
+    checks, notes = dict[str, float](), list[str]()
     if diagnoser.decision.thresholds is None:
         notes.append("There are no thresholds, so this code gives residuals but never alarms.")
         warn(f"{notes[-1]} Add [noise] to the model, or give design a fault-free log as `normal`.")
-    if language == "c":
-        sources = _c_sources(diagnoser, Target(name, _C_TYPES[precision]), notes)
+    files: dict[str, Any]
+    if language == "python":
+        files = {f"{name}.py": _python_module(Assembly(diagnoser))}
     else:
-        sources = {f"{name}.py": _python_source(diagnoser)}
-    paths = tuple(Path(folder) / file for file in sources)
-    with ExitStack() as all_or_none:
-        for path, source in zip(paths, sources.values(), strict=True):
-            all_or_none.enter_context(replacing(path)).write_text(source, "ascii", newline="\n")
-    return Export(paths, checks, tuple(notes))
+        rows, single = fault_free_rows(diagnoser, normal), precision == "float32"
+        usual = np.nanmedian(rows, axis=0) if single and rows is not None else None
+        monitor = CMonitor(Assembly(diagnoser, single, usual), name)
+        built = cache(partial(runner, monitor))
+        if single:
+            checks, found = single_precision_loss(monitor.assembly, rows, built)
+            notes += found
+        checks |= monitor.costs
+        if language == "fmu":
+            files = {f"{name}.fmu": fmu_bytes(monitor, _FMI_VERSIONS[str(fmi_version)], notes)}
+        else:
+            notes.append(monitor.costs_in_words)
+            files = monitor.files(notes) | (
+                self_test_files(monitor, rows, built) if self_test else {}
+            )
+    contents = {
+        Path(folder) / file: data.encode("ascii") if isinstance(data, str) else data
+        for file, data in files.items()
+    }
+    write_all(contents)
+    return Export(tuple(contents), checks, tuple(notes))
 
 
 def _require_identifier(name: Any) -> None:
@@ -93,48 +127,11 @@ def _require_identifier(name: Any) -> None:
         )
 
 
-def _emitter(generator: Generator) -> ModuleType:
-    return import_module(f"polydiag.codegen._{generator.kind}")
-
-
-def _c_sources(diagnoser: Diagnoser, target: Target, notes: list[str]) -> dict[str, str]:
-    fragments = [
-        _emitter(generator).c_fragment(generator, Target(f"{target.prefix}_g{index}", target.real))
-        for index, generator in enumerate(diagnoser.generators)
-    ]
-    context = _context(diagnoser) | {"fragments": fragments, "notes": notes}
-    if target.real == "float":
-        context |= {"largest_residual": _LARGEST_SINGLE_RESIDUAL, "ties": (1e-5, 1e-9)}
-    return {
-        f"{target.prefix}.{suffix}": render(f"monitor.{suffix}.j2", target, **context)
-        for suffix in "hc"
-    }
-
-
-def _python_source(diagnoser: Diagnoser) -> str:
-    fragments = [
-        _emitter(generator).python_fragment(generator, f"_Generator{index}")
-        for index, generator in enumerate(diagnoser.generators)
-    ]
-    return render("monitor.py.j2", fragments=fragments, **_context(diagnoser))
-
-
-def _context(diagnoser: Diagnoser) -> dict[str, Any]:
-    decision, ranking = diagnoser.decision, diagnoser.decision.order_of_faults
-    columns = [[diagnoser.signals.index(name) for name in g.signals] for g in diagnoser.generators]
-    firsts = np.cumsum([0, *(len(g.residuals) for g in diagnoser.generators)]).tolist()
-    rows = [np.c_[h.matrix, h.center, h.weights] for h in ranking.hypotheses if len(h.matrix)]
-    return {
-        "d": diagnoser,
-        "decision": decision,
-        "ranking": ranking,
-        "decided": decision.thresholds is not None,
-        "rule": type(decision.rule).__name__,
-        "wiring": list(zip(columns, firsts, strict=False)),
-        "test_table": np.array([(t.first, t.size, t.one_sided) for t in decision.tests], dtype=int),
-        "ceilings": None if decision.thresholds is None else ceilings(decision.thresholds),
-        "rows": np.vstack(rows) if rows else [],
-        "ties": (TIE_IN_COST, TIE_IN_ENERGY),
-        "largest_signal": LARGEST_SIGNAL,
-        "largest_residual": LARGEST_RESIDUAL,
-    }
+def _python_module(assembly: Assembly) -> str:
+    return render(
+        "monitor.py.j2",
+        sources=[*map(python_source, assembly.units)],
+        functions=list({f.name: 0 for unit in assembly.units for f in unit.functions}),
+        library=FUNCTIONS,
+        **assembly.context,
+    )

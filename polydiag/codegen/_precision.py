@@ -1,73 +1,99 @@
-"""What a diagnoser loses when its coefficients and signals are rounded to float32."""
+"""The float32 code against the design, on fault-free signals."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
-from polydiag.commissioning.checks import PlantResponse, bank_response, leakage
+from polydiag.codegen._assembly import Assembly
+from polydiag.codegen._host import NotBuilt, Run
+from polydiag.codegen._leakage import linear_loss
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.generators import LinearFilter, WindowFilter
+from polydiag.diagnosis.generators import SetTest, checked_values, each_log
+from polydiag.diagnosis.signals import LARGEST_SIGNAL
 
-_ROUNDING = 2.0**-24 / np.sqrt(3)  # the largest relative deviation that rounding to float32 adds
-_SERIOUS_LEAKAGE = 1e-3
-_POINTS = np.exp(1j * np.pi * (np.arange(256) + 0.5) / 256)
+_TOLERATED, _REFUSED = 0.005, 0.05  # shares of samples with another verdict
+_LARGEST_ERROR = 0.2  # of a residual's scale; it would add half again to 1% of false alarms
+_FEWEST_READY = 50
 
 
-def single_precision_loss(diagnoser: Diagnoser) -> tuple[dict[str, float], list[str]]:
-    """Measurements by name, and the same in sentences."""
-    if all(generator.kind == "set_test" for generator in diagnoser.generators):
-        return {}, [
-            "In float32 the margins are widened to cover rounding, at a little sensitivity."
-        ]
-    if not all(isinstance(g, LinearFilter | WindowFilter) for g in diagnoser.generators):
-        note = "In float32: the loss of decoupling is measured for linear filters only."
-        warn(f"{note} Compare this code with `run` on a fault-free log before relying on it.")
-        return {}, [note]
-    rounded = [_rounded(generator) for generator in diagnoser.generators]
-    checks, notes = {}, []
-    if "plant_response" in diagnoser.details:
-        checks["leakage_in_float64"] = _leakage(diagnoser, diagnoser.generators)
-        checks["leakage"] = _leakage(diagnoser, rounded)
-        notes.append(
-            f"In float32 the leakage is {checks['leakage']:.1e} of the fault response, against "
-            f"{checks['leakage_in_float64']:.1e} in float64."
-        )
-        if checks["leakage"] > _SERIOUS_LEAKAGE:
-            warn(f"{notes[-1]} Ordinary inputs may then raise alarms: prefer float64.")
+def fault_free_rows(diagnoser: Diagnoser, normal: Any) -> Floats | None:
+    """The signals of the given logs, or else of the excerpt that the design kept."""
+    width = len(diagnoser.signals)
+    if normal is not None:
+        gap = np.full((1, width), np.nan)
+        logs = (checked_values(log, diagnoser.signals, diagnoser.dt) for log in each_log(normal))
+        rows = np.vstack([part for log in logs for part in (gap, log)][1:])
+    else:
+        try:
+            rows = np.array(diagnoser.details.get("excerpt") or [], float).reshape(-1, width)
+        except (TypeError, ValueError):
+            raise PolydiagError(
+                "The diagnoser's excerpt is damaged. Give a log as `normal`."
+            ) from None
+    rows = np.where(np.abs(rows) < LARGEST_SIGNAL, rows, np.nan)
+    if np.isfinite(rows).any(axis=0).all():
+        return rows
+    if normal is not None:
+        raise PolydiagError("The log given as `normal` has no value for one of the signals.")
+    return None
+
+
+def designed_run(assembly: Assembly, rows: Floats) -> Run:
+    """What the diagnoser itself makes of the rows."""
+    diagnoser, numbers = assembly.diagnoser, {name: k for k, name in enumerate(assembly.diagnoses)}
+    result = diagnoser.run(dict(zip(diagnoser.signals, rows.T, strict=True)))
+    alarm, likeliest = np.zeros(len(rows), bool), np.full(len(rows), -1)
     if diagnoser.decision.thresholds is not None:
-        gains = np.abs(bank_response(rounded, diagnoser.signals, _POINTS))
-        per_size = (
-            _ROUNDING * np.sqrt((gains**2).mean(axis=0).sum(axis=1)) / diagnoser.decision.scale
-        )
-        checks["largest_signal"] = float(0.1 / per_size.max())
+        alarm = result.alarm.to_numpy()
+        likeliest = np.array([numbers[names[0]] if names else -1 for names in result.diagnosis])
+    return Run(result.ready.to_numpy(), alarm, likeliest, result.residuals.to_numpy())
+
+
+def single_precision_loss(
+    assembly: Assembly, rows: Floats | None, built: Callable[[], Callable[[Floats], Run]]
+) -> tuple[dict[str, float], list[str]]:
+    """Measurements by name, and the same in sentences. It warns or refuses where they are bad."""
+    diagnoser = assembly.diagnoser
+    checks, notes, doubts = linear_loss(diagnoser)
+    guaranteed = all(isinstance(generator, SetTest) for generator in diagnoser.generators)
+    if guaranteed:
         notes.append(
-            f"Rounding the signals adds under a tenth to the noise while they stay below "
-            f"{checks['largest_signal']:.1e}."
+            "In float32 the margins are widened to cover rounding, at a little sensitivity."
         )
-        offsets = [np.abs(generator.offset).max() for generator in rounded]
-        if max(offsets) > checks["largest_signal"]:
-            warn(f"{notes[-1]} The operating point is beyond that: prefer float64.")
-    return checks, notes
-
-
-def _rounded(generator: Any) -> Any:
-    keys = ["weights"] if isinstance(generator, WindowFilter) else list("ABCD")
     try:
-        with np.errstate(over="ignore"):
-            return replace(generator, **{k: getattr(generator, k).astype(np.float32) for k in keys})
-    except PolydiagError as error:
+        if rows is None:
+            raise NotBuilt("there are no fault-free signals; give a log as `normal`")
+        designed = designed_run(assembly, rows)
+        if designed.ready.sum() < _FEWEST_READY:
+            raise NotBuilt("too few of the fault-free samples are ready; give more as `normal`")
+        found = built()(rows)
+    except NotBuilt as reason:
+        note = f"In float32 the code was not run against the design, since {reason}."
+        if not checks and not guaranteed:
+            doubts.append(f"{note} Compare it with `run` before relying on it.")
+        for doubt in doubts:
+            warn(doubt)
+        return checks, [*notes, note]
+    judged = designed.ready | found.ready
+    differ = ((designed.alarm != found.alarm) | (designed.ready != found.ready))[judged].mean()
+    errors = (found.residuals - designed.residuals)[judged] / diagnoser.decision.scale
+    error = np.sqrt(np.square(errors).mean(axis=0))
+    note = (
+        f"In float32, on {judged.sum():,} fault-free samples, alarms differ from the design's on "
+        f"{differ:.2%}, and residuals by up to {error.max():.1e} of their scale "
+        f"({diagnoser.residuals[error.argmax()]!r})."
+    )
+    if differ > _REFUSED:
         raise PolydiagError(
-            f"float32 cannot hold this diagnoser. {error} Or use float64."
-        ) from None
-
-
-def _leakage(diagnoser: Diagnoser, generators: Any) -> float:
-    counts = len(diagnoser.signals), len(diagnoser.faults)
-    plant = PlantResponse.from_dict(diagnoser.details["plant_response"], *counts)
-    signature = np.zeros((len(diagnoser.residuals), len(diagnoser.faults)), dtype=bool)
-    for test, row in zip(diagnoser.decision.tests, diagnoser.decision.signature, strict=True):
-        signature[test.span] |= row
-    bank = bank_response(generators, diagnoser.signals, plant.points)
-    return float(leakage(bank @ plant.decoupled, bank @ plant.faults, signature).max())
+            f"{note} Export in float64, or log the signals less their usual values."
+        )
+    scaled = diagnoser.decision.thresholds is not None and not guaranteed
+    if differ > _TOLERATED or (scaled and error.max() > _LARGEST_ERROR):
+        warn(f"{note} Where the target allows it, prefer float64.")
+    return checks | {"alarms_differ": float(differ), "residual_error": float(error.max())}, [
+        *notes,
+        note,
+    ]

@@ -1,38 +1,61 @@
-"""A program as C99 and as Python. Both do the same operations in the same order."""
+"""A program as a Python function, over plain local variables, which Python reads fastest."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import count
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
 
 from polydiag.programs._program import Program
 from polydiag.programs._terms import PLACES, Statement
 
 _SIGNS = {"add": " + ", "multiply": " * "}
+_DIRECT = ("atan", "tanh", "asinh", "atan2")  # these never raise
 
 
-class Dialect(NamedTuple):
-    """C's floating-point type, the suffix of its libm functions, and how a literal is spelt."""
+def python_run(program: Program, prefix: str) -> str:
+    """`<prefix>_run(memory, data, functions, rows)` and its helpers. Needs `math`."""
+    printer = _Printer(program, prefix)
+    body = "\n".join(printer.lines(program.body, "        "))
+    return _template().render(
+        p=prefix,
+        helpers=printer.helpers,
+        body=body,
+        memory=_names("m", program.memory),
+        variables=_names("v", program.locals),
+        inputs=_names("i", program.inputs),
+        outputs=_names("o", program.outputs),
+    )
 
-    real: str = "double"
-    suffix: str = ""
-    number: Callable[[float], str] = lambda value: repr(float(value))
+
+def _names(letter: str, count: int) -> list[str]:
+    return [f"{letter}{index}" for index in range(count)]
+
+
+@cache
+def _template() -> Any:
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    ).get_template("run.py.j2")
 
 
 class _Printer:
-    """What the languages share. `helpers` collects the operations that need a function."""
+    """`helpers` collects the operations that need a function."""
 
     def __init__(self, program: Program, prefix: str) -> None:
         self.program, self.prefix = program, prefix
         self.helpers: set[str] = set()
         self.scratch = 0
-        self.loops = count()
 
     def term(self, term: Any) -> str:
         if not isinstance(term, tuple):
-            return f"({self.number(term)})" if term < 0 else self.number(abs(term))
+            return f"({float(term)!r})" if term < 0 else repr(abs(float(term)))
         operation, *rest = term
         if operation in PLACES:
-            return self.place(operation, int(rest[0]))
+            return f"{'v' if operation == 'local' else operation[0]}{int(rest[0])}"
         if operation in _SIGNS:
             return "(" + self.chain(operation, rest) + ")"
         if operation == "negate":
@@ -42,11 +65,8 @@ class _Printer:
         if operation == "table":
             return self.table(int(rest[0]), [self.term(operand) for operand in rest[1:]])
         if operation == "call":
-            return self.call(int(rest[0]), ", ".join(map(self.term, rest[1:])))
+            return self.helper("call", [f"functions[{int(rest[0])}]", *map(self.term, rest[1:])])
         return self.special(operation, rest)
-
-    def number(self, value: float) -> str:
-        return repr(float(value))
 
     def chain(self, operation: str, operands: Sequence[Any]) -> str:
         text = self.term(operands[0])
@@ -64,7 +84,8 @@ class _Printer:
     def table(self, index: int, point: list[str]) -> str:
         sizes = [str(len(axis)) for axis in self.program.tables[index].axes]
         self.helpers.add("locate")
-        return self.helper(f"table{len(point)}", [self.start(index), *sizes, *point])
+        start = f"data, {self.program.table_starts[index]}"
+        return self.helper(f"table{len(point)}", [start, *sizes, *point])
 
     def twice(self, term: Any) -> tuple[str, str]:
         """Text that evaluates a term, and text that gives the same value again."""
@@ -72,108 +93,13 @@ class _Printer:
         if not isinstance(term, tuple) or term[0] in PLACES:
             return text, text
         self.scratch += 1
-        return self.keep(f"t{self.scratch}", text), f"t{self.scratch}"
-
-    def place(self, kind: str, index: int) -> str:
-        raise NotImplementedError
-
-    def start(self, table: int) -> str:
-        raise NotImplementedError
-
-    def call(self, function: int, arguments: str) -> str:
-        raise NotImplementedError
-
-    def keep(self, name: str, text: str) -> str:
-        raise NotImplementedError
-
-    def special(self, operation: str, operands: Sequence[Any]) -> str:
-        raise NotImplementedError
-
-
-class CPrinter(_Printer):
-    """Statements over the arrays `m` (memory), `in`, `out` and `data`."""
-
-    _GUARDED = ("divide", "power", "log", "atanh", "min", "max", "sign", "square", "sqrt")
-
-    def __init__(self, program: Program, prefix: str, dialect: Dialect) -> None:
-        super().__init__(program, prefix)
-        self.dialect = dialect
-
-    def number(self, value: float) -> str:
-        return self.dialect.number(value)
-
-    def place(self, kind: str, index: int) -> str:
-        array = {"input": "in", "memory": "m", "output": "out"}.get(kind)
-        return f"{array}[{index}]" if array else f"v{index}"
-
-    def start(self, table: int) -> str:
-        return f"data + {self.program.table_starts[table]}"
-
-    def call(self, function: int, arguments: str) -> str:
-        return f"{self.prefix}_external{function}({arguments})"
-
-    def keep(self, name: str, text: str) -> str:
-        return f"({name} = {text})"
-
-    def special(self, operation: str, operands: Sequence[Any]) -> str:
-        if operation == "nan":
-            return "NAN"
-        if operation == "precision":
-            return self.number(2.0**-26 if self.dialect.real == "double" else 2.0**-11)
-        if operation == "where":
-            first, again = self.twice(operands[0])
-            then, otherwise = map(self.term, operands[1:])
-            return f"({first} > 0 ? {then} : {again} <= 0 ? {otherwise} : NAN)"
-        texts = [self.term(operand) for operand in operands]
-        if operation == "finite":
-            return f"(isfinite({texts[0]}) ? {self.number(1)} : {self.number(0)})"
-        if operation in self._GUARDED:
-            return self.helper(operation, texts)
-        name = "fabs" if operation == "abs" else operation
-        return f"{name}{self.dialect.suffix}({', '.join(texts)})"
-
-    def lines(self, statements: Sequence[Statement], indent: str) -> Iterator[str]:
-        for kind, first, *rest in statements:
-            if kind == "set":
-                yield f"{indent}{self.term(first)} = {self.term(rest[0])};"
-            elif kind == "leave":
-                yield f"{indent}if ({self.term(first)} > 0) break;"
-            elif kind == "repeat":
-                k = f"k{next(self.loops)}"
-                yield f"{indent}for (long {k} = 0; {k} < {int(first)}; ++{k}) {{"
-                yield from self.lines(rest[0], indent + "    ")
-                yield indent + "}"
-            else:
-                yield f"{indent}if ({self.term(first)} > 0) {{"
-                yield from self.lines(rest[0], indent + "    ")
-                if rest[1]:
-                    yield indent + "} else {"
-                    yield from self.lines(rest[1], indent + "    ")
-                yield indent + "}"
-
-
-class PythonPrinter(_Printer):
-    """Statements over plain local variables, which Python reads fastest."""
-
-    _DIRECT = ("atan", "tanh", "asinh", "atan2")  # these never raise
-
-    def place(self, kind: str, index: int) -> str:
-        return f"{'v' if kind == 'local' else kind[0]}{index}"
-
-    def start(self, table: int) -> str:
-        return f"data, {self.program.table_starts[table]}"
-
-    def call(self, function: int, arguments: str) -> str:
-        return self.helper("call", [f"functions[{function}]", arguments])
-
-    def keep(self, name: str, text: str) -> str:
-        return f"({name} := {text})"
+        return f"(t{self.scratch} := {text})", f"t{self.scratch}"
 
     def special(self, operation: str, operands: Sequence[Any]) -> str:
         if operation == "nan":
             return "nan"
         if operation == "precision":
-            return self.number(2.0**-26)
+            return repr(2.0**-26)
         if operation in ("where", "sqrt", "square", "divide"):
             first, again = self.twice(operands[operation == "divide"])
             if operation == "where":
@@ -189,7 +115,7 @@ class PythonPrinter(_Printer):
             return f"(1.0 if isfinite({texts[0]}) else 0.0)"
         if operation == "abs":
             return f"abs({texts[0]})"
-        if operation in self._DIRECT:
+        if operation in _DIRECT:
             return f"math.{operation}({', '.join(texts)})"
         return self.helper(operation, texts)
 

@@ -15,8 +15,8 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag.programs._external import required_python
+from polydiag.programs._printing import python_run
 from polydiag.programs._program import Program, Table
-from polydiag.programs._source import python_run
 from polydiag.programs.native import NativeProgram
 
 _COMPILER_START, _COMPILER_PACE = 0.03, 4e-6  # seconds, and seconds per character of source

@@ -93,7 +93,7 @@ class LinearFilter(Generator):
         return self.A, self.B, self.C, self.D
 
     @cached_property
-    def _free_response(self) -> Floats:
+    def free_response(self) -> Floats:
         """C A^k for each sample k of the start-up."""
         rows = [self.C]
         for _ in range(self.startup - 1):
@@ -103,7 +103,7 @@ class LinearFilter(Generator):
     @cached_property
     def correction(self) -> Floats:
         """Maps the sum of (C A^k)' r(k) over the start-up to the error of the state at its end."""
-        stacked = self._free_response.reshape(-1, self.order)
+        stacked = self.free_response.reshape(-1, self.order)
         inverse = np.linalg.pinv(stacked, rcond=1e-7)
         return np.linalg.matrix_power(self.A, self.startup) @ inverse @ inverse.T
 
@@ -142,7 +142,7 @@ class LinearFilter(Generator):
         if not len(values):
             return
         residuals, state.x = self._recursion.run(state.x, values)
-        rows = self._free_response[state.age : state.age + len(values)]
+        rows = self.free_response[state.age : state.age + len(values)]
         state.projection = state.projection + residuals.ravel() @ rows.reshape(-1, self.order)
         state.age += len(values)
         if state.age == self.startup:

@@ -12,4 +12,4 @@ from polydiag.programs.kernels._declaration import (
     state,
 )
 from polydiag.programs.kernels._machine import Machine, Memory
-from polydiag.programs.kernels._syntax import Method, methods_of
+from polydiag.programs.kernels._syntax import FUNCTIONS, Method, methods_of

@@ -1,0 +1,103 @@
+"""A diagnoser taken apart into units, with what the templates need to join them again."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polydiag import __version__
+from polydiag._support.arrays import Floats
+from polydiag.codegen.runtime import decision_unit, generator_unit
+from polydiag.codegen.units import Unit
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.generators import Generator
+from polydiag.diagnosis.signals import LARGEST_SIGNAL
+
+
+class Part(NamedTuple):
+    """A generator's unit, the signals that it reads, and where its residuals go."""
+
+    unit: Unit
+    columns: list[int]
+    first: int
+    count: int
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """Linear filters work in deviations from the `usual` values of the signals, where given."""
+
+    diagnoser: Diagnoser
+    single: bool = False
+    usual: Floats | None = None
+
+    @cached_property
+    def generators(self) -> list[Part]:
+        parts, first = [], 0
+        for index, generator in enumerate(self.diagnoser.generators):
+            parts.append(self._part(generator, f"g{index}", first))
+            first += parts[-1].count
+        return parts
+
+    @cached_property
+    def coverage(self) -> Part | None:
+        return self.diagnoser.coverage and self._part(self.diagnoser.coverage, "coverage")
+
+    @cached_property
+    def decision(self) -> Unit:
+        return decision_unit(self.diagnoser, self.single)
+
+    @property
+    def parts(self) -> list[Part]:
+        return [*self.generators, *filter(None, [self.coverage])]
+
+    @property
+    def units(self) -> list[Unit]:
+        return [*(part.unit for part in self.parts), self.decision]
+
+    @property
+    def diagnoses(self) -> list[str]:
+        """What a diagnosis can name, in the order of the numbers that the code gives."""
+        return list(self.diagnoser.faults)
+
+    @cached_property
+    def digest(self) -> str:
+        """The start of the SHA-256 of the diagnoser's data."""
+        text = json.dumps(self.diagnoser.to_dict(), sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def context(self) -> dict[str, Any]:
+        return {
+            "a": self,
+            "d": self.diagnoser,
+            "decided": self.diagnoser.decision.thresholds is not None,
+            "version": __version__,
+            "largest_signal": LARGEST_SIGNAL,
+        }
+
+    def descriptions(self, names: Iterable[str]) -> list[str]:
+        """Each signal's or fault's description and unit."""
+        units, texts = self.diagnoser.units, self.diagnoser.descriptions
+        return [
+            f"{texts.get(n, '')} {f'[{units[n]}]' if n in units else ''}".strip() for n in names
+        ]
+
+    @property
+    def watched(self) -> list[str]:
+        """For each residual, the faults that its tests may react to."""
+        decision, faults = self.diagnoser.decision, np.array(self.diagnoser.faults, object)
+        flags = np.zeros((len(decision.scale), len(faults)), bool)
+        for test, row in zip(decision.tests, decision.signature, strict=True):
+            flags[test.span] |= row
+        return [f"watches {', '.join(faults[row])}" if row.any() else "" for row in flags]
+
+    def _part(self, generator: Generator, name: str, first: int = 0) -> Part:
+        columns = [self.diagnoser.signals.index(signal) for signal in generator.signals]
+        usual = None if self.usual is None else self.usual[columns]
+        unit = generator_unit(generator, name, self.single, usual)
+        return Part(unit, columns, first, len(generator.residuals))
