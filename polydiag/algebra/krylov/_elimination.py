@@ -7,16 +7,17 @@ Silverman's structure algorithm, applied to the inputs.
 
 from typing import NamedTuple
 
+import flint
+
 from polydiag._support.progress import progress
 from polydiag.algebra._limits import Work
 from polydiag.algebra.krylov._fields import (
     Exact,
-    beside,
     columns_of,
     independent_columns,
     is_zero,
     kernel,
-    left_kernel,
+    modular,
     selection,
     split,
     stacked,
@@ -109,7 +110,7 @@ def controllable_part(system: Constrained) -> Constrained:
     A, B, C, D = system
     T1, _, S1, S2 = split(D)
     A_free = A - B * S1 * (T1 * C)  # w = S2 v - S1 T1 C x, with v free
-    unreached = left_kernel(_krylov_columns(A_free, B * S2))
+    unreached = _hidden(A_free.transpose(), (B * S2).transpose()).transpose()
     if not unreached.nrows():
         return system
     K, _, free = kernel(unreached)
@@ -117,13 +118,33 @@ def controllable_part(system: Constrained) -> Constrained:
     return Constrained(kept * A * K, kept * B, C * K, D)
 
 
-def _krylov_columns(A: Exact, B: Exact) -> Exact:
-    """Columns that span the smallest invariant subspace of `A` that holds those of `B`."""
-    blocks, width = [B], max(B.ncols(), 1)
+def observable_part(system: Constrained) -> Constrained:
+    """Drop the modes that no constraint sees."""
+    A, B, C, D = system
+    T, _, kept = _undriven(_hidden(A, C))
+    return Constrained(T * A * kept, T * B, C * kept, D)
+
+
+def observability_indices(A: Exact, C: Exact) -> list[int]:
+    """For each row c of `C`, how many of c, cA, cA^2, ... are independent of earlier rows."""
+    if not isinstance(A, flint.nmod_mat):
+        A, C = modular(A), modular(C)
+    pivots = _krylov(A, C)[1]
+    return [sum(pivot % C.nrows() == row for pivot in pivots) for row in range(C.nrows())]
+
+
+def _hidden(A: Exact, C: Exact) -> Exact:
+    """Columns that span the unobservable states."""
+    return kernel(columns_of(*_krylov(A, C)).transpose())[0]
+
+
+def _krylov(A: Exact, C: Exact) -> tuple[Exact, list[int]]:
+    """The rows of C, CA, CA^2, ... as columns, until a block adds none, and those independent."""
+    blocks, width = [C], max(C.nrows(), 1)
     while True:
         for _ in range(max(len(blocks) // 2, A.nrows() // width + 2 - len(blocks), 1)):
-            blocks.append(A * blocks[-1])
-        columns = beside(*blocks)
+            blocks.append(blocks[-1] * A)
+        columns = stacked(*blocks).transpose()
         pivots = independent_columns(columns)
         if not pivots or pivots[-1] < columns.ncols() - width:
-            return columns_of(columns, pivots)
+            return columns, pivots

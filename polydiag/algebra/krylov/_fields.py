@@ -39,13 +39,6 @@ def build(like: Exact, rows: int, columns: int, entries: Sequence[Any] | None = 
     return flint.fmpq_mat(*arguments)
 
 
-def polynomial(like: Exact, coefficients: list[Any]) -> Any:
-    """A polynomial over the field of `like`, from its constant term up."""
-    if isinstance(like, flint.nmod_mat):
-        return flint.nmod_poly(coefficients, like.modulus())
-    return flint.fmpq_poly(coefficients)
-
-
 def selection(like: Exact, size: int, chosen: Sequence[int]) -> Exact:
     """The chosen columns of an identity matrix. FLINT has no slices, so products stand in."""
     matrix = build(like, size, len(chosen))

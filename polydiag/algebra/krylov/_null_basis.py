@@ -13,38 +13,19 @@ import flint
 
 from polydiag._support.errors import PolydiagError
 from polydiag._support.progress import progress
-from polydiag.algebra.krylov._elimination import Constrained
+from polydiag.algebra.krylov._elimination import Constrained, observability_indices
 from polydiag.algebra.krylov._fields import (
     Exact,
     beside,
     build,
     columns_of,
-    echelon,
     identity,
     independent_columns,
     is_zero,
     modular,
-    polynomial,
     selection,
     stacked,
 )
-
-
-def observability_indices(A: Exact, C: Exact) -> list[int]:
-    """For each row c of `C`, how many of c, cA, cA^2, ... are independent of earlier rows."""
-    if not isinstance(A, flint.nmod_mat):
-        A, C = modular(A), modular(C)
-    width = C.nrows()
-    if not width:
-        return []
-    blocks = [C]
-    while True:
-        for _ in range(max(len(blocks), A.nrows() // width + 2 - len(blocks))):
-            blocks.append(blocks[-1] * A)
-        pivots = echelon(stacked(*blocks).transpose())[1]
-        indices = [sum(pivot % width == row for pivot in pivots) for row in range(width)]
-        if max(indices) < len(blocks):
-            return indices
 
 
 def observability_ranks(steps: Iterable[Sequence[Exact]]) -> Iterator[tuple[int, int]]:
@@ -87,7 +68,7 @@ def null_rows(system: Constrained) -> list[list[Any]]:
     coefficients.reverse()
     return [
         [
-            polynomial(A, list(entry)) / scales[row]
+            flint.fmpq_poly(list(entry)) / scales[row]
             for entry in zip(*(power[row] for power in coefficients), strict=True)
         ]
         for row in sorted(range(len(indices)), key=lambda row: (indices[row], -row))
@@ -112,10 +93,11 @@ def _multipliers(
     weights = _combinations(known, wanted)
     multipliers, scales = [build(A, width, width) for _ in powers], []
     for row, (degree, _) in enumerate(first):
-        values, scale = _whole(A, weights[row])
+        # Whole numbers spare Horner's rule a large gcd for every entry.
+        values, scale = build(A, 1, len(earlier), weights[row]).numer_denom()
         scales.append(scale)
         multipliers[degree][row, row] = scale
-        for (k, column), value in zip(earlier, values, strict=True):
+        for (k, column), value in zip(earlier, values.entries(), strict=True):
             multipliers[k][row, column] = -value
     return multipliers, scales
 
@@ -128,11 +110,3 @@ def _combinations(known: Exact, wanted: Exact) -> list[list[Any]]:
         square = independent_columns(known)
         known, wanted = columns_of(known, square), columns_of(wanted, square)
     return list(known.transpose().solve(wanted.transpose()).transpose().tolist())
-
-
-def _whole(like: Exact, values: list[Any]) -> tuple[list[Any], Any]:
-    """Clear denominators, which spares Horner's rule a large gcd for every entry."""
-    if isinstance(like, flint.nmod_mat):
-        return values, 1
-    numerators, denominator = build(like, 1, len(values), values).numer_denom()
-    return numerators.entries(), denominator

@@ -16,6 +16,8 @@ from polydiag.algebra.krylov._elimination import (
     Driven,
     controllable_part,
     eliminate,
+    observability_indices,
+    observable_part,
     tightened,
     without_descriptor,
 )
@@ -33,7 +35,7 @@ from polydiag.algebra.krylov._fields import (
     selection,
     stacked,
 )
-from polydiag.algebra.krylov._null_basis import null_rows, observability_indices
+from polydiag.algebra.krylov._null_basis import null_rows
 
 Rows = list[list[flint.fmpq_poly]]
 
@@ -106,17 +108,20 @@ class ExactSystem:
 
     def lasting(self, unknown: Sequence[int], signals: Sequence[int]) -> list[tuple[bool, str]]:
         """For each signal, whether a relation blind to `unknown` responds to a constant one."""
-        A, B, C, D = system = _reduced(self._modular, unknown, signals)
-        states, outputs = A.nrows(), C.nrows()
-        blind = left_kernel(stacked(A - identity(A, states) * self._rest, C))
-        if blind.nrows() == outputs:
-            on_states = blind * selection(A, states + outputs, range(states))
-            on_outputs = blind * selection(A, states + outputs, range(states, states + outputs))
-            values = on_states * B + on_outputs * D
-        else:  # an unobservable mode at rest adds null vectors that belong to no relation
-            at_rest = [entry(self._rest) for row in null_rows(system) for entry in row]
-            values = build(A, outputs, len(signals), at_rest)
+        system = _reduced(self._modular, unknown, signals)
+        if (blind := self._blind_at_rest(system)).nrows() > system.C.nrows():
+            system = observable_part(system)  # a hidden mode adds null vectors of no relation
+            blind = self._blind_at_rest(system)
+        states, rows = system.A.nrows(), range(blind.ncols())
+        on_states, on_outputs = (
+            selection(blind, len(rows), r) for r in (rows[:states], rows[states:])
+        )
+        values = blind * on_states * system.B + blind * on_outputs * system.D
         return [(nonzero, "") for nonzero in nonzero_columns(values)]
+
+    def _blind_at_rest(self, system: Constrained) -> Exact:
+        A, _, C, _ = system
+        return left_kernel(stacked(A - identity(A, A.nrows()) * self._rest, C))
 
     def relations(self, unknown: Sequence[int], others: list[int], zero_state: bool) -> Rows:
         """Rows that give zero on the known signals and `others`; none of those if `zero_state`."""

@@ -12,9 +12,10 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Floats, Indices
+from polydiag.algebra._bareiss import bareiss
 from polydiag.algebra.krylov import independent_columns
 from polydiag.algebra.multivariate._limits import TooLargeError, Work
-from polydiag.algebra.multivariate._matrix import MultivariateMatrix
+from polydiag.algebra.multivariate._matrix import MultivariateMatrix, ring
 from polydiag.algebra.multivariate._terms import Terms
 
 _PROOF = 1 - 1e-6
@@ -120,25 +121,11 @@ def _newton_step(point: Floats, error: Floats, jacobian: Floats) -> Floats:
 def _minor_is_nonzero(wide: MultivariateMatrix) -> bool:
     """Minors of chains and cascades are products, whose factors are each easy to bound."""
     square = wide.take(columns=_steady_columns(wide.terms.values)[1].tolist())
-    rows, work, previous = [list(row) for row in square.entries], Work(2e6), 1
+    rows, one = [list(row) for row in square.entries], ring(len(wide.variables)).constant(1)
     try:
-        while len(rows) > 1:  # Bareiss's elimination
-            candidates = [row for row in rows if not row[0].is_zero()]
-            if not candidates:
-                return False
-            pivot = min(candidates, key=lambda row: len(row[0]))
-            rows = [
-                [
-                    (work.product(pivot[0], a) - work.product(row[0], b)) / previous
-                    for a, b in zip(row[1:], pivot[1:], strict=True)
-                ]
-                for row in rows
-                if row is not pivot
-            ]
-            previous = pivot[0]
+        minor = bareiss(rows, one, Work(2e6).product, len)
     except TooLargeError:
         return False
-    minor = rows[0][0]
     if minor.is_zero() or len(minor) > 60_000:
         return False
     monic = (factor / factor.leading_coefficient() for factor, _ in minor.factor()[1])

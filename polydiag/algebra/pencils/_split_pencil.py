@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-import scipy.sparse.linalg
 from scipy.sparse.csgraph import connected_components
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
 from polydiag.algebra._limits import MOST_ROUNDED_STATES, require_shape
+from polydiag.algebra._scale_factors import fitted, power_of_two
 
 _EPSILON = 2.0**-52
 _CLEAR_GAP = 100.0
@@ -120,7 +120,9 @@ def _scalings(
     """In the order to try them; the later ones are seldom needed."""
     yield balanced
     yield _equilibrate(E, A)
-    yield _even_logarithms(E, A)
+    # Only a fit to the logarithms undoes any choice of units in a sparse pencil.
+    left, right, _ = fitted(E, A, E[:, :0], E[:0])
+    yield power_of_two(left), power_of_two(right)
 
 
 def _balance(E: Floats, A: Floats) -> tuple[Floats, Floats]:
@@ -132,7 +134,7 @@ def _balance(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     for _ in range(_BALANCING_SWEEPS):
         left = 1 / (weight @ right)
         right = 1 / (left @ weight)
-    return np.exp2(np.round(np.log2(left) / 2)), np.exp2(np.round(np.log2(right) / 2))
+    return power_of_two(np.sqrt(left)), power_of_two(np.sqrt(right))
 
 
 def _equilibrate(E: Floats, A: Floats) -> tuple[Floats, Floats]:
@@ -140,23 +142,6 @@ def _equilibrate(E: Floats, A: Floats) -> tuple[Floats, Floats]:
     weight = np.maximum(*(np.abs(M) / (np.abs(M).max() or 1.0) for M in (E, A)))
     left = np.exp2(-np.round(np.log2(weight.max(axis=1))))
     return left, np.exp2(-np.round(np.log2((left[:, None] * weight).max(axis=0))))
-
-
-def _even_logarithms(E: Floats, A: Floats) -> tuple[Floats, Floats]:
-    """The scaling that brings all non-zero entries nearest to one size (Ward, 1981).
-
-    It undoes any choice of units, which sweeps over norms do not in a sparse pencil.
-    """
-    size, both = len(E), np.stack([E, A])
-    matrix, row, column = np.nonzero(both)
-    unknowns = np.column_stack([row, size + column, 2 * size + matrix]).ravel()
-    sums = scipy.sparse.csr_array(
-        (np.ones(len(unknowns)), unknowns, np.arange(0, len(unknowns) + 1, 3)),
-        shape=(len(row), 2 * size + 2),
-    )
-    logarithms = np.log2(np.abs(both[matrix, row, column]))
-    scales = np.exp2(-np.round(scipy.sparse.linalg.lsqr(sums, logarithms)[0]))
-    return scales[:size], scales[size:-2]
 
 
 def _require_regular(E: Floats, A: Floats, precision: float) -> None:

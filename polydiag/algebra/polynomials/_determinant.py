@@ -2,20 +2,22 @@
 
 Over the rationals the determinant is interpolated from FLINT's determinants at whole points, so
 no intermediate is larger than the answer. With parameters, or degrees above the size, it is
-Bareiss's elimination (1968).
+Bareiss's elimination.
 """
 
+import operator
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, count
 from typing import Any
 
 import flint
 
 from polydiag._support.progress import progress
+from polydiag.algebra._bareiss import bareiss
 from polydiag.algebra._limits import Work
 from polydiag.algebra.polynomials._fields import RATIONALS, Field, Row
 from polydiag.algebra.polynomials._reduction import reduce_rows
-from polydiag.algebra.polynomials._rows import RowWork, degree_of, mean_size, transposed
+from polydiag.algebra.polynomials._rows import cost_of, degree_of, mean_size, transposed
 
 _ARBITRARY_POINT = 7919
 
@@ -65,16 +67,12 @@ def _interpolated(rows: list[Row], bound: int) -> flint.fmpq_poly:
 
 
 def _bareiss(rows: list[Row], field: Field) -> Any:
-    previous, sign, work = field.poly([field.one]), 1, RowWork("The determinant", field)
-    while rows:
-        first = next((i for i, row in enumerate(rows) if row[0]), None)
-        if first is None:
-            return field.poly([])
-        (head, *top), sign = rows[first], sign * (-1) ** first
-        work.spend(30 * (len(rows) - 1) * work.weight(rows[first]), len(rows) / 3)
-        rows = [
-            [(head * a - row[0] * b) // previous for a, b in zip(row[1:], top, strict=True)]
-            for row in rows[:first] + rows[first + 1 :]
-        ]
-        previous = head
-    return previous * sign
+    work, products = Work("The determinant"), count(2 * len(rows) ** 3 // 3, -1)
+
+    def times(a: Any, b: Any) -> Any:
+        work.spend(
+            3 * cost_of(*map(operator.add, field.size(a), field.size(b))), next(products) / 2
+        )
+        return a * b
+
+    return bareiss(rows, field.poly([field.one]), times, field.size)

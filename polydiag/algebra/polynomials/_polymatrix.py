@@ -303,6 +303,7 @@ class PolyMatrix:
 def from_rows(
     rows: Iterable[Sequence[Any]], columns: int, field: Field, variable: sympy.Symbol
 ) -> PolyMatrix:
+    """From polynomials over `field`, which are not read or checked."""
     matrix = object.__new__(PolyMatrix)
     matrix._entries = tuple(map(tuple, rows))
     matrix._columns, matrix._field, matrix._variable = columns, field, variable

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.algebra.staircase._perturbed_copies import EPSILON, NONZERO, disturbed, margins
-from polydiag.algebra.staircase._scale_factors import (
+from polydiag.algebra._scale_factors import (
     largest,
     signal_factors,
     state_factors,
     surroundings,
 )
+from polydiag.algebra.staircase._perturbed_copies import EPSILON, NONZERO, disturbed, margins
 
 SMALL_SYSTEM = 100  # states or outputs; larger systems get fewer copies and frequencies
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polydiag._support.arrays import Floats
+from polydiag.algebra._scale_factors import surroundings
 from polydiag.algebra.staircase._normal_ranks import Response
 from polydiag.algebra.staircase._perturbed_copies import (
     EPSILON,
@@ -19,7 +20,6 @@ from polydiag.algebra.staircase._perturbed_copies import (
     Verdict,
     verdict_on,
 )
-from polydiag.algebra.staircase._scale_factors import surroundings
 
 _ILL_CONDITIONED = 1e5  # errors amplified by more than this may swamp a real effect
 _CANCELLED = 1e-4

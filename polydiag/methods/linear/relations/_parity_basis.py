@@ -5,6 +5,7 @@ from functools import partial
 
 from polydiag._support.errors import PolydiagError, require_known, warn
 from polydiag.algebra import PolyMatrix
+from polydiag.algebra.polynomials import RATIONALS, from_rows
 from polydiag.methods.linear.relations import _routes as routes
 from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, generic, require_linear
 from polydiag.methods.linear.relations._basis import ParityBasis
@@ -144,7 +145,7 @@ def _float_basis(
     if rows is None:
         notes += ("Rounded polynomial coefficients would not decouple, so there are none.",)
     else:
-        general = routes.as_matrix(rows, found.known + len(found.decoupled), model)
+        general = from_rows(rows, found.known + len(found.decoupled), RATIONALS, model.variable)
         matrix, general = general[:, : found.known], general[:, : found.known + len(model.faults)]
     with_faults = partial(_float_with_faults, model, blind) if zero_state else general
     return ParityBasis(

@@ -16,7 +16,7 @@ from polydiag.algebra import (
     rational_null_basis,
     right_mfd_from_state_space,
 )
-from polydiag.algebra.polynomials import steered_popov
+from polydiag.algebra.polynomials import RATIONALS, from_rows, steered_popov
 from polydiag.methods.linear.relations._plants import exact_plant
 from polydiag.methods.linear.relations._signals import number_signals, unknown_columns
 from polydiag.models import LinearModel
@@ -37,13 +37,9 @@ def by_system_matrix(model: LinearModel, decouple: Sequence[str], zero_state: bo
     plant, unknown = exact_plant(model), unknown_columns(model, decouple)
     known, faults = len(plant.known), [] if zero_state else number_signals(model).faults
     rows = plant.relations(unknown, faults, zero_state)
-    matrix = steered_popov(as_matrix(rows, known + len(faults), model), known)
+    matrix = steered_popov(from_rows(rows, known + len(faults), RATIONALS, model.variable), known)
     plant.require_annihilated(matrix._rows(), unknown, faults)
     return matrix
-
-
-def as_matrix(rows: list[list[Any]], width: int, model: LinearModel) -> PolyMatrix:
-    return PolyMatrix(rows, model.variable) if rows else PolyMatrix.zeros(0, width, model.variable)
 
 
 def _symbolic_equations(

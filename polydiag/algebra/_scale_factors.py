@@ -44,7 +44,7 @@ def state_factors(
     E: Floats | None, A: Floats, B: Floats, C: Floats
 ) -> tuple[Floats, Floats, float]:
     """Factors for the equations (a column) and for the states, and the unit of frequency."""
-    rows, states, rate = _fitted(E, A, B, C)
+    rows, states, rate = fitted(E, A, B, C)
     A_fit, B, C = rows[:, None] * A * states / rate, rows[:, None] * B, C * states
     into = ((B * inverse(largest(B, 0))) ** 2).max(axis=1, initial=0.0)
     out_of = ((C * inverse(largest(C, 1))) ** 2).max(axis=0, initial=0.0)
@@ -59,7 +59,7 @@ def state_factors(
     return rows, states, float(power_of_two(np.abs(rows * A * states).max(initial=0.0)))
 
 
-def _fitted(E: Floats | None, A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats, float]:
+def fitted(E: Floats | None, A: Floats, B: Floats, C: Floats) -> tuple[Floats, Floats, float]:
     """The factors that bring all non-zero entries nearest to 1."""
     ends = np.cumsum([0, A.shape[1], 0 if E is None else len(A), B.shape[1], len(C), 1])
     states, rows, signals, outputs, rate = ends[:5]
