@@ -70,9 +70,8 @@ def _bareiss(rows: list[Row], field: Field) -> Any:
     work, products = Work("The determinant"), count(2 * len(rows) ** 3 // 3, -1)
 
     def times(a: Any, b: Any) -> Any:
-        work.spend(
-            3 * cost_of(*map(operator.add, field.size(a), field.size(b))), next(products) / 2
-        )
+        length, words = map(operator.add, field.size(a), field.size(b))
+        work.spend(length.bit_length() * cost_of(length, words), next(products))
         return a * b
 
     return bareiss(rows, field.poly([field.one]), times, field.size)

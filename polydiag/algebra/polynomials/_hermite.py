@@ -10,9 +10,11 @@ degrees double at every column.
 from itertools import compress
 
 from polydiag._support.progress import progress
-from polydiag.algebra.polynomials._fields import Field, Row
+from polydiag.algebra.polynomials._fields import RATIONALS, Field, Row
 from polydiag.algebra.polynomials._reduction import reduce_rows
 from polydiag.algebra.polynomials._rows import RowWork, cost_of, divided
+
+_FEW_ROWS = 3  # for which lowering the degrees first does not pay
 
 
 def hermite_rows(rows: list[Row], columns: int, field: Field) -> tuple[list[Row], list[Row]]:
@@ -25,18 +27,22 @@ def hermite_rows(rows: list[Row], columns: int, field: Field) -> tuple[list[Row]
             waiting.sort(key=lambda pair: pair[0])
             count, end = _first_block([min(start, columns) for start, _ in waiting], columns)
             block, waiting = [row for _, row in waiting[:count]], waiting[count:]
-            independent, cleared = reduce_rows(block, end, field) if count > 1 else (block, [])
-            waiting += [(_start(row), row) for row in cleared]
+            cleared: list[Row] = []
+            if count > (min(_FEW_ROWS, end - _start(block[0])) if field is RATIONALS else 1):
+                block, cleared = reduce_rows(block, end, field)
             owners: dict[int, Row] = {}
-            size = len(independent)
-            for row in independent:
+            for place, row in enumerate(block, 1):
+                # Each later row meets every owner, at a cost that grows with their number.
+                ahead = (len(block) - place) * len(block) ** 2 / max(len(owners), 1)
                 while (j := _start(row)) in owners:
-                    # Each later row meets every owner, at a cost that grows with their number.
-                    ahead = (size - len(owners) - 1) * size**2 / len(owners)
                     owners[j], row = _eliminate(owners[j], row, j, work, ahead)
+                if j >= end:
+                    cleared.append(row)
+                    continue
                 owners[j] = divided(row, row[j].leading_coefficient(), field)
                 _reduce_above(owners, work)
                 advance()
+            waiting += [(_start(row), row) for row in cleared]
             done |= owners
     _reduce_above(done, work)
     return [done[j] for j in sorted(done)], [row for _, row in waiting]

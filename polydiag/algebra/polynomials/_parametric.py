@@ -140,8 +140,8 @@ class ParametricPoly:
     def __getitem__(self, power: int) -> Ratio:
         return self.terms[power] if 0 <= power < len(self.terms) else self.field.zero
 
-    def __bool__(self) -> bool:
-        return bool(self.terms)
+    def __len__(self) -> int:
+        return len(self.terms)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ParametricPoly) and self.terms == other.terms

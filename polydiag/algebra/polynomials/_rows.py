@@ -16,7 +16,7 @@ _SHORT_QUOTIENT = 8
 
 def degree_of(row: Sequence[Any]) -> int:
     """The highest degree in a row, and -1 for a zero row."""
-    return max([entry.degree() for entry in filter(None, row)], default=-1)
+    return max(map(len, row), default=0) - 1
 
 
 def identity_rows(size: int, field: Field) -> list[Row]:
@@ -59,11 +59,11 @@ class RowWork(Work):
 
     def settle(self, row: Row, ahead: float) -> None:
         if self.operations:
-            self.spend(self.operations * self.weight(row), ahead)
+            entries = list(filter(None, row))
+            words = self.field.size(max(entries, key=len))[1] if entries else 0
+            each = cost_of(sum(map(len, entries)) / (len(entries) or 1), words)
+            self.spend(self.operations * len(entries) * each, ahead)
             self.operations = 0
-
-    def weight(self, row: Row) -> float:
-        return sum(cost_of(*self.field.size(entry)) for entry in filter(None, row))
 
 
 def divided(row: Row, scalar: Any, field: Field) -> Row:
