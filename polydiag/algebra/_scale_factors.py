@@ -1,5 +1,7 @@
 """Powers of two that balance a system's states, signals and time.
 
+    least squares over a[i, j] != 0:  log |a[i, j]| + log row[i] + log column[j] - log rate = 0.
+
 Norm balancing alone has no answer for a system that is a cascade, as most plants are. So a least
 squares fit to the entries' logarithms (Ward, 1981) comes first; it undoes any change of units
 exactly. Osborne's sweeps, or Sinkhorn's for a descriptor system, then lower the norm.

@@ -11,9 +11,9 @@ import numpy as np
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.text import Printable, printable
 from polydiag.models import EquationModel
+from polydiag.structure._bit_rows import Words, flags, packed, width_for
 from polydiag.structure._classes import mask_of
 from polydiag.structure._incidence import names_given
-from polydiag.structure._words import Words, flags, packed, width_for
 
 Names = tuple[str, ...]
 _BLOCK_BYTES = 2**18

@@ -9,7 +9,7 @@ from polydiag import PolydiagError
 from polydiag.algebra.multivariate._limits import Work
 from polydiag.algebra.multivariate._matrix import MultivariateMatrix, beside, diagonal
 from polydiag.algebra.multivariate._null_rows import _by_cramer, null_rows
-from polydiag.algebra.multivariate._orders import OrderSearch
+from polydiag.algebra.multivariate._order_search import OrderSearch
 from polydiag.algebra.multivariate._rank import rank_in_box
 
 a, b, c = sympy.symbols("a b c")

@@ -10,8 +10,8 @@ from structure_reference import brute_mso_sets, faults_in, random_model
 import polydiag
 from polydiag import EquationModel, LinearModel, PolydiagError, mso_sets
 from polydiag.structure import iter_mso_sets, sample_mso_sets
+from polydiag.structure._bit_rows import unpacked
 from polydiag.structure._classes import components
-from polydiag.structure._words import unpacked
 from polydiag.structure.mso import _batches, _enumeration
 
 TANKS = polydiag.load_model(polydiag.example_path("water_tanks"))

@@ -1,5 +1,7 @@
 """The minimal left null basis of a state-space pencil from one row reduction.
 
+    M(s) (C (sI - A)^-1 B + D),  where the sum of M_k C A^k is zero.
+
 Among the rows C, CA, CA^2, ..., the first that depends on earlier ones gives, for each
 constraint, one row of the echelon basis (Kailath, Linear Systems, section 6.4). High powers of
 A ruin this in floating point, but cost exact arithmetic little: the answer's coefficients are

@@ -24,7 +24,7 @@ from polydiag.algebra.multivariate._matrix import (
     constant_term,
     diagonal,
 )
-from polydiag.algebra.multivariate._orders import OrderSearch
+from polydiag.algebra.multivariate._order_search import OrderSearch
 
 Row = list[Polynomial]
 _SMALLEST_PIVOT = 100  # times smaller than its row's largest entry; less would swamp other rows

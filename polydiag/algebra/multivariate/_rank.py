@@ -1,5 +1,7 @@
 """Whether a polynomial matrix keeps its rank while every variable ranges over [-1, 1].
 
+    spectral radius of  sum over k > 0 of |M_k X (M_0 X)^-1|  < 1,  for M(v) = sum of M_k v^k.
+
 The question is NP-hard, so the answer is a proof, a point where the rank drops, or neither. The
 proof is that of interval analysis: times a right inverse of its centre, the matrix stays within a
 contraction of the identity. Where that fails on the whole box it is tried on the irreducible

@@ -1,5 +1,7 @@
 """The slow and fast parts of a regular pencil, in floating point.
 
+    Q E P = diag(I, N),  Q A P = diag(A1, I),  with the coupling R from R = (N R + F) A1 - G.
+
 The infinite eigenvalues are deflated by orthogonal steps with rank decisions (Van Dooren, 1979).
 QZ would not do: rounding moves an infinite eigenvalue of index k to about eps^(-1/k), where it
 cannot be told from a fast finite one. The coupling that is left is removed by a Sylvester

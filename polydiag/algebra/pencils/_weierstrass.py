@@ -1,5 +1,8 @@
 """The exact Weierstrass decomposition of a regular pencil.
 
+    V <- {x : A x in E V} from the whole space,  W <- {x : E x in A W} from zero,
+    P = [V, W],  Q = [E V, A W]^-1.
+
 Wong's two sequences of subspaces lead to the slow and the fast subspace by null spaces alone. No
 eigenvalue is needed, so the work stays within the rationals (Berger, Ilchmann and Trenn, 2012).
 """

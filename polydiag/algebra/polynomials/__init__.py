@@ -27,7 +27,7 @@ from polydiag.algebra.polynomials._fractions import (
     rational_null_basis,
     right_mfd,
 )
-from polydiag.algebra.polynomials._generic import GenericBasis, generic_null_basis
+from polydiag.algebra.polynomials._generic_basis import GenericBasis, generic_null_basis
 from polydiag.algebra.polynomials._null_basis import left_null_basis, right_null_basis
 from polydiag.algebra.polynomials._polymatrix import PolyMatrix, Variable, from_constants, from_rows
 from polydiag.algebra.polynomials._reading import read_constants

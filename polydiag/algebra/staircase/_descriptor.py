@@ -1,5 +1,7 @@
 """A rounded descriptor system, regular or not, as a state-space system with constraints.
 
+    E x' = A x + B w,  0 = C x + D w   becomes   z' = A z + B w,  0 = C z + D w.
+
 This uses Gaussian elimination with complete pivoting, not rotations. The equations of a circuit
 or a mechanism span many orders of magnitude and cancel exactly; elimination keeps each entry's
 own precision, where a rotation would spill the errors of the largest over the smallest.

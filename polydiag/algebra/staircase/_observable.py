@@ -1,5 +1,7 @@
 """The observability staircase, with a test mode by mode where the staircase is too long to trust.
 
+    Q' A Q = [A11, A12, 0, ...; A21, A22, A23, 0, ...; ...],  C Q = [C1, 0, ...],  Q orthogonal.
+
 Errors grow along a staircase, until the zero that should end it is no longer small (Paige, 1981).
 Each cluster of eigenvalues, tested alone in a Schur form, needs only a short one.
 """

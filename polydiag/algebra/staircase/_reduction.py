@@ -1,5 +1,7 @@
 """Orthogonal reduction of a rounded system to the state-space form of its left null space.
 
+    x' = A x + G d + B w,  0 = C x + H d + D w   becomes   x' = A x + B w,  0 = C x + D w.
+
 Unknown signals are deflated as in Emami-Naeini and Van Dooren (1982), and what remains goes
 into the observability staircase. A step on k columns costs O(k n^2), so the whole costs O(n^3).
 """

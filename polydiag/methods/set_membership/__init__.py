@@ -2,6 +2,6 @@
 
 from polydiag.methods.set_membership._analysis import UncertainAnalysis, analyze
 from polydiag.methods.set_membership._design import design_set_membership
-from polydiag.methods.set_membership._geometry import ResidualSet, residual_set
 from polydiag.methods.set_membership._relations import UncertainRelations, uncertain_relations
-from polydiag.methods.set_membership._sensitivity import smallest_faults
+from polydiag.methods.set_membership._residual_set import ResidualSet, residual_set
+from polydiag.methods.set_membership._smallest_faults import smallest_faults

@@ -10,12 +10,12 @@ from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.names import signal_names
 from polydiag._support.progress import progress
 from polydiag.algebra.multivariate import TooLargeError
+from polydiag.methods.set_membership._plant_rounding import magnitude
 from polydiag.methods.set_membership._relations import (
     NoRelationError,
     UncertainRelations,
     uncertain_relations,
 )
-from polydiag.methods.set_membership._rounding import magnitude
 from polydiag.models import UncertainModel
 
 DETECTOR = "distance"

@@ -1,5 +1,7 @@
 """From exact relations to zonotopes that hold every value they can take.
 
+    Omega(v) (Y - noise) - Omega(v) Gamma(v) U = sum of v^k (R_k window)  for v in [-1, 1]^n.
+
 A relation is a sum of power products, each times a linear form in the window. The paper keeps the
 products of order 0 and 1. To guarantee alarms, every other product becomes a generator of its
 own, as if it were a further variable in [-1, 1].
@@ -13,8 +15,8 @@ from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra.multivariate import Terms, beside, spread
 from polydiag.diagnosis.generators import Enclosure
+from polydiag.methods.set_membership._plant_rounding import plant_rounding
 from polydiag.methods.set_membership._relations import UncertainRelations
-from polydiag.methods.set_membership._rounding import plant_rounding
 
 MOST_PIECES = 16
 _STEADY_ENOUGH = 0.7

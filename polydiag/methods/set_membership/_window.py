@@ -1,4 +1,7 @@
-"""An uncertain model stacked over a window of samples: equation (3) of Ploix and Adrot."""
+"""An uncertain model stacked over a window of samples: equation (3) of Ploix and Adrot.
+
+Y = O_h(v) x + Gamma(v) U + (unknown inputs),  O_h = [C; C A; C A A; ...], each at its own v.
+"""
 
 import secrets
 from collections.abc import Iterator, Sequence

@@ -19,8 +19,8 @@ import flint
 import numpy as np
 
 from polydiag._support.arrays import Indices
+from polydiag.structure._bit_rows import Unions, Words, ones, packed, unpacked
 from polydiag.structure._classes import Part, bits, merged_classes
-from polydiag.structure._words import Unions, Words, ones, packed, unpacked
 from polydiag.structure.mso._paths import search_paths
 
 PRIME = 2**31 - 1

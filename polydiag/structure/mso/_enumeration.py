@@ -9,10 +9,10 @@ import numpy as np
 from polydiag._support import progress as bars
 from polydiag._support.errors import PolydiagError
 from polydiag.models import EquationModel
+from polydiag.structure._bit_rows import WORD, Words, packed, width_for
 from polydiag.structure._classes import Part, components, merged_classes
 from polydiag.structure._incidence import remaining, require_count, structure_of, unknown_names
 from polydiag.structure._sets import EquationSets, Names
-from polydiag.structure._words import WORD, Words, packed, width_for
 from polydiag.structure.mso._batches import PATH_EFFORT, BatchSearch
 from polydiag.structure.mso._paths import search_paths
 

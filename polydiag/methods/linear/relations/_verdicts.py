@@ -228,7 +228,7 @@ class Verdicts:
         for (kind, effect), columns in sorted(self._doubted.items()):
             names = listed(map(self._name, sorted(columns)))
             sentences.append(_DOUBTS[kind].format(f"{effect} {names}"))
-        inherited = [] if self.source is None else self.source.doubts()
+        inherited = [x for other in (self.source, self.at_rest) if other for x in other.doubts()]
         return list(dict.fromkeys(sentences + inherited))
 
 

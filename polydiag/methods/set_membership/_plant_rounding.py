@@ -1,5 +1,7 @@
 """What rounding inside a plant's own arithmetic can add to its relations.
 
+    precision * sum over samples of |[adjoint, Omega_k]| |[A, B; C, D]| |estimate of [x; u; d]|.
+
 A log made by a floating-point simulation, or by a model whose matrices were rounded, misses the
 state equation by some units in the last place of the states. Where large states cancel in the
 outputs, that is far more than the last place of the log.

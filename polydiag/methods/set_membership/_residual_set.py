@@ -8,7 +8,7 @@ import numpy as np
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.fields import whole_number
 from polydiag._support.text import Printable, printable
-from polydiag.algebra.zonotopes import Zonotope
+from polydiag.algebra import Zonotope
 from polydiag.diagnosis import Diagnoser, require_diagnoser
 from polydiag.diagnosis.generators import SetTest
 from polydiag.diagnosis.signals import as_table, signal_matrix

@@ -1,4 +1,7 @@
-"""The smallest fault that a set-membership diagnoser sees whatever the uncertainty does."""
+"""The smallest fault that a set-membership diagnoser sees whatever the uncertainty does.
+
+the least f such that the distance (19) of Ploix and Adrot is positive at every corner tried.
+"""
 
 from collections.abc import Mapping
 from typing import Any
