@@ -1,5 +1,6 @@
 """From equations to programs."""
 
+from polydiag.solving._atoms import Call, SignedPower
 from polydiag.solving._frame import Frame
 from polydiag.solving._intervals import EVERYTHING
 from polydiag.solving._lowering import Lowering

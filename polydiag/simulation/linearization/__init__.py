@@ -1,0 +1,3 @@
+"""A model given by equations, near a steady state."""
+
+from polydiag.simulation.linearization._linearize import linearize
