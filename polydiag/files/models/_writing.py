@@ -146,17 +146,21 @@ def _text(document: dict[str, Any]) -> str:
 
 
 def _line(key: str, value: Any) -> str:
-    line = _inline({key: value})[2:-2]
+    line = f"{toml_key(key)} = {toml_value(value)}"
     if len(line) <= _WIDTH or not isinstance(value, list) or not isinstance(value[0], list):
         return line
-    rows = "".join(f"  {_inline(row)},\n" for row in value)
-    return f"{_line(key, [])[:-1]}\n{rows}]"
+    rows = "".join(f"  {toml_value(row)},\n" for row in value)
+    return f"{toml_key(key)} = [\n{rows}]"
 
 
-def _inline(value: Any) -> str:
+def toml_key(name: str) -> str:
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
+def toml_value(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, dict):
-        pairs = (tomli_w.dumps({key: 0})[:-2] + _inline(item) for key, item in value.items())
+        pairs = (f"{toml_key(key)} = {toml_value(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}"
     return tomli_w.dumps({"x": value})[4:-1]
