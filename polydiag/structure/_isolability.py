@@ -15,6 +15,9 @@ from polydiag.structure._sets import EquationSets, read_sets
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_FAULTS = 5000
+_MOST_WORK = 60_000_000  # each fault takes a matching
+
 
 def fault_signatures(model: Any, sets: Iterable[Iterable[str]]) -> "pd.DataFrame":
     """A 0/1 table with a row per set of equations: 1 under each fault that enters the set."""
@@ -79,6 +82,13 @@ def separated(flags: Flags) -> Flags:
 
 
 def model_isolability(model: EquationModel, causality: str) -> Flags:
+    faults, uses = len(model.faults), sum(map(len, model._rows))
+    if faults > _MOST_FAULTS or faults * uses > _MOST_WORK:
+        raise PolydiagError(
+            f"{model.name!r} has {faults:,} faults and {uses:,} uses of unknowns. Isolability is "
+            f"limited to {_MOST_FAULTS:,} faults, and to {_MOST_WORK:,} for the product. "
+            "Keep fewer faults, or split the model."
+        )
     tester, entered = Tester(model, causality), fault_equations(model)
     whole = tester(range(len(model.structure)))
     explains = np.ones((len(entered), len(entered)), bool)

@@ -217,3 +217,10 @@ def test_derivative_of_an_input_needs_differentiation():
     assert structure.detectable_faults(model, causality="derivative") == ("f",)
     assert structure.matching(model, ["e1", "e2"], residual="e2").causality == "derivative"
     assert structure.matching(model, ["e1", "e2"], residual="e1").causality == "integral"
+
+
+def test_too_many_faults_for_an_isolability_table_are_refused():
+    faults = [f"f{i}" for i in range(5001)]
+    model = EquationModel(structure={"e": ["y", *faults]}, outputs=["y"], faults=faults)
+    with pytest.raises(PolydiagError, match="5,001 faults"):
+        structure.isolability(model)
