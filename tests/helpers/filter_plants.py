@@ -44,6 +44,12 @@ def unreached():
     return LinearModel(A=[[-1, 1], [0, -3]], Bu=[[1], [0]], Bf=[[0], [1]], C=[[1, 0]])
 
 
+def two_paths(**changes):
+    """Examples 5.6 and 5.11 of Varga (2017): `w` cannot be decoupled without hiding f1."""
+    given = {"Gd": [["1/(s+2)"], [0]], "Gf": [["(s+1)/(s+2)", 0], [0, 1]], "disturbances": ["w"]}
+    return LinearModel(Gu=[["(s+1)/(s+2)"], ["(s+2)/(s+3)"]], **given, **changes)
+
+
 def springs(masses, **changes):
     """A chain of masses, pushed at one end and in the middle, and measured at both ends."""
     K = np.diag(3 + np.arange(masses) % 4) - np.eye(masses, k=1) - np.eye(masses, k=-1)
@@ -125,3 +131,20 @@ def isolability(diagnoser):
 def response(system, points):
     A, B, C, D = system
     return np.array([C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D for point in points])
+
+
+def residual_gains(diagnoser, model, points):
+    """From the inputs, the disturbances and the faults to the residuals."""
+    B, D = np.hstack([model.Bu, model.Bd, model.Bf]), np.hstack([model.Du, model.Dd, model.Df])
+    known = np.broadcast_to(
+        np.eye(len(model.inputs), B.shape[1]), (len(points), len(model.inputs), B.shape[1])
+    )
+    signals = np.concatenate([response((model.A, B, model.C, D), points), known], axis=1)
+    edges = np.cumsum([len(model.inputs), len(model.disturbances)])
+    return np.split(response(diagnoser.state_space(), points) @ signals, edges, axis=2)
+
+
+def assert_saves(diagnoser, log, folder):
+    loaded = polydiag.load_diagnoser(polydiag.save(diagnoser, folder / "saved.json"))
+    assert loaded.to_dict() == diagnoser.to_dict()
+    assert loaded.run(log).residuals.equals(diagnoser.run(log).residuals)

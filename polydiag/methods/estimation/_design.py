@@ -140,7 +140,7 @@ def _approximately(
         return Estimates(_filter(design, list(wanted), system), references, absent)
 
     noise = design.noise
-    first = made(noise.factor, noise.is_real or bool(design.attenuated))
+    first = made(noise.factor, noise.is_real)
     unknown = design.request.normal is not None and (design.attenuated or not noise.is_real)
     fitted = design.noise_in_log([first.filter]) if unknown else None
     return first if fitted is None else made(fitted.factor, True)

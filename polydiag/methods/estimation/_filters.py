@@ -15,8 +15,9 @@ from polydiag.methods.estimation._reference import Column, Reference, invertible
 from polydiag.methods.linear.filters import LinearDesign, System, best_estimate
 from polydiag.methods.linear.relations import observable_form
 
-_LONGEST_MEMORY = 200  # samples, or times the plant's own time constant
-_FAINT, _BEYOND_THE_PLANT = 1e-4, 10
+_MEMORY, _LONGEST_MEMORY = 200, 5000  # samples; the second is for a plant that is that slow itself
+_FAINT, _FAINTEST = 1e-4, 1e-7
+_BEYOND_THE_PLANT, _BELOW_THE_PLANT = 10, 0.02
 
 
 class Relations:
@@ -33,7 +34,11 @@ class Relations:
         self.system, self.known = System(form.A, B, form.C, D), form.Dz.shape[1]
         self.faults = slice(self.known, self.known + len(design.model.faults))
         self.default_bandwidth = _BEYOND_THE_PLANT * design.speed
-        self.slowest = (design.speed if design.dt is None else 1 / design.dt) / _LONGEST_MEMORY
+        self.slowest = _BELOW_THE_PLANT * design.speed  # of the modes that are free to be placed
+        if design.dt is not None:
+            self.slowest = (
+                np.clip(self.slowest * design.dt, 1 / _LONGEST_MEMORY, 1 / _MEMORY) / design.dt
+            )
 
     def _column(self, weights: Floats) -> Column:
         A, B, C, D = self.system
@@ -57,9 +62,13 @@ class Relations:
         P = scipy.linalg.solve_discrete_lyapunov(A, B @ B.T, "bilinear") if len(A) else A
         return float(np.sqrt(abs(C @ P @ C.T + D @ D.T).item()))
 
-    def _best(self, system: System, targets: int, noise: Floats, *, peak: bool) -> System:
-        speed = self.design.speed if self.design.dt is None else None
-        found = best_estimate(system, targets, noise, speed, 1 / _LONGEST_MEMORY, peak=peak)
+    def _best(
+        self, system: System, targets: int, noise: Floats, bandwidth: float | None, *, peak: bool
+    ) -> System:
+        dt, own = self.design.dt, self.design.speed
+        speed = None if dt else np.sqrt(own * (bandwidth or own))
+        decay = self.slowest * dt if dt else _FAINT
+        found = best_estimate(system, targets, noise, speed, decay, peak=peak)
         if found is None:
             raise PolydiagError(
                 f"No stable estimator for {self.design.model.name!r} was found in floating point. "
@@ -87,21 +96,23 @@ class Relations:
         system = system.injected(np.outer(system.B[:, place], solver))
         rest = scipy.linalg.block_diag(scipy.linalg.null_space(column.d[None]).T, 1.0)
         rest[-1] -= system.D[-1, place] * solver
-        return self._best(system.mixed(rest), 1, self._spread(noise), peak=False), reference
+        return self._best(
+            system.mixed(rest), 1, self._spread(noise), bandwidth, peak=False
+        ), reference
 
     def approximate(
         self, weights: Floats, sizes: Floats, noise: Floats, bandwidth: float | None, *, real: bool
     ) -> tuple[System, list[Reference]]:
         """The filter with the least peak error, for a row of `weights` on the faults each.
 
-        The error is from all the faults at their `sizes`, and from `noise`. If nothing of that is
-        `real`, it only keeps the filter's gain finite.
+        The error is from all the faults at their `sizes`, and from `noise`. Unless that is
+        `real`, its part on the sensors only keeps the filter's gain finite.
         """
         design, system, references = self.design, self.system, []
-        scales = np.abs(weights * sizes).max(axis=1)
+        scales, corner = np.abs(weights * sizes).max(axis=1), bandwidth or self.default_bandwidth
         for row, scale in zip(weights, scales, strict=True):
             reference, lags = Reference(design.dt), self.lags(row)
-            low = reference.pole(bandwidth or self.default_bandwidth)
+            low = reference.pole(corner)
             lags = max(lags, bandwidth is not None)
             on_signals = np.zeros(system.B.shape[1])
             on_signals[self.faults] = row / scale
@@ -109,11 +120,14 @@ class Relations:
             references.append(reference.lagged(low, lags))
         faults, noise = np.eye(system.B.shape[1])[:, self.faults] * sizes, self._spread(noise)
         if not real:
-            effects = np.vstack([self.system.B, self.system.D])
-            noise = (
-                noise * _FAINT * np.linalg.norm(effects @ faults) / np.linalg.norm(effects @ noise)
+            effects, assumed = (
+                np.vstack([self.system.B, self.system.D]),
+                noise[:, : noise.shape[1] - len(design.attenuated)],
             )
-        found = self._best(system, len(weights), np.hstack([faults, noise]), peak=True)
+            magnified = max(corner / design.speed, 1) ** max(len(M.poles) for M in references)
+            share = np.linalg.norm(effects @ faults) / np.linalg.norm(effects @ assumed)
+            assumed *= share * max(_FAINT / magnified, _FAINTEST)
+        found = self._best(system, len(weights), np.hstack([faults, noise]), corner, peak=True)
         return found.mixed(np.diag(scales)), references
 
 

@@ -37,8 +37,8 @@ def remarks(
         )
     if absent:
         yield _warned(
-            f"The estimate of {name!r} assumes that {listed(absent)} are absent, since no filter "
-            "can tell it from them all. They would show in it."
+            f"The estimate of {name!r} assumes the absence of {listed(absent)}, which no filter "
+            "can decouple as well."
         )
     for zero in dict.fromkeys(zeros):
         rate = reference.rate(zero)

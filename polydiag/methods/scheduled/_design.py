@@ -10,6 +10,7 @@ from polydiag.commissioning import DesignRequest
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, Hypothesis, Ranking, ResidualTest
 from polydiag.methods.linear.filters import LinearDesign, Target
+from polydiag.methods.linear.relations import require_linear
 from polydiag.methods.minimal_basis import read_signatures
 from polydiag.methods.scheduled._check import checked
 from polydiag.methods.scheduled._degeneracy import degenerate_where, watched
@@ -34,6 +35,7 @@ def design_scheduled(
     signatures : optional
         As for the minimal basis design.
     """
+    require_linear(model, "schedule")
     plan = read_schedule(schedule, model.continuous or model, request)
     _require_runnable(plan.model, request)
     frozen = LinearDesign(plan.model.substitute(plan.points[0]), request)

@@ -73,7 +73,8 @@ class LinearDesign(Sources):
         if not strict:  # losses may have made two targets alike
             kept = list({target.seen: target for target in kept}.values())
         detectable = self.verdicts.seen()
-        if not strict and detectable - frozenset().union(*(target.seen for target in kept)):
+        missed = detectable.difference(*(target.seen for target in kept))
+        if missed and not strict and not self.frequencies:
             detector = self.target(detectable)
             if any(all(fault not in target.seen for target in kept) for fault in detector.seen):
                 kept.append(detector)
