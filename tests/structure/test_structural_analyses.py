@@ -219,8 +219,9 @@ def test_derivative_of_an_input_needs_differentiation():
     assert structure.matching(model, ["e1", "e2"], residual="e1").causality == "integral"
 
 
-def test_too_many_faults_for_an_isolability_table_are_refused():
-    faults = [f"f{i}" for i in range(5001)]
+def test_too_many_faults_for_an_isolability_table_are_refused(monkeypatch):
+    monkeypatch.setattr("polydiag.structure._isolability._MOST_FAULTS", 2)
+    faults = ["f1", "f2", "f3"]
     model = EquationModel(structure={"e": ["y", *faults]}, outputs=["y"], faults=faults)
-    with pytest.raises(PolydiagError, match="5,001 faults"):
+    with pytest.raises(PolydiagError, match="has 3 faults"):
         structure.isolability(model)
