@@ -49,20 +49,56 @@ class Assembly:
 
     @cached_property
     def decision(self) -> Unit:
-        return decision_unit(self.diagnoser, self.single)
+        return decision_unit(self.diagnoser, "decision", self.single, self.found)
+
+    @cached_property
+    def companion(self) -> Part | None:
+        other = getattr(self.diagnoser, "companion", None)
+        return other and self._part(other.generators[0], "companion")
+
+    @cached_property
+    def companion_decision(self) -> Unit | None:
+        other = getattr(self.diagnoser, "companion", None)
+        return other and decision_unit(other, "companion_tests", self.single, None)
+
+    @property
+    def bank(self) -> Part | None:
+        """The Kalman bank whose findings, after its residuals, name the faults."""
+        return (
+            self.generators[0] if getattr(self.diagnoser, "kalman_bank", None) else self.companion
+        )
+
+    @property
+    def found(self) -> int:
+        bank = self.bank
+        return bank.unit.fields["results"].dimensions[0] - bank.count if bank else 0
+
+    @property
+    def calibration(self) -> dict[str, tuple[str, str, Floats]]:
+        """For each member of the struct: its unit, its field there, and its default."""
+        return {
+            "companion_" * (unit is not self.decision) + key: (unit.name, key, store.numbers)
+            for unit in self.units
+            for key, store in unit.fields.items()
+            if store.role == "calibration"
+        }
 
     @property
     def parts(self) -> list[Part]:
-        return [*self.generators, *filter(None, [self.coverage])]
+        return [*self.generators, *filter(None, [self.companion, self.coverage])]
 
     @property
     def units(self) -> list[Unit]:
-        return [*(part.unit for part in self.parts), self.decision]
+        return [
+            *(part.unit for part in self.parts),
+            *filter(None, [self.companion_decision]),
+            self.decision,
+        ]
 
     @property
     def diagnoses(self) -> list[str]:
         """What a diagnosis can name, in the order of the numbers that the code gives."""
-        return list(self.diagnoser.faults)
+        return list(getattr(self.diagnoser, "diagnoses", self.diagnoser.faults))
 
     @cached_property
     def digest(self) -> str:

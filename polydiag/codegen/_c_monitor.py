@@ -72,11 +72,7 @@ class CMonitor:
             "sources": self.sources,
             "helpers": self.helpers,
             "externals": self.externals,
-            "calibration": {
-                key: store.numbers
-                for key, store in assembly.decision.fields.items()
-                if store.role == "calibration"
-            },
+            "calibration": assembly.calibration,
             "signal_enum": self._enumerators("SIGNAL", diagnoser.signals),
             "residual_enum": self._enumerators("RESIDUAL", diagnoser.residuals),
             "test_enum": self._enumerators("TEST", diagnoser.tests),

@@ -8,14 +8,12 @@ from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag.codegen.runtime._ranking import Ranked, ranking_values
 from polydiag.codegen.units import Unit, specialized
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.decision import LARGEST_RESIDUAL, Cusum, Persistence
+from polydiag.diagnosis.decision import LARGEST_RESIDUAL, Cusum, Persistence, Ranking
 from polydiag.programs.kernels import constant, indices, scratch, size, state
 
 _LARGEST_SINGLE_RESIDUAL = 1e12
-_PUBLIC = (
-    "residuals", "whole", "statistics", "fired", "ready", "alarm", "diagnosis", "diagnosis_count",
-    "fault_size",
-)  # fmt: skip
+_JUDGED = ("residuals", "whole", "statistics", "fired", "ready", "alarm")
+_NAMED = ("diagnosis", "diagnosis_count", "fault_size", "fault_size_error")
 
 
 class Verdict(Ranked):
@@ -28,6 +26,8 @@ class Verdict(Ranked):
     sums: int = size()  # 1 under the CUSUM rule
     needed: int = size()  # k, under the rule of k of n
     window: int = size()
+    found: int = size()  # the length of a Kalman bank's findings, where one names the faults
+    accompanied: int = size()
     largest: float = constant()
     center: Floats = constant("width")
     scale: Floats = constant("width")
@@ -51,16 +51,40 @@ class Verdict(Ranked):
     fired: Flags = scratch("tests", kind=bool)
     ready: bool = scratch(kind=bool)
     alarm: bool = scratch(kind=bool)
+    findings: Floats = scratch("found")  # a size, its error, and the diagnosis
+    companion_ready: bool = scratch(kind=bool)
+    companion_alarm: bool = scratch(kind=bool)
+    fault_size_error: float = scratch()
 
     def step(self) -> None:
         self.judge()
+        if self.accompanied == 1 and not self.ready:  # the companion stands in
+            self.ready = self.companion_ready
+            self.alarm = self.companion_alarm
+        if self.longest_diagnosis > 0:
+            self.diagnose()
+
+    def diagnose(self) -> None:
         self.diagnosis_count = 0
         self.fault_size = math.nan
+        self.fault_size_error = math.nan
         for j in range(self.longest_diagnosis):
             self.diagnosis[j] = -1
-        if self.decided == 1 and self.groups > 0 and self.alarm:
-            self.rule_out()
-            self.rank()
+        if self.decided == 1 and self.alarm:
+            if self.found > 0 and (self.accompanied == 0 or self.companion_alarm):
+                self.adopt()
+            elif self.groups > 0:
+                self.rule_out()
+                self.rank()
+
+    def adopt(self) -> None:
+        """Take what the Kalman bank has found."""
+        self.fault_size = self.findings[0]
+        self.fault_size_error = self.findings[1]
+        for j in range(2, self.found):
+            if self.findings[j] >= 0:
+                self.diagnosis[self.diagnosis_count] = int(self.findings[j])
+                self.diagnosis_count += 1
 
     def judge(self) -> None:
         going_on = self.bridges == 1 or self.whole
@@ -140,15 +164,20 @@ class Verdict(Ranked):
                     self.possible[j] = False
 
 
-def decision_unit(diagnoser: Diagnoser, single: bool) -> Unit:
+def decision_unit(diagnoser: Diagnoser, name: str, single: bool, found: int | None) -> Unit:
+    """`found` counts a Kalman bank's findings. With None, it only judges, as a companion does."""
     decision, faults = diagnoser.decision, len(diagnoser.faults)
     tests, rule, decided = decision.tests, decision.rule, decision.thresholds is not None
     persistence = rule if isinstance(rule, Persistence) and decided else None
-    values = ranking_values(decision.order_of_faults, faults, len(decision.scale), single) | {
+    accompanied = getattr(diagnoser, "companion", None) is not None
+    ranking = decision.order_of_faults if found == 0 or accompanied else Ranking(())
+    values = ranking_values(ranking, faults, len(decision.scale), single) | {
         "signal_count": 0,
         "result_count": 0,
-        "longest_diagnosis": max(faults, 1),
-        "startup": diagnoser.startup,
+        "longest_diagnosis": 0 if found is None else max(faults, found - 2, 1),
+        "found": found or 0,
+        "accompanied": accompanied,
+        "startup": max(generator.startup for generator in diagnoser.generators),
         "bridges": diagnoser.bridges_gaps,
         "decided": decided,
         "sums": isinstance(rule, Cusum),
@@ -165,4 +194,5 @@ def decision_unit(diagnoser: Diagnoser, single: bool) -> Unit:
         "signature": decision.signature,
     }
     calibrated = ("thresholds", "center", "scale", "drift")
-    return specialized(Verdict, values, "decision", public=_PUBLIC, calibrated=calibrated)
+    public = _JUDGED if found is None else (*_JUDGED, *_NAMED)
+    return specialized(Verdict, values, name, public=public, calibrated=calibrated)

@@ -82,7 +82,7 @@ class _Printer:
         for name in self.externals:
             require_linkable(name)
         members, symbols, self.macro_names = (
-            Names(["calibration"], prefix),
+            Names((), prefix),
             Names(["state"]),
             Names(),
         )
@@ -93,21 +93,17 @@ class _Printer:
             if store.role == "constant":
                 self.symbols[name, "field"] = f"{self.own}_{symbols.ending(name)}"
             else:
-                self.members[name] = "calibration." * (store.role == "calibration") + members.whole(
-                    name
-                )
+                self.members[name] = members.whole(name)
         self.reading, self.writing = set[str](), set[str]()
 
     def state(self) -> str:
-        kept = {k: s for k, s in self.unit.fields.items() if s.role in ("state", "scratch")}
+        kept = {k: s for k, s in self.unit.fields.items() if s.role != "constant"}
         lines = [
             f"    {self.types[kind]} {self.members[name]}{self.shape(store)};"
             for kind in (float, int, bool)  # the widest first, so that nothing is padded
             for name, store in kept.items()
             if store.kind is kind
         ]
-        if any(store.role == "calibration" for store in self.unit.fields.values()):
-            lines.insert(0, f"    {self.prefix}_calibration calibration;")
         return "\n".join(["typedef struct {", *lines, f"}} {self.own}_state;"])
 
     def shape(self, store: Store) -> str:
