@@ -97,14 +97,21 @@ def read_model(path: Path, settings: Iterable[str] | None) -> Any:
 
 
 def read_logs(
-    normal: Iterable[Path] | None, faulty: Iterable[str] | None, log_options: Mapping[str, Any]
+    normal: Iterable[Path] | None,
+    faulty: Iterable[str] | None,
+    log_options: Mapping[str, Any],
+    needed: Iterable[str] = (),
 ) -> tuple[list[Any] | None, dict[str, Any] | None]:
-    from polydiag.files.logs import read_log
+    """`needed` spares reading a logger's other channels, whose rates would set the rows."""
+    from polydiag.files.logs import read_needed
+
+    def read(path: Any) -> Any:
+        return read_needed(path, list(needed), **log_options)
 
     by_fault: dict[str, list[Any]] = {}
     for fault, path in pairs(faulty, "--faulty"):
-        by_fault.setdefault(fault, []).append(read_log(path, **log_options))
-    return [read_log(path, **log_options) for path in normal or ()] or None, by_fault or None
+        by_fault.setdefault(fault, []).append(read(path))
+    return [read(path) for path in normal or ()] or None, by_fault or None
 
 
 def protect(

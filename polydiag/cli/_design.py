@@ -65,7 +65,8 @@ def design(
 
     arg.protect([output], [model, *(normal or ())], faulty)
     asked, loaded = arg.method_options(options, _DESIGN_FLAGS), arg.read_model(model, settings)
-    logs = arg.read_logs(normal, faulty, log_options)
+    known = [name for kind in ("inputs", "outputs", "known") for name in getattr(loaded, kind, ())]
+    logs = arg.read_logs(normal, faulty, log_options, () if "schedule" in asked else known)
     _deliver(design(loaded, method, dt, false_alarm, *logs, rule=rule, **asked), output, as_json)
 
 
