@@ -8,19 +8,20 @@ if TYPE_CHECKING:
     from polydiag._support.errors import PolydiagError, PolydiagWarning
     from polydiag.algebra import PolyMatrix
     from polydiag.codegen import export
+    from polydiag.commissioning.fitting import FittedModel, fit_model
     from polydiag.diagnosis import Diagnoser, Monitor, Result
     from polydiag.diagnosis.decision import Cusum, Persistence
     from polydiag.evaluation import compare
     from polydiag.files.diagnosers import load_diagnoser, save
     from polydiag.files.logs import read_log, read_log_chunks, write_log
     from polydiag.files.models import example_path, load_model, save_model
-    from polydiag.methods import analyze, design
+    from polydiag.methods import analyze, design, estimator
     from polydiag.methods.linear import achievable_signatures, parity_basis
     from polydiag.methods.stochastic import fit
     from polydiag.models import EquationModel, LinearModel, UncertainModel
     from polydiag.report import plot, write_report
     from polydiag.service.batch import run_logs
-    from polydiag.simulation import Fault, simulate
+    from polydiag.simulation import Fault, linearize, simulate
     from polydiag.structure import mso_sets
 
 __version__ = "0.1.0"

@@ -11,10 +11,13 @@ from polydiag import __version__
 from polydiag._support.errors import PolydiagError, PolydiagWarning
 from polydiag._support.text import printable
 from polydiag.cli._demo import demo
-from polydiag.cli._design import analyze, design, export, fit
+from polydiag.cli._design import analyze, design, fit, fit_model
 from polydiag.cli._evaluate import compare, report
+from polydiag.cli._export import export
+from polydiag.cli._new import new
 from polydiag.cli._run import run
 from polydiag.cli._simulate import simulate
+from polydiag.cli._watch import watch
 
 app = typer.Typer(
     add_completion=False,
@@ -22,7 +25,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, analyze, design, fit, simulate, run, export, compare, report):
+_FROM_MODELS = (demo, new, analyze, fit_model, design, simulate)
+for _command in (*_FROM_MODELS, fit, run, watch, export, compare, report):
     app.command()(_command)
 
 

@@ -1,4 +1,4 @@
-"""`analyze`, `design`, `fit` and `export`: from a model or logs to source code."""
+"""`analyze`, `fit-model`, `design` and `fit`: from a model or logs to a diagnoser."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,12 +6,14 @@ from typing import Annotated, Any
 import typer
 
 from polydiag._support.atomic import write_text
+from polydiag._support.errors import PolydiagError
 from polydiag.cli import _arguments as arg
 from polydiag.cli._log_options import with_log_options
 
 Saved = Annotated[Path | None, arg.output("Where to save the diagnoser, as JSON.")]
 _DESIGN_FLAGS = ("model", "method", "dt", "false_alarm", "normal", "faulty", "rule")
 _PICTURES = (".png", ".svg", ".pdf", ".jpg")
+_TEXTS = (".txt", ".md", ".log", ".out", "")
 
 
 def analyze(
@@ -30,13 +32,11 @@ def analyze(
     from polydiag.methods import analyze
 
     arg.protect([output], [model])
+    suffix = _suffix(output, ".json", *_PICTURES, *_TEXTS) if output else None
     asked = arg.method_options(options, ["model"]) | ({"signatures": True} if signatures else {})
     analysis = analyze(arg.read_model(model, settings), **asked)
-    suffix = output.suffix.lower() if output else None
     if output and suffix in _PICTURES:
-        from polydiag.report import plot
-
-        plot(analysis, output)
+        _plot(analysis, output)
     elif output:
         write_text(
             output, f"{arg.json_text(analysis.to_dict()) if suffix == '.json' else analysis}\n"
@@ -54,6 +54,11 @@ def design(
     normal: arg.Normal = None,
     faulty: arg.Faulty = None,
     rule: arg.Rule = None,
+    fit_model: Annotated[bool, typer.Option(help="Fit the model to the fault-free logs.")] = True,
+    model_error: Annotated[
+        float, typer.Option(help="Without a log: how far off its values may be, as in 0.05.")
+    ] = 0.0,
+    simultaneous: Annotated[int, typer.Option(help="2 also names pairs of faults.")] = 1,
     options: arg.Options = None,
     settings: arg.Settings = None,
     as_json: arg.Json = False,
@@ -65,9 +70,59 @@ def design(
 
     arg.protect([output], [model, *(normal or ())], faulty)
     asked, loaded = arg.method_options(options, _DESIGN_FLAGS), arg.read_model(model, settings)
-    known = [name for kind in ("inputs", "outputs", "known") for name in getattr(loaded, kind, ())]
-    logs = arg.read_logs(normal, faulty, log_options, () if "schedule" in asked else known)
-    _deliver(design(loaded, method, dt, false_alarm, *logs, rule=rule, **asked), output, as_json)
+    known = () if "schedule" in asked else (*loaded.inputs, *loaded.outputs)
+    logs = arg.read_logs(normal, faulty, log_options, known)
+    flags = {"fit_model": fit_model, "model_error": model_error, "simultaneous": simultaneous}
+    diagnoser = design(loaded, method, dt, false_alarm, *logs, rule=rule, **flags | asked)
+    _deliver(diagnoser, output, as_json)
+
+
+@with_log_options
+def fit_model(
+    model: arg.Model,
+    logs: Annotated[list[Path], typer.Argument(help="Fault-free logs.")],
+    output: Annotated[
+        list[Path] | None,
+        arg.output("The fitted model (.toml), or a picture (.png, .svg). Repeatable."),
+    ] = None,
+    dt: arg.Dt = None,
+    settings: arg.Settings = None,
+    as_json: arg.Json = False,
+    *,
+    log_options: dict[str, Any],
+) -> None:
+    """Move a model's values to the plant, by fault-free logs."""
+    from polydiag.commissioning.fitting import fit_model
+    from polydiag.files.models import save_model
+
+    paths = output or []
+    arg.protect(paths, [model, *logs])
+    pictures = [path for path in paths if _suffix(path, ".toml", *_PICTURES) in _PICTURES]
+    loaded = arg.read_model(model, settings)
+    healthy, _ = arg.read_logs(logs, None, log_options, (*loaded.inputs, *loaded.outputs))
+    fitted = fit_model(loaded, healthy, dt)
+    for path in paths:
+        _plot(fitted, path) if path in pictures else save_model(fitted.model, path)
+    tables = {key: getattr(fitted, key).to_dict("index") for key in ("parameters", "outputs")}
+    summary = {"accepted": fitted.accepted, **tables, "notes": fitted.notes, "output": paths}
+    wrote = f"Wrote {', '.join(map(str, paths))}" if paths else "Add -o FILE.toml to save it."
+    arg.show(as_json, summary, fitted, wrote)
+
+
+def _suffix(path: Path, *allowed: str) -> str:
+    """An output's suffix decides its format, so one that names no format here is refused."""
+    if (suffix := path.suffix.lower()) not in allowed:
+        raise PolydiagError(
+            f"{path}: this cannot be written as {suffix or 'a file with no suffix'}. "
+            f"Use {', '.join(filter(None, allowed))}."
+        )
+    return suffix
+
+
+def _plot(subject: Any, path: Path) -> None:
+    from polydiag.report import plot
+
+    plot(subject, path)
 
 
 @with_log_options
@@ -83,7 +138,7 @@ def fit(
     log_options: dict[str, Any],
 ) -> None:
     """Learn a diagnoser from logs alone."""
-    from polydiag.methods.pca import fit
+    from polydiag.methods.stochastic import fit
 
     arg.protect([output], normal, faulty)
     asked = arg.method_options(options, _DESIGN_FLAGS)
@@ -100,27 +155,9 @@ def _deliver(diagnoser: Any, output: Path | None, as_json: bool) -> None:
         "thresholds": diagnoser.decision.thresholds,
         "false_alarm": diagnoser.decision.false_alarm,
         "event_rate": diagnoser.decision.event_rate or None,
+        "rehearsal": None if diagnoser.rehearsal is None else diagnoser.rehearsal.to_dict("index"),
         "output": output and save(diagnoser, output),
     }
     arg.show(
         as_json, summary, diagnoser, f"Wrote {output}" if output else "Add -o FILE to save it."
     )
-
-
-def export(
-    diagnoser: Annotated[Path, typer.Argument(help="A diagnoser saved by design or fit.")],
-    language: Annotated[str, typer.Argument(help="c or python.")] = "c",
-    output: Annotated[Path, arg.output("The folder to write to.")] = Path("."),
-    name: Annotated[str, typer.Option(help="Names the files and the C functions.")] = "monitor",
-    float32: Annotated[
-        bool, typer.Option("--float32", help="Single-precision C; reports what that loses.")
-    ] = False,
-    as_json: arg.Json = False,
-) -> None:
-    """Write a diagnoser as C99, or as a Python module that needs only numpy."""
-    from polydiag.codegen import export
-    from polydiag.files.diagnosers import load_diagnoser
-
-    precision = "float32" if float32 else "float64"
-    written = export(load_diagnoser(diagnoser), language, output, name, precision=precision)
-    arg.show(as_json, vars(written), written)

@@ -7,3 +7,4 @@ from polydiag.commissioning._linear_bank import (
     measure_leakage,
 )
 from polydiag.commissioning._request import DesignRequest, log_step
+from polydiag.commissioning._steps import Commission, calibrated_anew

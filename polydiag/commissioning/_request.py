@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from polydiag._support import fields
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.decision import Rule
 from polydiag.diagnosis.signals import GAP, as_table, seconds, time_column
@@ -15,7 +16,8 @@ from polydiag.diagnosis.signals import GAP, as_table, seconds, time_column
 class DesignRequest:
     """`dt` is the model's own, else the user's, else that of `normal`; None stays continuous.
 
-    `normal`, and each value of `faulty`, is a log or a list of logs.
+    `normal`, and each value of `faulty`, is a log or a list of logs. `fitted` is the
+    `FittedModel`, where `normal` was used for a fit.
     """
 
     dt: float | None = None
@@ -23,6 +25,19 @@ class DesignRequest:
     normal: Any = None
     faulty: Mapping[str, Any] = field(default_factory=dict)
     rule: Rule = None
+    simultaneous: int = 1
+    model_error: float = 0.0
+    fitted: Any = None
+
+    def __post_init__(self) -> None:
+        fields.whole_number(self.simultaneous, 1, 2, "simultaneous, the most faults named at once,")
+        if not 0 <= fields.real(self.model_error, "model_error") < 1:
+            raise PolydiagError(
+                f"model_error is a share, from 0 to below 1, not {self.model_error:g}. Write 0.05 "
+                "for 5%."
+            )
+        if self.model_error and self.normal is not None:
+            raise PolydiagError("Give model_error or a fault-free log, which shows it; not both.")
 
 
 def log_step(log: Any, model: Any) -> float:

@@ -19,6 +19,7 @@ from polydiag.diagnosis._monitor import Monitor
 from polydiag.diagnosis._result import Result
 from polydiag.diagnosis.decision import Decision
 from polydiag.diagnosis.generators import Generator, restored
+from polydiag.diagnosis.kalman import KalmanBank
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +60,7 @@ class Diagnoser(Printable):
     descriptions: dict[str, str] = field(default_factory=dict)
     levels: dict[str, list[str]] = field(default_factory=dict)
     coverage: Generator | None = None  # a residual of it beyond 1 marks a sample as unfamiliar
+    companion: "Diagnoser | None" = None  # a Kalman bank that ranks faults, and bridges gaps
 
     def __post_init__(self) -> None:
         fields.settle(
@@ -84,6 +86,14 @@ class Diagnoser(Printable):
         shape = len(signal_names(self.residuals, "residuals")), len(self.faults)
         if shape != (len(self.decision.scale), self.decision.signature.shape[1]):
             raise PolydiagError("A diagnoser's decision does not fit its residuals and faults.")
+        if (bank := self.kalman_bank) and bank.values["causes"] != len(self.faults):
+            raise PolydiagError("A diagnoser's Kalman bank does not fit its faults.")
+        if (other := self.companion) and not (
+            other.kalman_bank
+            and other.faults == self.faults
+            and set(other.signals) <= set(self.signals)
+        ):
+            raise PolydiagError("A companion must be a Kalman bank for its signals and faults.")
 
     @property
     def residuals(self) -> tuple[str, ...]:
@@ -100,10 +110,40 @@ class Diagnoser(Printable):
         """The number of states in all generators together."""
         return sum(generator.order for generator in self.generators)
 
+    @cached_property
+    def settling(self) -> int:
+        """How many samples its own residuals are not ready, at the start and after a restart."""
+        return max(generator.startup for generator in self.generators)
+
     @property
     def startup(self) -> int:
-        """How many samples are not ready, at the start and after a missing sample."""
-        return max(generator.startup for generator in self.generators)
+        """How many samples have no verdict, at the start and after a long gap."""
+        return min(self.settling, self.companion.startup) if self.companion else self.settling
+
+    @cached_property
+    def kalman_bank(self) -> KalmanBank | None:
+        """Its generator, if that is a Kalman bank."""
+        lone = self.generators[0] if len(self.generators) == 1 else None
+        return lone if isinstance(lone, KalmanBank) else None
+
+    @cached_property
+    def diagnoses(self) -> tuple[str, ...]:
+        """All that it can name: the faults, and with ``simultaneous=2`` their pairs."""
+        bank = (self.companion or self).kalman_bank
+        return bank.set_names(self.faults) if bank else self.faults
+
+    @property
+    def rehearsal(self) -> pd.DataFrame | None:
+        """What it made of each fault, at its stated size, added to the fault-free log.
+
+        `detected` and `named` are shares of the faulty samples, `delay` is in seconds, and
+        `smallest` is the least size found; infinity is never. None where there was no rehearsal.
+        """
+        if "rehearsal" not in self.details:
+            return None
+        columns = ["detected", "named", "delay", "smallest"]
+        rows = pd.DataFrame.from_dict(self.details["rehearsal"], "index", float, columns)
+        return rows.fillna(np.inf).rename_axis("fault")
 
     @cached_property
     def bridges_gaps(self) -> bool:
@@ -123,7 +163,7 @@ class Diagnoser(Printable):
 
     def run(self, log: Any) -> Result:
         """Diagnose a log: a DataFrame or a mapping of arrays, matched to `signals` by name."""
-        return self.stream().run(log)
+        return self.stream()._run(log, last=True)
 
     def stream(self) -> Monitor:
         """A monitor whose `step` and `run` give, piece by piece, the numbers of one whole run."""
@@ -132,8 +172,8 @@ class Diagnoser(Printable):
     def calibrate(self, normal: Any, false_alarm: float | str = 0.01, *, rule: Any = None) -> Self:
         """A copy with thresholds set anew, for `rule`, from a fault-free log not used before."""
         # The one call upwards: thresholds are set in one place, which needs this package.
-        thresholds = import_module("polydiag.commissioning.thresholds")
-        return thresholds.recalibrated(self, normal, false_alarm, rule)
+        commissioning = import_module("polydiag.commissioning")
+        return commissioning.calibrated_anew(self, normal, false_alarm, rule)
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """A, B, C and D of linear filters, from `signals` less their offsets to residuals."""
@@ -175,13 +215,18 @@ class Diagnoser(Printable):
         """dt as both libraries spell it: 0 for continuous, True for an unstated sample time."""
         return self.dt or any(g.kind == "window_filter" for g in self.generators)
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. `polydiag.save` adds the format's version."""
-        own = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        nested = ("generators", "decision", "coverage", "companion")
+        own = {k: None if k in nested else getattr(self, k) for k in self.__dataclass_fields__}
         return fields.plain(own | {
             "generators": [generator.stored() for generator in self.generators],
             "decision": self.decision.to_dict(),
             "coverage": self.coverage and self.coverage.stored(),
+            "companion": self.companion and self.companion.to_dict(),
         })  # fmt: skip
 
     @classmethod
@@ -191,6 +236,7 @@ class Diagnoser(Printable):
             "generators": [restored(item) for item in data["generators"]],
             "decision": Decision.from_dict(data["decision"]),
             "coverage": data.get("coverage") and restored(data["coverage"]),
+            "companion": data.get("companion") and cls.from_dict(data["companion"]),
         })  # fmt: skip
 
     def __str__(self) -> str:
@@ -203,13 +249,23 @@ class Diagnoser(Printable):
         limits = ["-"] * len(self.tests) if decision.thresholds is None else decision.thresholds
         marks = np.where(decision.signature, "x", ".").tolist()
         rows = ([*pair, *row] for *pair, row in zip(self.tests, limits, marks, strict=True))
-        lines.append(table(["test", "threshold", *self.faults], rows))
+        if not self.kalman_bank:
+            lines.append(table(["test", "threshold", *self.faults], rows))
+        else:
+            lines.append(f"It watches for {', '.join(map(printable, self.faults)) or 'misfit'}.")
         if decision.thresholds is None:
             lines.append("No thresholds: they need dt, and the model's noise or a fault-free log.")
         else:
             rate = decision.promise and f" for {printable(decision.promise)}"
             source = printable(decision.basis or "the design")
             lines.append(f"Thresholds{rate} from {source}; rule: {decision.rule or 'instant'}.")
+        if self.companion:
+            lines.append("A Kalman bank ranks the faults, and stands in while signals are missing.")
+        if (rehearsal := self.rehearsal) is not None:
+            shown = (
+                (f, f"{a:.0%}", f"{b:.0%}", *rest) for f, a, b, *rest in rehearsal.itertuples()
+            )
+            lines.append(table(["rehearsal", "detected", "named", "delay [s]", "smallest"], shown))
         if self.checks:
             measured = (f"{printable(key)} {value:.3g}" for key, value in self.checks.items())
             lines.append(f"Checks: {', '.join(measured)}.")

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from polydiag._support.arrays import Floats
+from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis._outcome import Outcome
 from polydiag.diagnosis._result import Result
 from polydiag.diagnosis.decision import initial_memory
-from polydiag.diagnosis.generators import Bank, with_breaks
+from polydiag.diagnosis.generators import Bank, lost_rows, with_breaks
 from polydiag.diagnosis.signals import (
     LARGEST_SIGNAL,
     TIME_NAMES,
@@ -55,6 +55,14 @@ class Step:
     def fault_size(self) -> float:
         return float(self._outcome.fault_size[0])
 
+    @property
+    def fault_size_error(self) -> float:
+        return float(self._outcome.fault_size_error[0])
+
+    @property
+    def unfamiliar(self) -> bool:
+        return bool(self._outcome.unfamiliar[0])
+
     def __repr__(self) -> str:
         decided = self._outcome.decision.thresholds is not None
         verdict = f", alarm={self.alarm}, diagnosis={self.diagnosis}" if decided else ""
@@ -76,10 +84,14 @@ class Monitor:
         self._memory = initial_memory(decision.rule, len(decision.tests))
         self._counter = SampleCounter()
         self._coverage = diagnoser.coverage and Bank([diagnoser.coverage], diagnoser.signals)
+        self._companion = diagnoser.companion and Monitor(diagnoser.companion)
         self._samples = 0
 
     def run(self, chunk: Any) -> Result:
         """Take the next part of a log: a DataFrame or a mapping of arrays, matched by name."""
+        return self._run(chunk, last=False)
+
+    def _run(self, chunk: Any, *, last: bool) -> Result:
         signals, first = self.diagnoser.signals, self._samples
         table = as_table(chunk, signals)
         values, times = (
@@ -88,7 +100,7 @@ class Monitor:
         )
         if times is not None and len(times) != len(values):
             raise PolydiagError(f"The log has {len(values)} samples but {len(times)} times.")
-        outcome = self._advance(values, None if times is None else seconds(times))
+        outcome = self._advance(values, None if times is None else seconds(times), last)
         index = (
             chunk.index if isinstance(chunk, pd.DataFrame) else pd.RangeIndex(first, self._samples)
         )
@@ -120,26 +132,58 @@ class Monitor:
             ) from None
         return Step(self._advance(values, times))
 
-    def _advance(self, values: Floats, times: Floats | None) -> Outcome:
-        diagnoser, decision = self.diagnoser, self.diagnoser.decision
-        gaps = np.zeros(0, np.intp) if times is None else self._clock.gaps_in(times, self._samples)
+    def _advance(self, values: Floats, times: Floats | None, last: bool = False) -> Outcome:
+        """Where nothing follows, the companion need only run as far as it is asked about."""
+        gaps = (
+            np.zeros(0, np.intp) if times is None else lost_rows(self._clock, times, self._samples)
+        )
         self._samples += len(values)
+        outcome = self._take(values, gaps)
+        if self._companion:
+            columns = [self.diagnoser.signals.index(s) for s in self._companion.diagnoser.signals]
+            outcome.companion = _Following(self._companion, values[:, columns], gaps)
+            if not last:
+                outcome.companion(len(values))
+        return outcome
+
+    def _take(self, values: Floats, gaps: Indices) -> Outcome:
+        diagnoser, decision = self.diagnoser, self.diagnoser.decision
         values, real = with_breaks(values, gaps)
-        missing, present = missing_rows(values), None
+        missing, usable = missing_rows(values), values
         if len(missing):
-            present = np.abs(values) < LARGEST_SIGNAL
-            kept = present if diagnoser.bridges_gaps else present.all(axis=1, keepdims=True)
-            values = np.where(kept, values, np.nan)
-        residuals, ready = self._bank.advance(values)
+            values = usable = np.where(np.abs(values) < LARGEST_SIGNAL, values, np.nan)
+            if not diagnoser.bridges_gaps:
+                usable = values.copy()
+                usable[missing] = np.nan
+        findings = None
+        if bank := diagnoser.kalman_bank:
+            residuals, ready, findings = bank.read(self._bank.results(usable), real)
+        else:
+            residuals, ready = self._bank.advance(usable)
         restarts = missing[:0] if diagnoser.bridges_gaps else missing
-        started = self._counter.has_seen(diagnoser.startup + 1, len(values), restarts)
+        started = self._counter.has_seen(diagnoser.settling + 1, len(values), restarts)
         judge = partial(decision.judge, self._memory, residuals, ready)
-        outcome = Outcome(diagnoser, residuals, ready, started, real, judge)
-        if present is not None:
-            outcome.missing = ~present[real]
+        outcome = Outcome(diagnoser, values, residuals, ready, started, real, judge)
+        outcome.findings = findings
         if self._coverage:
             outside = np.abs(self._coverage.advance(values)[0][real]) > 1
             outcome.unfamiliar = np.logical_or.reduce(outside, axis=1)
         if decision.rule is not None and decision.thresholds is not None:
             _ = outcome.verdict  # a rule with memory must see the chunks in order
         return outcome
+
+
+class _Following:
+    """A companion's outcome for a chunk. It runs again from the start if more is asked for."""
+
+    def __init__(self, monitor: Monitor, values: Floats, gaps: Indices) -> None:
+        self._monitor, self._values, self._gaps = monitor, values, gaps
+        self._outcome: Outcome | None = None
+
+    def __call__(self, rows: int) -> Outcome:
+        if self._outcome is None or len(self._outcome.residuals) < rows:
+            if self._outcome is not None:
+                self._monitor.reset()
+                rows = len(self._values)
+            self._outcome = self._monitor._take(self._values[:rows], self._gaps[self._gaps < rows])
+        return self._outcome

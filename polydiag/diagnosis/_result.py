@@ -54,7 +54,7 @@ class Result(Printable):
 
     @cached_property
     def ready(self) -> pd.Series:
-        """Whether there is a verdict: False during start-up and after a gap in the log."""
+        """Whether there is a verdict: False during start-up, and for want of signals."""
         return self._series(self._outcome.ready, "ready")
 
     @cached_property
@@ -64,7 +64,7 @@ class Result(Printable):
 
     @cached_property
     def diagnosis(self) -> pd.Series:
-        """Tuples of the single faults that explain the alarm, likeliest first."""
+        """Tuples of the faults, or pairs of them, that explain the alarm, likeliest first."""
         return self._series(self._outcome.diagnosis, "diagnosis")
 
     @cached_property
@@ -78,21 +78,40 @@ class Result(Printable):
         return self._series(self._outcome.unfamiliar, "unfamiliar")
 
     @cached_property
+    def measured(self) -> pd.DataFrame:
+        """A column per signal, as it was read."""
+        return self._frame(self._outcome.values, self.diagnoser.signals)
+
+    @cached_property
+    def expected(self) -> pd.DataFrame:
+        """A column per output: what the fault-free model foresaw a sample before.
+
+        It has no columns where no Kalman bank runs.
+        """
+        outcome = self._outcome.companion(len(self)) if self._outcome.companion else self._outcome
+        outputs = list(bank.outputs) if (bank := outcome.diagnoser.kalman_bank) else []
+        errors = np.where(outcome.residual_ready, outcome.residuals, np.nan)[:, : len(outputs)]
+        return self.measured[outputs] - errors
+
+    @cached_property
     def missing(self) -> pd.DataFrame:
         """A column per signal: whether its value is missing."""
-        return self._frame(self._outcome.missing, self.diagnoser.signals)
+        return self.measured.isna()
 
     @cached_property
     def unwatched(self) -> pd.DataFrame:
         """A column per fault: whether it cannot be seen at this sample, for want of signals."""
-        able = self.diagnoser.decision.tests_ready(self._outcome.residual_ready)
-        watched = (able @ self.diagnoser.decision.signature) & self._outcome.ready[:, None]
-        return self._frame(~watched, self.diagnoser.faults)
+        return self._frame(~self._outcome.watched, self.diagnoser.faults)
 
     @cached_property
     def fault_size(self) -> pd.Series:
-        """The estimated size of the likeliest fault, taken as constant; NaN where there is none."""
+        """The estimated size of the likeliest fault; NaN where there is none."""
         return self._series(self._outcome.fault_size, "fault_size")
+
+    @cached_property
+    def fault_size_error(self) -> pd.Series:
+        """The standard error of `fault_size`; NaN where there is none."""
+        return self._series(self._outcome.fault_size_error, "fault_size_error")
 
     @cached_property
     def statistics(self) -> pd.DataFrame:
@@ -105,7 +124,7 @@ class Result(Printable):
         return self._frame(self._outcome.verdict.fired, self.diagnoser.tests)
 
     def to_frame(self) -> pd.DataFrame:
-        """One table: time, residuals, ready, and with thresholds, alarm and diagnosis as text."""
+        """One table: time, residuals, ready; with thresholds also alarm, diagnosis and size."""
         parts = [self.residuals, self.ready]
         if self.time is not None:
             parts.insert(0, self._series(self.time.array, "time"))
@@ -114,6 +133,7 @@ class Result(Printable):
             words = np.array([" | ".join(names) for names in distinct], dtype=object)[codes]
             words[self.unknown.to_numpy()] = UNKNOWN
             parts += [self.alarm, self._series(words, "diagnosis")]
+            parts += [self.fault_size, self.fault_size_error]
         columns = [part.reset_index(drop=True) for part in parts]
         return pd.concat(columns, axis=1).set_axis(self.index)
 
@@ -138,7 +158,7 @@ class Result(Printable):
         stretches = np.split(rows, np.flatnonzero(np.diff(rows) > bridge + 1) + 1)
         stretches = [stretch for stretch in stretches if len(stretch) >= max(shortest, 1)]
         votes = [self._outcome.votes(stretch[0], stretch[-1] + 1) for stretch in stretches]
-        findings = [finding(self.diagnoser.faults, vote) for vote in votes]
+        findings = [finding(self.diagnoser.diagnoses, vote) for vote in votes]
         labels = self.index if self.time is None else self.time
         return pd.DataFrame({
             "start": labels[[stretch[0] for stretch in stretches]],
@@ -151,7 +171,7 @@ class Result(Printable):
 
     def named_first(self) -> pd.Series:
         """How many alarmed samples name each fault first, the most frequent at the top."""
-        names = [UNKNOWN, *self.diagnoser.faults]
+        names = [UNKNOWN, *self.diagnoser.diagnoses]
         votes = self._outcome.votes(0, len(self))[0]
         counts = pd.Series(votes, index=names, name="samples")
         return counts[counts > 0].sort_values(ascending=False, kind="stable")

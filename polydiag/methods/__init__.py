@@ -5,5 +5,6 @@ from polydiag.methods._design import (
     analyze,
     design,
     design_function,
+    estimator,
     method_name,
 )

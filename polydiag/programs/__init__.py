@@ -1,5 +1,6 @@
 """Small numerical programs as data: built, run, printed as Python, and stored."""
 
+from polydiag.programs._derivatives import Differentiator
 from polydiag.programs._external import bound
 from polydiag.programs._printing import python_run
 from polydiag.programs._program import (

@@ -1,9 +1,11 @@
 """The kinds of residual generator."""
 
 from polydiag.diagnosis.generators._bank import (
+    LONGEST_GAP,
     Bank,
     checked_values,
     each_log,
+    lost_rows,
     residual_runs,
     with_breaks,
 )

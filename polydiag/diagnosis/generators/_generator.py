@@ -9,11 +9,17 @@ from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import require_known
 
 _KINDS = {
-    "linear_filter": ("_linear_filter", "LinearFilter"),
-    "window_filter": ("_window_filter", "WindowFilter"),
-    "computation_sequence": ("_computation_sequence", "ComputationSequence"),
-    "delayed_filter": ("_delayed_filter", "DelayedFilter"),
-    "set_test": ("_set_test", "SetTest"),
+    "linear_filter": "generators._linear_filter:LinearFilter",
+    "window_filter": "generators._window_filter:WindowFilter",
+    "computation_sequence": "generators._computation_sequence:ComputationSequence",
+    "delayed_filter": "generators._delayed_filter:DelayedFilter",
+    "scheduled_filters": "generators._scheduled_filters:ScheduledFilters",
+    "misfit": "generators._misfit:Misfit",
+    "learnt_relations": "generators.learnt:LearntRelations",
+    "known_ranges": "generators.learnt:KnownRanges",
+    "set_test": "generators._set_test:SetTest",
+    "linear_kalman_bank": "kalman:LinearBank",
+    "nonlinear_kalman_bank": "kalman:NonlinearBank",
 }
 
 
@@ -64,6 +70,9 @@ class Generator(ABC):
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`. The data come from a file, so they are checked."""
 
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
     def stored(self) -> dict[str, Any]:
         return {"kind": self.kind, **self.to_dict()}
 
@@ -71,6 +80,6 @@ class Generator(ABC):
 def restored(stored: Mapping[str, Any]) -> Generator:
     """The inverse of `Generator.stored`."""
     require_known([stored["kind"]], _KINDS, "kind of generator")
-    module, name = _KINDS[stored["kind"]]
-    kind = getattr(import_module(f"polydiag.diagnosis.generators.{module}"), name)
+    module, name = _KINDS[stored["kind"]].split(":")
+    kind = getattr(import_module(f"polydiag.diagnosis.{module}"), name)
     return kind.from_dict({key: value for key, value in stored.items() if key != "kind"})

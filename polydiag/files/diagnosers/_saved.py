@@ -1,7 +1,7 @@
 """Diagnosers saved as versioned JSON. Numbers are written in full, so they do not change."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,18 @@ from polydiag.files._text import decode, reading
 from polydiag.files._versions import checked_version
 
 FORMAT, VERSION = "polydiag diagnoser", 2  # version 2 only adds entries that have defaults
+_OTHER_FORMATS = ".c .h .py .fmu .png .svg .pdf .jpg .html .csv .xlsx .mat .npz .toml .yaml".split()
 MAX_BYTES = 256 * 2**20
 
 
 def save(diagnoser: Diagnoser, path: PathLike) -> Path:
     """Write a diagnoser to a JSON file that every later release can read."""
     require_diagnoser(diagnoser)
+    if Path(path).suffix.lower() in _OTHER_FORMATS:
+        raise PolydiagError(
+            f"{path}: a diagnoser is saved as JSON, so name the file .json. For source code use "
+            "export, and for a picture plot."
+        )
     data = {"format": FORMAT, "version": VERSION, **diagnoser.to_dict()}
     try:
         lines = [f' "{key}": {json.dumps(value, allow_nan=False)}' for key, value in data.items()]
@@ -37,17 +43,23 @@ def load_diagnoser(
     A file holds no code, so Python functions that the model called are given as `functions`.
     """
     diagnoser = _read(path)
+    others = diagnoser.companion.generators if diagnoser.companion else ()
+    require_known(functions or (), _called([*diagnoser.generators, *others]), "function")
     return _bound(diagnoser, functions) if functions else diagnoser
 
 
 def _bound(diagnoser: Diagnoser, functions: Mapping[str, Callable[..., float]]) -> Diagnoser:
-    generators: list[Any] = list(diagnoser.generators)
-    called = [getattr(generator, "functions", ()) for generator in generators]
-    require_known(functions, sorted(set().union(*called)), "function")
-    for index, names in enumerate(called):
-        if own := {name: functions[name] for name in names if name in functions}:
-            generators[index] = generators[index].bind(own)
-    return replace(diagnoser, generators=tuple(generators))
+    def bound(generator: Any) -> Any:
+        own = {name: functions[name] for name in _called([generator]) if name in functions}
+        return generator.bind(own) if own else generator
+
+    companion = diagnoser.companion and _bound(diagnoser.companion, functions)
+    generators = tuple(map(bound, diagnoser.generators))
+    return replace(diagnoser, generators=generators, companion=companion)
+
+
+def _called(generators: Iterable[Any]) -> list[str]:
+    return sorted({name for item in generators for name in getattr(item, "functions", ())})
 
 
 def _read(path: PathLike) -> Diagnoser:

@@ -1,0 +1,4 @@
+"""Moving a model to the plant, by a fault-free log."""
+
+from polydiag.commissioning.fitting._fit import Knowledge, fit_model, knowledge_from
+from polydiag.commissioning.fitting._result import FittedModel

@@ -1,0 +1,221 @@
+"""The most probable parameters and noise, given fault-free rows and the model's values as a prior.
+
+With t the parameters' distances from the model in prior standard deviations, e the whitened
+prediction errors and J their slopes, each round takes a Gauss-Newton step
+
+    (J'J + I / tau^2) dt = J'e - t / tau^2,
+
+and a Newton step on the variances, by their average information. `tau` widens the prior where the
+log shows the model to be further off.
+
+The first rounds assume much process noise. The filter then follows the sensors however wrong the
+model is, which keeps the search out of local minima, and holds an unstable plant.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from polydiag._support.arrays import Floats
+from polydiag.commissioning.fitting._passes import Pass
+from polydiag.commissioning.plants import Plant, Settings, Unsuited, Variances, first_settings
+
+ROUNDS = 40
+_SETTLED = 0.5  # a gain in log-likelihood that no longer matters
+_LONGEST_STEP = 0.5  # of a parameter's own size
+_FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT, _POLES = 0.3, 0.5, 0.3, (0.05, 0.97)
+_CAUTION = 2.0  # a variance stops falling where that gains under half of this, per e-fold
+_MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
+_BLOCKS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A point of the search. `distances` are t, and `width` is tau for each parameter."""
+
+    plant: Plant
+    rows: Floats
+    base: Settings
+    distances: Floats
+    width: Floats
+
+    @cached_property
+    def _prior(self) -> tuple[Floats, np.ndarray]:
+        parameters = self.plant.parameters
+        return np.array([p.doubt for p in parameters]), np.array(
+            [p.relative for p in parameters], bool
+        )
+
+    def values_at(self, distances: Floats) -> tuple[Floats, Floats]:
+        """The parameters, and their slopes by the distances."""
+        (doubt, relative), nominal = self._prior, self.plant.nominal
+        values = np.where(
+            relative, nominal * np.exp(relative * doubt * distances), nominal + doubt * distances
+        )
+        return values, np.where(relative, values, 1) * doubt
+
+    @cached_property
+    def run(self) -> Pass:
+        values, steps = self.values_at(self.distances)
+        return Pass(self.plant, replace(self.base, values=values), self.rows, steps)
+
+    @cached_property
+    def cost(self) -> float:
+        return self.run.costs.sum() + self.penalty(self.width)
+
+    def penalty(self, width: Floats) -> float:
+        return float(np.sum((self.distances / width) ** 2) / 2)
+
+    def normal_equations(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
+        """J'J and J'e over some rows."""
+        slopes = self.run.slopes[rows]
+        J = slopes.reshape(slopes.shape[0] * slopes.shape[1], slopes.shape[2])
+        return J.T @ J, J.T @ self.run.surprises[rows].ravel()
+
+    @cached_property
+    def information(self) -> tuple[Floats, Floats]:
+        return self.normal_equations()
+
+    def solved(self, JJ: Floats, Je: Floats) -> tuple[Floats, Floats]:
+        """The Gauss-Newton step, and the covariance after it."""
+        width = np.r_[
+            self.width,
+            np.full(len(self.base.poles), _POLE_DOUBT),
+            np.ones(len(self.base.poles) + len(self.plant.states)),
+        ]
+        values, vectors = np.linalg.eigh(width[:, None] * JJ * width)
+        covariance = width[:, None] * (vectors / (values.clip(0) + 1)) @ vectors.T * width
+        return covariance @ (
+            Je - np.pad(self.distances, (0, len(width) - len(self.width))) / width**2
+        ), covariance
+
+    @cached_property
+    def inflation(self) -> float:
+        """How much more the blocks of the log disagree about the parameters than they should."""
+        edges = np.linspace(0, len(self.rows), _BLOCKS + 1).astype(int)
+        pulls = np.einsum("kmp,km->kp", self.run.slopes, self.run.surprises)
+        pulls = np.add.reduceat(pulls, edges[:-1])
+        pulls -= pulls.mean(axis=0)
+        covariance = self.solved(*self.information)[1]
+        expected = np.sum(covariance * self.information[0])
+        return (
+            max(1.0, float(np.sum(pulls @ covariance * pulls) / expected)) if expected > 0 else 1.0
+        )
+
+    def settings(self, without: slice | None = None) -> Settings:
+        """With the parameters' covariance; or as they would be had some rows been left out."""
+        (JJ, Je), count = self.information, len(self.width)
+        distances = self.distances
+        if without is not None:
+            own = self.normal_equations(without)
+            moved = self.solved(JJ - own[0], Je - own[1])[0] - self.solved(JJ, Je)[0]
+            JJ, distances = JJ - own[0], distances + moved[:count]
+        values, steps = self.values_at(distances)
+        covariance = self.solved(JJ / self.inflation, Je)[1][:count, :count]
+        return replace(self.base, values=values, covariance=covariance * np.outer(steps, steps))
+
+
+def estimate(plant: Plant, rows: Floats, advance: Callable[[], None]) -> Estimate:
+    """`advance` is called once a round."""
+    settings = _wary(plant, first_settings(plant, rows), rows)
+    count, limits = len(plant.parameters), _Limits(plant, settings, rows)
+    best = Estimate(plant, rows, settings, np.zeros(count), np.ones(count))
+    for round_ in range(ROUNDS):
+        advance()
+        best = _with_enough_substeps(best) if round_ in (0, 4) else best
+        if (
+            not np.isfinite(best.cost)
+            or best.run.settled.mean() < 0.5 * np.isfinite(rows[:, : len(plant.outputs)]).mean()
+        ):
+            raise Unsuited(
+                f"The equations of {plant.model.name!r} break down on most of the log. "
+                "Check their signs and units, and give [initial] and [ranges]."
+            )
+        step, covariance = best.solved(*best.information)
+        step /= max(1.0, np.max(np.abs(step[:count]) * limits.reach / best.width, initial=0))
+        change = limits.step(best.run)
+        width = _widened(best, covariance)
+        before = best.cost - best.penalty(best.width) + best.penalty(width)
+        for share in (1, 0.4, 0.1):
+            trial = _moved(best, share * step, share * change, width)
+            if trial.cost < before + _SETTLED:
+                break
+        else:
+            break
+        best = trial
+        if abs(before - trial.cost) < _SETTLED and round_ > 4:
+            break
+    return best
+
+
+def _wary(plant: Plant, settings: Settings, rows: Floats) -> Settings:
+    nd, unit, m = len(plant.disturbances), settings.hidden_unit, len(plant.outputs)
+    sensors = settings.signal_unit[:m] ** 2
+    variances = Variances(
+        0.7 * sensors, 0.3 * sensors, (10 * unit[:nd]) ** 2, (0.3 * unit[nd:]) ** 2,
+        np.array([_FIRST_SHARE**2]), np.ones(1),
+    )  # fmt: skip
+    poles, sources = np.full(m, _FIRST_POLE), np.zeros((0, m))
+    return replace(settings, variances=variances, poles=poles, colour_sources=sources)
+
+
+def _moved(origin: Estimate, step: Floats, change: Floats, width: Floats) -> Estimate:
+    count, old = len(width), origin.base
+    poles = np.clip(old.poles + step[count:][: len(old.poles)], *_POLES)
+    edges = np.cumsum([len(part) for part in old.variances])[:-1]
+    variances = Variances(*np.split(np.concatenate(old.variances) * (1 + change), edges))
+    # A colour keeps its strength as its pole moves.
+    variances.colours[:] *= (1 - poles**2) / (1 - old.poles**2)
+    base = replace(origin.base, variances=variances, poles=poles)
+    return Estimate(origin.plant, origin.rows, base, origin.distances + step[:count], width)
+
+
+def _widened(estimate: Estimate, covariance: Floats) -> Floats:
+    """tau^2 = sum of t^2 over the number of directions that the log determines, for each kind."""
+    width, kinds = estimate.width.copy(), np.array([p.kind for p in estimate.plant.parameters])
+    determined = 1 - np.diag(covariance)[: len(width)] / width**2
+    for kind in set(kinds):
+        own = kinds == kind
+        found = np.sum(estimate.distances[own] ** 2) / (determined[own].sum() + 1)
+        width[own] = np.clip(np.sqrt(found), 1, 10)
+    return width
+
+
+def _with_enough_substeps(estimate: Estimate) -> Estimate:
+    plant = estimate.plant
+    while 0 < plant.substeps < _MOST_SUBSTEPS and plant.states:
+        before = estimate.cost
+        plant.substeps *= 2
+        finer = replace(estimate)
+        if not finer.cost < before - _WORTH_SUBSTEPS * len(estimate.rows):
+            plant.substeps //= 2
+            break
+        estimate = finer
+    return estimate
+
+
+class _Limits:
+    """How far a round may move the parameters, and how low the variances may go."""
+
+    def __init__(self, plant: Plant, settings: Settings, rows: Floats) -> None:
+        self.reach = np.array(
+            [p.doubt / _LONGEST_STEP if p.relative else 0.2 for p in plant.parameters]
+        )
+        self.first = np.concatenate(settings.variances)
+        self.least = 1e-10 * self.first
+        for index, column in enumerate(rows.T[: len(plant.outputs)]):
+            levels = np.unique(column[np.isfinite(column)])
+            resolution = np.median(np.diff(levels)) if 1 < len(levels) < len(column) / 4 else 0
+            self.least[index] = max(1e-3 * self.first[index], resolution**2 / 24)
+
+    def step(self, run: Pass) -> Floats:
+        """Relative changes in the variances. Caution never lifts one beyond where it began."""
+        now, (a, b) = np.concatenate(run.settings.variances), run.variance_terms()
+        caution = _CAUTION * np.clip(1 - now / self.first, 0, 1)
+        root = np.linalg.cholesky(run.variance_information() + _CAUTION / 2 * np.eye(len(now)))
+        target = np.linalg.solve(root, (a - b + caution) / 2)
+        lowest = np.clip(self.least / now - 1, -0.9, 10)
+        return lsq_linear(root.T, target, (lowest, 30), "bvls").x

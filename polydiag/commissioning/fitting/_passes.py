@@ -1,0 +1,161 @@
+"""A filter's run over a log, read as arrays: the likelihood, and what would raise it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag.commissioning.fitting._forward import BilinearForward, ProgramForward
+from polydiag.commissioning.fitting._smoother import Again, Backward
+from polydiag.commissioning.plants import Plant, Settings, kernel_values
+from polydiag.diagnosis.kalman import EASED_SAMPLES
+from polydiag.programs.kernels import Machine, checked_values
+
+_FAILURE = 25.0  # the cost of an output that could not be predicted
+
+
+def _run(kernel: Any, values: dict[str, Any], rows: Floats, results: int) -> Floats:
+    fields = kernel.fields()
+    own = {key: value for key, value in values.items() if key in fields}
+    own |= {"signal_count": rows.shape[1], "result_count": results}
+    machine = Machine(kernel, checked_values(kernel, own))
+    return machine.run(machine.start(), rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """A run over `rows`. `steps` gives the change in each parameter that its slope is per."""
+
+    plant: Plant
+    settings: Settings
+    rows: Floats
+    steps: Floats | None = None
+
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        plant, fitting = self.plant, self.steps is not None
+        colours = int((self.settings.variances.colours > 0).sum()) * fitting
+        extra = 2 * colours + len(plant.states) * fitting
+        causes = np.r_[np.arange(len(plant.parameters) * fitting), np.full(extra, -1)]
+        units = np.r_[self.steps if self.steps is not None else [], np.ones(extra)]
+        values = kernel_values(plant, self.settings, [], causes, units)
+        return values | {"colours": colours, "order": len(values["keep"])}
+
+    @cached_property
+    def _forward(self) -> Floats:
+        values, order = self._values, self._values["order"]
+        per_output = 3 + 2 * order + values["causes"]
+        length = 1 + values["states"] * (order + 1) + values["outputs"] * per_output + order
+        kernel = BilinearForward if self.plant.is_linear else ProgramForward
+        results = _run(kernel, values, self.rows, length)
+        results[results[:, 0] < 0, 1:] = 0
+        return results
+
+    @cached_property
+    def _parts(self) -> tuple[Floats, Floats, Floats]:
+        """By sample and state, by sample and output, and the estimates."""
+        order, count, n = len(self._values["keep"]), len(self.rows), len(self.plant.states)
+        _, changes, outputs, z = np.split(self._forward, [1, 1 + n * (order + 1), -order], axis=1)
+        return (
+            changes.reshape(count, n, order + 1),
+            outputs.reshape(count, len(self.plant.outputs), -1),
+            z,
+        )
+
+    @property
+    def age(self) -> Floats:
+        """The samples since the filter started; -1 where it failed."""
+        return self._forward[:, 0]
+
+    @cached_property
+    def settled(self) -> np.ndarray:
+        """By sample and output: whether there is a prediction error at full weight."""
+        return (self.age >= EASED_SAMPLES)[:, None] & (self._parts[1][:, :, 2] > 0)
+
+    @property
+    def surprises(self) -> Floats:
+        return self._parts[1][:, :, 1]
+
+    @property
+    def slopes(self) -> Floats:
+        """Of the surprises, less, by each cause of `Forward`."""
+        return self._parts[1][:, :, 3 + 2 * len(self._values["keep"]) :]
+
+    @cached_property
+    def costs(self) -> Floats:
+        """Each sample's negative log-likelihood, but for a constant."""
+        inverse, m = self._parts[1][:, :, 2], len(self.plant.outputs)
+        costs = (self.surprises**2 / 2 - np.log(np.where(inverse > 0, inverse, 1.0))).sum(axis=1)
+        return costs + _FAILURE * np.isfinite(self.rows[:, :m]).sum(axis=1) * (self.age < 0)
+
+    @property
+    def predicted(self) -> Floats:
+        m, s = len(self.plant.outputs), self.settings
+        outputs = s.signal_centre[:m] + s.signal_unit[:m] * self._parts[1][:, :, 0]
+        return np.where(self.age[:, None] > 0, outputs, np.nan)
+
+    def _hidden(self, table: Floats) -> Floats:
+        first, nd, n = (
+            2 + len(self.plant.inputs),
+            len(self.plant.disturbances),
+            len(self.plant.states),
+        )
+        return np.hstack([table[:, first : first + nd], table[:, table.shape[1] - n :]])
+
+    @property
+    def hidden(self) -> Floats:
+        """The estimated disturbances and states."""
+        return self.settings.hidden_centre + self.settings.hidden_unit * self._hidden(
+            self._parts[2]
+        )
+
+    @cached_property
+    def _recorded(self) -> dict[str, Any]:
+        """Known inputs keep nothing of their past, and gain no noise."""
+        moves = np.arange(self._values["order"]) >= 2 + len(self.plant.inputs)
+        return self._values | {key: self._values[key] * moves for key in ("keep", "spread")}
+
+    @cached_property
+    def _backward(self) -> list[Floats]:
+        m, order = len(self.plant.outputs), self._values["order"]
+        results = _run(Backward, self._recorded, self._forward[::-1], 2 * (m + order + 1))[::-1]
+        return np.split(results, np.cumsum([m, m, order, order]), axis=1)
+
+    @cached_property
+    def _kinds(self) -> np.ndarray:
+        """Where each of `Variances` stands among the kinds of noise of `Again`."""
+        m, order, nd = len(self.plant.outputs), self._values["order"], len(self.plant.disturbances)
+        first = m + 2 + len(self.plant.inputs)
+        return np.r_[
+            :m, first + nd : first + nd + m, first : first + nd, first + nd + m : m + order + 2
+        ]
+
+    def variance_terms(self) -> tuple[Floats, Floats]:
+        """(a, b), such that the log-likelihood changes with each log-variance by (a - b) / 2."""
+        values, counted = self._values, self.age >= EASED_SAMPLES
+        u, D, r, N, sources = (part[counted] for part in self._backward)
+        steps = (values["share"] * self._parts[0][counted, :, -1]) ** 2
+
+        def terms(sensors: Floats, entries: Floats, model: Floats) -> Floats:
+            share = np.sum(steps * entries[:, values["order"] - values["states"] :])
+            white, spread = sensors.sum(axis=0) * values["noise"] ** 2, values["spread"] ** 2
+            return np.r_[white, entries.sum(axis=0) * spread, share, model.sum()][self._kinds]
+
+        return terms(u**2, r**2, sources[:, 0]), terms(D, N, sources[:, 1])
+
+    def variance_information(self) -> Floats:
+        """The log-likelihood's curvature by relative changes in the variances."""
+        m, counted = len(self.plant.outputs), self.age[:, None] >= EASED_SAMPLES
+        kinds = m + self._values["order"] + 2
+        rows = np.hstack([self._forward, *(part * counted for part in self._backward[:3])])
+        w = _run(Again, self._recorded, rows, m * kinds).reshape(-1, kinds)
+        return (w.T @ w / 2)[np.ix_(self._kinds, self._kinds)]
+
+    def first_states(self, row: int) -> tuple[Floats, Floats]:
+        """In hindsight, the states at a row where the filter started, and their errors."""
+        nd, s = len(self.plant.disturbances), self.settings
+        r, N = (self._hidden(part[row : row + 1])[0, nd:] for part in self._backward[2:4])
+        P, unit = self._parts[0][row, :, 0], s.hidden_unit[nd:]
+        return s.hidden_centre[nd:] + unit * P * r, unit * np.sqrt(np.maximum(P - P * N * P, 0))

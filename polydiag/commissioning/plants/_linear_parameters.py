@@ -1,0 +1,105 @@
+"""What can be fitted in a linear model: its named parameters, or else its entries that are not 0.
+
+A fault or a disturbance whose column is a multiple of an input's stays that multiple, so that what
+could be decoupled still can.
+"""
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polydiag._support.arrays import Floats
+from polydiag._support.errors import PolydiagError
+from polydiag.commissioning.plants._plant import PARAMETER_DOUBT, Parameter
+from polydiag.models import STATE_SPACE, LinearModel, stacked_inputs
+
+
+def named_parameters(model: LinearModel) -> list[Parameter]:
+    """Those that are given as numbers, and on which a matrix depends."""
+    found, written = [], model.arguments.get("parameters", {})
+    for name, value in model.parameters.items():
+        given = written[name]
+        derived = isinstance(given, str) and any(other in given for other in written)
+        if value.is_number and value != 0 and not derived and _matters(model, name, value):
+            found.append(Parameter(name, "parameter", float(value), PARAMETER_DOUBT, True))
+    return found
+
+
+def _matters(model: LinearModel, name: str, value: Any) -> bool:
+    try:
+        moved = model.substitute({name: value * sympy.Rational(101, 100)})
+    except PolydiagError:  # such as an exponent, which must stay whole
+        return False
+    if model.has_delays:
+        return True
+    return moved.states == model.states and any(
+        not np.array_equal(getattr(moved, letter), getattr(model, letter)) for letter in STATE_SPACE
+    )
+
+
+class Entries:
+    """A model of bare matrices as the table [[A, B], [C, D]], whose free entries are parameters."""
+
+    def __init__(self, model: LinearModel, dt: float) -> None:
+        if model.has_delays:
+            model = model.sample(dt)
+        self.model, self.is_plain = model, not model.is_descriptor
+        B, D = stacked_inputs(model)
+        self._table = table = np.block([[model.A, B], [model.C, D]])
+        rows, n, known = len(model.A), model.states, len(model.inputs)
+        free = (table != 0) & (np.arange(table.shape[1]) < n + known)
+        free[rows:] &= free[rows:].sum(axis=1, keepdims=True) > 1  # a lone entry is a sensor's gain
+        # In a discrete model, how far a state is from holding its value is what is known to 10%.
+        nearness = np.abs(table)
+        if model.dt and self.is_plain:
+            diagonal = np.diag_indices(n)
+            nearness[diagonal] = np.minimum(nearness[diagonal], 3 * np.abs(1 - table[diagonal]))
+        self._places = np.nonzero(free & (nearness > 0))
+        self.parameters = [
+            Parameter(self._name(i, j), "parameter", table[i, j], PARAMETER_DOUBT * nearness[i, j])
+            for i, j in zip(*self._places, strict=True)
+        ]
+        self._ties = [
+            (column, leader, factor)
+            for column in range(n + known, table.shape[1])
+            for leader in range(n, n + known)
+            if (factor := _multiple(table[:, column], table[:, leader]))
+        ]
+
+    def _name(self, i: int, j: int) -> str:
+        rows, n = len(self.model.A), self.model.states
+        letter = (("A", "Bu"), ("C", "Du"))[int(i >= rows)][int(j >= n)]
+        return f"{letter}[{i - rows * (i >= rows) + 1}, {j - n * (j >= n) + 1}]"
+
+    def matrices(self, values: Floats) -> tuple[Floats, ...]:
+        table = self._table.copy()
+        table[self._places] = values
+        for column, leader, factor in self._ties:
+            table[:, column] = factor * table[:, leader]
+        top, bottom = np.split(table, [len(self.model.A)])
+        return *np.hsplit(top, [self.model.states]), *np.hsplit(bottom, [self.model.states])
+
+    def model_at(self, values: Floats) -> LinearModel:
+        model, (A, B, C, D) = self.model, self.matrices(values)
+        edges = np.cumsum([len(model.inputs), len(model.disturbances), len(model.faults)])
+        *driven, Bv = np.split(B, edges, axis=1)
+        matrices = dict(zip(("A", "C", "Bu", "Bd", "Bf"), (A, C, *driven), strict=True))
+        matrices |= dict(zip(("Du", "Dd", "Df"), np.split(D, edges, axis=1), strict=False))
+        given = {key: value for key, value in model.arguments.items() if key[0] != "G"}
+        given |= {key: _tidy(matrix) for key, matrix in matrices.items() if matrix.size}
+        given |= {
+            key: getattr(model, key) for key in ("inputs", "outputs", "disturbances", "faults")
+        }
+        noise = vars(model.noise) | ({"Bv": _tidy(Bv)} if Bv.size else {})
+        return LinearModel(**given | {"noise": noise})
+
+
+def _tidy(matrix: Floats) -> list[list[float]]:
+    """With few enough digits to count as exact, so that tied columns stay exact multiples."""
+    return [[float(f"{entry:.12g}") for entry in row] for row in matrix]
+
+
+def _multiple(column: Floats, leader: Floats) -> float:
+    factor = float(f"{column @ leader / (leader @ leader or 1):.12g}")
+    return factor if np.allclose(column, factor * leader, rtol=1e-9, atol=0) else 0.0

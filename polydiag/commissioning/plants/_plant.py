@@ -1,0 +1,111 @@
+"""What linear and nonlinear plants share: their parameters, and the order of their arguments."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from polydiag._support.arrays import Floats, Indices
+from polydiag._support.errors import PolydiagError
+
+PARAMETER_DOUBT = 0.1  # how far off a model is taken to be, until a log says that it is more
+_GAIN_DOUBT, _TIMING_DOUBT = 0.02, 0.3
+GROUPS = ("parameters", "inputs", "disturbances", "colours", "states", "faults", "changes")
+
+
+class Unsuited(PolydiagError):
+    """Kalman filters cannot follow this model."""
+
+
+class Parameter(NamedTuple):
+    """`doubt` is the prior's standard deviation: of the logarithm if `relative`, else of the value.
+
+    The `kind` is "parameter", "operating point", "offset", "gain" or "timing".
+    """
+
+    name: str
+    kind: str
+    value: float
+    doubt: float
+    relative: bool = False
+
+
+class Wiring(NamedTuple):
+    """Each argument of a plant is origin + scale * point[column]. `one` is the column of the 1."""
+
+    origin: Floats
+    scale: Floats
+    column: Indices
+    one: int
+    output_centre: Floats
+    output_unit: Floats
+
+
+class Plant(ABC):
+    """A sample's outputs and the next states, from the arguments in `GROUPS`.
+
+    A colour is the part of a sensor's noise that lasts. A change is an input's last value but one,
+    less its last: a share of it, the input's timing, stands for an actuator that lags (positive)
+    or an input that goes on moving between samples (negative).
+    """
+
+    is_linear: ClassVar[bool]
+    parameters: list[Parameter]
+    states: tuple[str, ...]
+    disturbances: tuple[str, ...]
+    start: Floats  # of the disturbances and the states
+    ranges: Floats  # of the states, as rows low and high
+    noise_paths: Floats  # a row for each source of the model's process noise, over the states
+    substeps = 0
+    has_models_states: bool
+    has_nominal_point = True  # False where the operating point was taken from a log
+
+    def __init__(self, model: Any, dt: float) -> None:
+        self.model, self.dt = model, dt
+        self.outputs, self.inputs, self.faults = model.outputs, model.inputs, model.faults
+        self.signals = (*self.outputs, *self.inputs)
+        self.notes: list[str] = []
+
+    @property
+    def nominal(self) -> Floats:
+        return np.array([parameter.value for parameter in self.parameters])
+
+    def span(self, group: str) -> slice:
+        """Where a group stands among the arguments."""
+        others = {"colours": self.outputs, "changes": self.inputs}
+        sizes = [len(others[key] if key in others else getattr(self, key)) for key in GROUPS]
+        first = sum(sizes[: GROUPS.index(group)])
+        return slice(first, first + sizes[GROUPS.index(group)])
+
+    def of_kind(self, kind: str) -> list[int]:
+        return [index for index, parameter in enumerate(self.parameters) if parameter.kind == kind]
+
+    def gains_and_timings(self) -> list[Parameter]:
+        timed = self.inputs if self.model.dt is None and self.states else ()
+        return [
+            *(Parameter(f"gain of {y}", "gain", 1.0, _GAIN_DOUBT) for y in self.outputs),
+            *(Parameter(f"timing of {u}", "timing", 0.0, _TIMING_DOUBT) for u in timed),
+        ]
+
+    @abstractmethod
+    def kernel_values(self, wiring: Wiring) -> dict[str, Any]:
+        """What the plant's own part of a kernel needs."""
+
+    @abstractmethod
+    def model_at(self, values: Floats) -> Any:
+        """The model with these values of the parameters. It cannot hold the inputs' timing."""
+
+
+def sensor_noise(model: Any, rows: Floats | None) -> Floats:
+    """Each sensor's standard deviation: the model's, or else as second differences show it."""
+    noise, count = model.noise, len(model.outputs)
+    stated = np.zeros(count) if noise.bound is None else noise.bound / np.sqrt(3)
+    stated = stated if noise.R is None else np.sqrt(np.diag(noise.R))
+    if rows is None:
+        return np.where(stated > 0, stated, 1e-6 * (stated.max() or 1.0))
+    found = np.zeros(count)
+    for index, column in enumerate(rows.T[:count]):
+        bends = np.abs(np.diff(column[np.isfinite(column)], 2))
+        found[index] = np.quantile(bends, 0.8) / (1.28 * np.sqrt(6)) if len(bends) else 0.0
+    least = 1e-7 * np.fmax.reduce(np.abs(rows[:, :count]), axis=0, initial=1e-6)
+    return np.where(stated > 0, stated, np.maximum(found, least))

@@ -1,0 +1,163 @@
+"""Running a diagnoser on stretches of a fault-free log, with each fault added in turn."""
+
+import copy
+import math
+from collections import Counter
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag._support.progress import progress
+from polydiag.commissioning.fitting import Knowledge
+from polydiag.commissioning.plants import Probe
+from polydiag.diagnosis import UNKNOWN, Diagnoser, Monitor, Result
+
+_LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it, not yet judged
+_ONSETS = 3
+_WORK = 4e9  # multiplications, beyond which fewer onsets are tried
+_TRIES, _CLOSE = 6, 1.3  # in the search for the smallest size
+
+
+class Outcome(NamedTuple):
+    """Shares of the judged samples; the delay in seconds; the size in the fault's own unit."""
+
+    detected: float
+    named: float
+    listed: float
+    delay: float
+    smallest: float
+    taken_for: str
+
+
+class Stage:
+    """The stretches and the faults' effects on them, which any diagnoser can be tried on."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.plant, self._rows, self._hidden = (
+            knowledge.plant,
+            knowledge.rows.values,
+            knowledge.hidden,
+        )
+        plant, m = self.plant, len(self.plant.outputs)
+        self._inputs = _held(self._rows[:, m:], knowledge.settings.signal_centre[m:])
+        self._probe = Probe(plant, knowledge.settings)
+        self._probe.stabilize(
+            knowledge.settings.signal_centre[m:], knowledge.settings.hidden_centre
+        )
+        order = len(plant.states) + len(knowledge.settings.uncertain) + m
+        work = len(plant.faults) * _LENGTH * 10 * order**2 * (order + len(plant.faults))
+        self._stretches = _stretches(
+            knowledge.rows.pieces, int(np.clip(_WORK / (work + 1), 1, _ONSETS))
+        )
+        self._effect = cache(self._effect_of)
+
+    def _effect_of(self, stretch: int, fault: int, size: float) -> Floats:
+        """It ends early where the fault drives the model out of its equations' domain."""
+        _, onset, stop = self._stretches[stretch]
+        faults = size * np.eye(len(self.plant.faults))[fault]
+        effect = self._probe.effect(self._inputs[onset:stop], self._hidden[onset:stop], faults)
+        return effect[np.logical_and.accumulate(np.isfinite(effect).all(axis=1))]
+
+    def rehearse(self, diagnoser: Diagnoser) -> dict[str, Outcome]:
+        columns = [self.plant.signals.index(name) for name in diagnoser.signals]
+        monitors = [diagnoser.stream() for _ in self._stretches]
+        for monitor, (start, onset, _) in zip(monitors, self._stretches, strict=True):
+            monitor.run(self._rows[max(start, onset - _LEAD - diagnoser.settling) : onset, columns])
+        outcomes = {}
+        with progress("Rehearsing the faults", len(self.plant.faults)) as advance:
+            for fault, name in enumerate(self.plant.faults):
+                outcomes[name] = self._outcome(monitors, columns, fault)
+                advance()
+        return outcomes
+
+    def _trial(
+        self, monitors: Sequence[Monitor], columns: list[int], stretch: int, fault: int, size: float
+    ) -> Result:
+        effect, onset = self._effect(stretch, fault, size), self._stretches[stretch][1]
+        return copy.deepcopy(monitors[stretch]).run(
+            (self._rows[onset : onset + len(effect)] + effect)[:, columns]
+        )
+
+    def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
+        name = self.plant.faults[fault]
+        size = self.plant.model.fault_sizes[name] or 1.0
+        results = [self._trial(monitors, columns, k, fault, size) for k in range(len(monitors))]
+        alarms = np.concatenate([_judged(result.alarm) for result in results])
+        diagnoses = np.concatenate([_judged(result.diagnosis) for result in results])[alarms]
+        votes, count = Counter((*named, UNKNOWN)[0] for named in diagnoses), max(len(alarms), 1)
+        named = votes.pop(name, 0)
+        return Outcome(
+            detected=alarms.sum() / count,
+            named=named / count,
+            listed=sum(name in diagnosis for diagnosis in diagnoses) / count,
+            delay=float(np.median([_delay(result) for result in results])) * self.plant.dt,
+            smallest=self._smallest(monitors, columns, fault, size, results[0]),
+            taken_for=votes.most_common(1)[0][0] if votes else "",
+        )
+
+    def _smallest(
+        self,
+        monitors: Sequence[Monitor],
+        columns: list[int],
+        fault: int,
+        size: float,
+        result: Result,
+    ) -> float:
+        """The size that alarms on most judged samples. The statistics grow about in proportion."""
+        missed, found, share = 0.0, math.inf, 1.0
+        for attempt in range(_TRIES):
+            if attempt:
+                result = self._trial(monitors, columns, 0, fault, share * size)
+            if len(result) < _SETTLING // 10:  # too large for the equations
+                share /= 30
+                continue
+            strength = np.median(
+                _judged((result.statistics / result.diagnoser.thresholds).max(axis=1))
+            )
+            seen = _judged(result.alarm).mean() > 0.5
+            missed, found = (missed, share) if seen else (share, found)
+            if found < _CLOSE * missed or (seen and strength < _CLOSE):
+                break
+            guess = share * 1.1 / strength if seen else 10 * share
+            share = (
+                guess
+                if missed * 1.1 < guess < found / 1.1
+                else math.sqrt(missed * found) or share / 2
+            )
+        return found * abs(size)
+
+
+def _judged(series: object) -> np.ndarray:
+    values = np.asarray(series)
+    return values[min(_SETTLING, len(values) // 3) :]
+
+
+def _delay(result: Result) -> float:
+    """Until three alarms in a row, which a stray one is not."""
+    alarm = result.alarm.to_numpy()
+    lasting = np.flatnonzero(alarm[:-2] & alarm[1:-1] & alarm[2:])
+    return lasting[0] if len(lasting) else math.inf
+
+
+def _held(values: Floats, otherwise: Floats) -> Floats:
+    """Each missing value replaced by the one before it."""
+    last = np.maximum.accumulate(np.isfinite(values) * np.arange(len(values))[:, None], axis=0)
+    held = np.take_along_axis(values, last, axis=0)
+    return np.where(np.isfinite(held), held, otherwise)
+
+
+def _stretches(pieces: Sequence[slice], count: int) -> list[tuple[int, int, int]]:
+    """The start of its log, the onset and the end of each, spread over the longer logs."""
+    longest = max(piece.stop - piece.start for piece in pieces)
+    usable = [piece for piece in pieces if piece.stop - piece.start > longest / 2]
+    found = []
+    for place in (np.arange(count) + 0.5) / count * len(usable):
+        piece = usable[int(place)]
+        lead = min(_LEAD, (piece.stop - piece.start) // 3)
+        length = min(_LENGTH, piece.stop - piece.start - lead)
+        onset = piece.start + lead + int(place % 1 * (piece.stop - piece.start - lead - length))
+        found.append((piece.start, onset, onset + length))
+    return list(dict.fromkeys(found))

@@ -1,0 +1,12 @@
+"""Extended Kalman filters, with a hypothesis for each fault, as kernels."""
+
+from polydiag.diagnosis.kalman._bank import MISFIT_MEMORY, WARM_UP
+from polydiag.diagnosis.kalman._filters import EASED_SAMPLES, Filters
+from polydiag.diagnosis.kalman._generator import (
+    Findings,
+    KalmanBank,
+    LinearBank,
+    NonlinearBank,
+)
+from polydiag.diagnosis.kalman._hypotheses import LIFE_RATIO
+from polydiag.diagnosis.kalman._plants import BilinearPlant, ProgramPlant

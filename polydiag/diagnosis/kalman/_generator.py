@@ -1,0 +1,62 @@
+"""A bank of Kalman filters as a generator, and its findings beside the residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.errors import PolydiagError
+from polydiag.diagnosis.generators import KernelGenerator
+from polydiag.diagnosis.kalman._bank import BilinearBank, ProgramBank
+
+
+class Findings(NamedTuple):
+    """A row per sample. `diagnosis` holds the numbers of sets of faults, padded with -1."""
+
+    size: Floats
+    size_error: Floats
+    diagnosis: Indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KalmanBank(KernelGenerator):
+    """Its residuals are each output's innovation, each fault's evidence, and the misfit."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.residuals) != self.values["misfit_at"] + 1:
+            raise PolydiagError("A Kalman bank's sizes do not fit its residuals.")
+
+    @property
+    def bridges_gaps(self) -> bool:
+        return True
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.signals[: self.values["outputs"]]
+
+    def set_names(self, faults: Sequence[str]) -> tuple[str, ...]:
+        """The faults, and then any pairs, as ``"f5+f6"``."""
+        pairs = (f"{low}+{high}" for at, high in enumerate(faults) for low in faults[:at])
+        return (*faults, *(pairs if self.values["pair_room"] else ()))
+
+    def read(self, results: Floats, rows: Indices | slice) -> tuple[Floats, Flags, Findings]:
+        """From the kernel's results: residuals and their readiness, and the findings for `rows`."""
+        residuals, rest = results[:, : len(self.residuals)], results[rows, len(self.residuals) :]
+        ready = np.isfinite(residuals)
+        findings = Findings(rest[:, 0], rest[:, 1], rest[:, 2:].astype(np.intp))
+        return np.where(ready, residuals, 0.0), ready, findings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearBank(KalmanBank):
+    kind: ClassVar[str] = "linear_kalman_bank"
+    kernel = BilinearBank
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NonlinearBank(KalmanBank):
+    kind: ClassVar[str] = "nonlinear_kalman_bank"
+    kernel = ProgramBank
