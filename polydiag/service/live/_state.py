@@ -1,8 +1,8 @@
 """A watch's state in a file, as JSON data that is poured back into a fresh watch.
 
 No class is ever named in the file. The fresh watch supplies the objects, and the file only their
-numbers, text, arrays and containers. What is immutable (frozen dataclasses, such as a diagnoser and
-its generators, and functions) is the same in both, and is left out.
+numbers, text, arrays and containers. The diagnoser, its generators and the user's settings are left
+out. Anything else that is not data fails to save, rather than be lost in silence.
 """
 
 import base64
@@ -15,7 +15,9 @@ import numpy as np
 
 from polydiag._support.atomic import write_text
 from polydiag._support.errors import PolydiagError
-from polydiag.service.live.samples import Reading
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.generators import Generator
+from polydiag.service.live.samples import GridRule, Reading
 
 _OPENING = '{"format": "polydiag watch state"'
 _MAX_BYTES = 256 * 2**20
@@ -67,8 +69,7 @@ def _plain(item: Any) -> Any:
     if isinstance(item, list | tuple):
         kind = {list: "list", Reading: "reading"}.get(type(item), "tuple")
         return {kind: [_plain(part) for part in item]}
-    frozen = getattr(getattr(item, "__dataclass_params__", None), "frozen", False)
-    if frozen or callable(item) or not type(item).__module__.startswith("polydiag."):
+    if isinstance(item, Diagnoser | Generator | GridRule | slice):
         return {"same": None}
     return {"object": {name: _plain(value) for name, value in vars(item).items()}}
 
