@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, warn
@@ -14,19 +15,23 @@ FIRST_WORKER_SECONDS, NEXT_WORKER_SECONDS = 60, 20
 
 
 class Cluster(Executor):
-    """Dask's own executor waits for ever once the last worker has left."""
+    """Dask's own executor waits for ever without workers, and logs an error per cancelled task."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._pool = client, client.get_executor(pure=False)
+        self._client = client
         self._patience, self._empty_since = FIRST_WORKER_SECONDS, 0.0
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         try:
-            return self._pool.submit(function, *args, **kwargs)
+            remote = self._client.submit(function, *args, pure=False, **kwargs)
         except Exception as error:
             if why := self.trouble():
                 raise BrokenExecutor(why) from error
             raise
+        future: Future[Any] = Future()
+        future.add_done_callback(lambda _: remote.release())
+        remote.add_done_callback(partial(_settle, future))
+        return future
 
     def trouble(self) -> str:
         """Why the work will not be done, if it will not."""
@@ -44,6 +49,14 @@ class Cluster(Executor):
         elif time.monotonic() - self._empty_since > self._patience:
             return "The Dask cluster has no workers"
         return ""
+
+
+def _settle(future: Future[Any], remote: Any) -> None:
+    with suppress(InvalidStateError):  # it has been cancelled
+        try:
+            future.set_result(None if future.cancelled() else remote.result())
+        except BaseException as error:
+            future.set_exception(error)
 
 
 @contextmanager
