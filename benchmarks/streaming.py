@@ -1,4 +1,4 @@
-"""`polydiag run` on ten million rows and on a tenth of that.
+"""`polydiag run` and `polydiag watch`, each on a long log and on a tenth of it.
 
 Usage: python benchmarks/streaming.py [ROWS]. Needs about 3 GB of temporary disk space.
 """
@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,8 @@ PIECE = 100_000
 MEASURE = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss, file=sys.stderr)
 """
 
 
@@ -35,15 +35,20 @@ def make_log(model, path, rows):
     return path
 
 
+def measure(command, stream=None):
+    """Its output, processor time and peak memory."""
+    done = subprocess.run(
+        [sys.executable, "-c", MEASURE, *command],
+        stdin=stream, capture_output=True, text=True, check=True,
+    )  # fmt: skip
+    seconds, peak = map(float, done.stderr.split()[-2:])
+    return done.stdout, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def measure_run(diagnoser, log, rows, *arguments):
     command = [sys.executable, "-m", "polydiag", "run", diagnoser, log, "--json", *arguments]
-    start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", MEASURE, *command], capture_output=True, text=True, check=True
-    )
-    seconds = time.perf_counter() - start
-    assert json.loads(done.stdout)["samples"] == rows
-    megabytes = int(done.stderr.split()[-1]) / (2**20 if sys.platform == "darwin" else 2**10)
+    output, seconds, megabytes = measure(command)
+    assert json.loads(output)["samples"] == rows
     return seconds, rows / seconds, megabytes
 
 
@@ -56,9 +61,21 @@ def streaming(folder, model, rows):
         for label, arguments in [("summary", []), ("CSV", ["-o", folder / "out.csv"])]:
             figures = measure_run(folder / "f16.json", log, count, *arguments)
             table.append([f"{count:,}", size, label, *figures])
-    header = ["rows", "log (MB)", "output", "seconds", "rows a second", "peak memory (MB)"]
+    header = ["rows", "log (MB)", "output", "CPU seconds", "rows a second", "peak memory (MB)"]
     print_table("polydiag run on the F-16", header, table)
-    print("\nWall-clock time and peak resident memory of the whole command, start-up included.")
+    print("\nProcessor time and peak resident memory of the whole command, start-up included.")
+
+
+def watching(folder, model, rows):
+    table = []
+    for count in (rows // 10, rows):
+        log = make_log(model, folder / "log.csv", count)
+        command = [sys.executable, "-m", "polydiag", "watch", folder / "f16.json", "-"]
+        with open(log, "rb") as stream:
+            table.append([f"{count:,}", *measure(command, stream)[1:]])
+    print_table("polydiag watch on a pipe", ["rows", "CPU seconds", "peak memory (MB)"], table)
+    pace = (table[1][1] - table[0][1]) / (rows - rows // 10)
+    print(f"\nEach further row takes {1e6 * pace:.0f} µs.")
 
 
 if __name__ == "__main__":
@@ -68,3 +85,4 @@ if __name__ == "__main__":
     f16 = polydiag.load_model(polydiag.example_path("f16"))
     with tempfile.TemporaryDirectory() as scratch:
         streaming(Path(scratch), f16, total)
+        watching(Path(scratch), f16, total // 10)

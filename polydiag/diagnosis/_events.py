@@ -46,10 +46,10 @@ class EventRule:
     def of(cls, diagnoser: "Diagnoser") -> "EventRule":
         decision = diagnoser.decision
         rate, rule = decision.false_alarm, decision.rule
-        if not rate or rate <= _RARE or getattr(decision, "event_rate", None):
+        if not rate or rate <= _RARE or decision.event_rate:
             return cls()
         # False alarms come in clusters, as long as the filters and the rule remember.
-        cluster = 3 + diagnoser.startup / 6
+        cluster = 3 + diagnoser.settling / 6
         if isinstance(rule, Persistence):
             cluster += rule.n / 2
         elif isinstance(rule, Cusum):

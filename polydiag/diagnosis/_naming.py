@@ -65,13 +65,12 @@ class Naming:
 
     def add(self, result: "Result", rows: Indices) -> Iterator[tuple[str, int]]:
         """Count these rows, pausing at each at which the event opens or changes its fault."""
-        settling = max(_SETTLING, result.diagnoser.startup)
+        settling = max(_SETTLING, result.diagnoser.settling)
         rows = rows[~self._fading(result, rows, settling // 2)]
         codes, diagnoses = pd.factorize(result.diagnosis.to_numpy()[rows])
         first, names = pd.factorize(np.array([(*d, UNKNOWN)[0] for d in diagnoses], dtype=object))
         first, sizes = first[codes], result.fault_size.to_numpy()[rows]
-        errors = getattr(result, "fault_size_error", None)
-        errors = np.full(len(rows), np.nan) if errors is None else errors.to_numpy()[rows]
+        errors = result.fault_size_error.to_numpy()[rows]
 
         def count(part: slice) -> None:
             own = names[first[part]] == self.fault

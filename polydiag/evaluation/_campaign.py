@@ -116,10 +116,9 @@ def _tally(result: Result, campaign: Campaign) -> Tally:
     """A sample that is not ready counts as one without an alarm."""
     judged, faults = slice(campaign.lead, None), campaign.plant.model.faults
     alarm = result.alarm.to_numpy()[judged]
-    # A diagnoser fitted to logs may name things that are not the model's faults.
-    own = [
-        faults.index(n) if n in faults else len(faults) for n in (*result.diagnoser.faults, None)
-    ]
+    # A diagnoser fitted to logs may name things that are not the model's faults; so is a pair.
+    names = (*result.diagnoser.diagnoses, None)
+    own = [faults.index(name) if name in faults else len(faults) for name in names]
     named = np.array(own)[result._outcome.likeliest[judged][alarm]]
     sustained = np.flatnonzero(np.convolve(alarm, np.ones(SUSTAINED), "valid") == SUSTAINED)
     scores = np.sort(_scores(result)[judged])

@@ -35,6 +35,7 @@ _HEALTHY_LENGTH = 5  # fault-free logs are this many times longer, since false a
 _ASSUMED_NOISE = 0.01
 _CALIBRATION_SAMPLES, _TIMED_SAMPLES = 20_000, 20_000
 _LEARNING_METHODS = ("pca", "sequential")
+_LINEAR_KINDS = {"LinearModel", "UncertainModel"}
 
 
 @dataclass
@@ -50,7 +51,7 @@ def compare(
     methods: Sequence[str] | None = None,
     *,
     dt: float | None = None,
-    false_alarm: float = 0.01,
+    false_alarm: float | str = 0.01,
     rule: Any = None,
     fault_sizes: Mapping[str, float] | None = None,
     inputs: Any = None,
@@ -85,7 +86,8 @@ def compare(
         ROC curves, confusion matrices and sensitivity, which `plot` draws.
     """
     model = as_model(model)
-    step, rate, rule = step_for(model, dt), checked_rate(false_alarm), read_rule(rule)
+    step = step_for(model, dt)
+    rate, rule = checked_rate(false_alarm, step, rule), read_rule(rule)
     wanted = [methods] if isinstance(methods, str) else methods or METHODS
     names = list(dict.fromkeys(map(method_name, wanted)))
     errors = float_array(model_errors, (-1,), "model_errors").tolist()
@@ -96,6 +98,12 @@ def compare(
     sizes |= named_numbers(fault_sizes, model.faults, "fault_sizes")
     seed = whole_number(seed, 0, 2**63, "seed")
     plant, notes = _with_noise(Plant.driven_by(model, step, inputs), seed)
+
+    if rate.per_time:
+        notes.append(
+            f"The thresholds are set for false events at {rate.per_time}. False alarms are counted "
+            "per sample all the same, in logs that may be far too short to show any."
+        )
 
     # Each is simulated once, and only if some method needs it.
     calibration = cache(partial(plant.log, _CALIBRATION_SAMPLES, seed))
@@ -113,7 +121,7 @@ def compare(
     table.attrs["campaign"] = {
         "model": model.name,
         "faults": list(model.faults),
-        "false_alarm": rate,
+        "false_alarm": float(rate),
         "dt": step,
         "notes": notes,
         "model_errors": errors,
@@ -150,7 +158,7 @@ def score(
     """Run the trials. Logs that cannot be simulated are left out, which `notes` is told."""
     if not diagnosers:
         return {}
-    lead = max(diagnoser.startup for diagnoser in diagnosers.values()) + _SETTLING
+    lead = max(diagnoser.settling for diagnoser in diagnosers.values()) + _SETTLING
     campaign = Campaign(plant, seed, lead, sizes)
     outcomes = run_campaign(campaign, list(diagnosers.values()), trials, executor, workers)
     pairs = list(zip(trials, outcomes, strict=True))
@@ -192,7 +200,7 @@ def _designed(
 ) -> _Entry:
     model, kinds = plant.model, METHODS[method][1]
     # Such a method knows the nominal plant only, and meets the uncertainty in its thresholds.
-    is_nominal = kind_of(model) == "UncertainModel" and kinds == ["LinearModel"]
+    is_nominal = kind_of(model) == "UncertainModel" and {*kinds} & _LINEAR_KINDS == {"LinearModel"}
     # These learn from simulations, which must then have the inputs that the campaign has.
     learns = plant.recorded is not None and method in _LEARNING_METHODS and kind_of(model) in kinds
     design_function(method)  # so that importing it is not timed
@@ -200,7 +208,10 @@ def _designed(
         normal = calibration() if is_nominal or learns else None
         model, started = model.nominal() if is_nominal else model, time.perf_counter()
         with collecting() as remarks:
-            diagnoser = design(model, method, plant.dt, rate, normal, rule=rule)
+            # A companion would rank for all methods alike; and here the model is the plant.
+            diagnoser = design(
+                model, method, plant.dt, rate, normal, rule=rule, fit_model=False, evidence=False
+            )
             diagnoser.decision.required_thresholds()
     except PolydiagError as error:
         return _Entry(method, reason=str(error).partition(" Choose from '")[0])

@@ -25,6 +25,9 @@ def simulate_with_error(
 
     if kind_of(model) != "EquationModel":
         linear = model if isinstance(model, LinearModel) else model.nominal()
+        if linear.has_delays:
+            sampled = _disturbed_linear(linear.sample(plant.dt), disturbed, delayed=True)
+            return replace(plant, model=sampled).log(samples, seed)
         return replace(plant, model=_disturbed_linear(linear, disturbed)).log(samples, seed)
     if model.parameters:
         values = {name: float(disturbed(float(value))) for name, value in model.parameters.items()}
@@ -34,9 +37,11 @@ def simulate_with_error(
     return log
 
 
-def _disturbed_linear(model: LinearModel, disturbed: Any) -> LinearModel:
+def _disturbed_linear(model: LinearModel, disturbed: Any, delayed: bool = False) -> LinearModel:
     # In discrete time it is the change per sample that is uncertain, not the state carried over.
     carried = np.zeros_like(model.A) if model.dt is None else model.E * (model.A != 0)
+    if delayed:  # dead time has become states that pass a value on unchanged
+        carried = np.where(model.A == 1, 1, carried)
     kept = ("E", "Bd", "Bf", "Du", "Dd", "Df", "dt", "inputs", "outputs", "disturbances", "faults")
     return LinearModel(
         carried + disturbed(model.A - carried),

@@ -48,7 +48,9 @@ def test_events_lead_and_are_those_of_the_result(run):
     assert "'f_y3'" in out.partition("Faults that could not be seen:")[2]
     summary = json.loads(run("log1.csv", "--json")[1])
     assert [(e["start"], e["end"], e["fault"]) for e in summary["incidents"]] == [event[1:4]]
-    assert summary["events"] == 1 and summary["unwatched"]["f_y3"] == 200
+    assert (
+        summary["events"] == 1 and summary["unwatched"]["f_y3"] == result.unwatched.f_y3[700:].sum()
+    )
 
 
 def test_the_suffix_decides_what_is_written(run):

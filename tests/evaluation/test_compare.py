@@ -9,6 +9,7 @@ from scipy.stats import binomtest, norm
 import polydiag
 from polydiag import PolydiagWarning
 from polydiag.evaluation._intervals import median, proportion
+from polydiag.evaluation._model_error import simulate_with_error
 from polydiag.evaluation._plant import Plant
 
 TIMINGS = ["design_seconds", "microseconds_per_sample"]
@@ -70,6 +71,21 @@ def test_a_model_without_faults_is_compared_on_false_alarms():
     assert table["applies"].all()
     assert table.loc["set_membership", "false_alarms"] == 0
     assert table["detection_rate"].isna().all()
+
+
+def test_a_rate_of_events_is_passed_on_and_noted():
+    table = polydiag.compare(hand_made.plant(), "minimal_basis", false_alarm="1/day", runs=2)
+    assert table["false_alarms"].iloc[0] == 0 and table["detection_rate"].iloc[0] > 0.9
+    assert "1/day" in table.attrs["campaign"]["notes"][0]
+
+
+def test_dead_time_adds_no_model_error_of_its_own():
+    def error(gain):
+        model = polydiag.LinearModel(Gu=[[gain]], faults="all")
+        plant, seed = Plant(model, 1.0, np.ones((9, 1))), np.random.SeedSequence(0)
+        return simulate_with_error(plant, 0.01, 200, seed).y1.iloc[-1] / 2 - 1
+
+    assert 0 < abs(error("2*exp(-40*s)/(5*s + 1)")) < 0.03
 
 
 def test_assumed_noise_is_declared():

@@ -24,7 +24,7 @@ class Tally:
 
     def __init__(self, diagnoser: Diagnoser) -> None:
         self._decides = diagnoser.decision.thresholds is not None
-        self._names = [UNKNOWN, *diagnoser.faults]
+        self._names = [UNKNOWN, *diagnoser.diagnoses]
         self._votes = np.zeros(len(self._names), dtype=int)
         self._samples = self._ready = self._episodes = 0
         self._longest: list[_Episode] = []
