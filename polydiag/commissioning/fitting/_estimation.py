@@ -105,6 +105,11 @@ class Estimate:
             max(1.0, float(np.sum(pulls @ covariance * pulls) / expected)) if expected > 0 else 1.0
         )
 
+    def departure(self, rows: slice) -> Floats:
+        """How far these rows alone would move the parameters from their estimates."""
+        JJ, Je = self.normal_equations(rows)
+        return (self.solved(JJ, Je)[1] @ Je)[: len(self.width)] * self.values_at(self.distances)[1]
+
     def settings(self, without: slice | None = None) -> Settings:
         """With the parameters' covariance; or as they would be had some rows been left out."""
         (JJ, Je), count = self.information, len(self.width)

@@ -36,20 +36,18 @@ class Knowledge:
 
     @cached_property
     def _held_out_gain(self) -> float:
-        """The log-likelihood that the fit gains over the model on rows that it did not see."""
+        """The log-likelihood that the fit gains on rows that it did not see, plus its error."""
         if not self.plant.has_nominal_point:
             return np.inf
-        gain = 0.0
+        gains = []
         for fold in self.rows.folds():
             settings, rows = self.estimate.settings(fold), self._with_lead(fold)
             before, after = (
-                Pass(self.plant, replace(settings, values=values), rows)
-                .costs[fold.start - fold.stop :]
-                .sum()
+                Pass(self.plant, replace(settings, values=values), rows).costs
                 for values in (self.plant.nominal, settings.values)
             )
-            gain += before - after
-        return gain
+            gains.append((before - after)[fold.start - fold.stop :].sum())
+        return sum(gains) + float(np.std(gains)) * np.sqrt(len(gains))
 
     @property
     def moved(self) -> bool:
@@ -60,7 +58,7 @@ class Knowledge:
 
     @cached_property
     def settings(self) -> Settings:
-        return self._for_monitoring(self.estimate.settings())
+        return self._for_monitoring(None)
 
     @property
     def hidden(self) -> Floats:
@@ -71,7 +69,7 @@ class Knowledge:
         """Settings, rows that the fit behind them did not see, and how many lead up to those."""
         parts = [
             (
-                self._for_monitoring(self.estimate.settings(fold)),
+                self._for_monitoring(fold),
                 self._with_lead(fold),
                 min(fold.start, _LEAD),
             )
@@ -81,7 +79,13 @@ class Knowledge:
             parts.append((self.settings, Rows.of(self.logs, _MOST_CHECKED).values, 0))
         return parts
 
-    def _for_monitoring(self, settings: Settings) -> Settings:
+    def _for_monitoring(self, without: slice | None) -> Settings:
+        """A plant differs from run to run, so a monitor starts as unsure as the logs disagree."""
+        settings, runs = self.estimate.settings(without), self.rows.folds()
+        if len(self.rows.pieces) > 2:
+            apart = np.array([self.estimate.departure(run) for run in runs if run != without])
+            between = apart.T @ apart / (len(apart) - 1)
+            settings = replace(settings, covariance=settings.covariance + between)
         plant, v, poles = self.plant, settings.variances, settings.poles
         lasting = v.sensors + v.colours / (1 - poles) ** 2
         faint = lasting < _FAINT_COLOUR * (v.sensors + v.colours / (1 - poles**2))

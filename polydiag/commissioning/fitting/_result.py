@@ -18,7 +18,7 @@ from polydiag.commissioning.fitting._passes import Pass
 from polydiag.commissioning.fitting._rows import Rows
 from polydiag.commissioning.plants import Plant, Settings
 
-_DETERMINED = 0.3  # of the prior's standard deviation
+_DETERMINED = 0.4  # of the prior's standard deviation
 _SUPPORTED = 25.0  # the samples' worth of freedom that a noise must use, to be more than chance
 _POOR_FORM = 1.5  # the prediction error over the sensor's noise
 _MOST_PRINTED = 40

@@ -21,6 +21,7 @@ FEE = 8.0  # a jump must stand four standard deviations from zero
 CAP = 300.0
 MERCY = 0.1  # the share of a deficit beyond CAP that is forgiven each sample
 STEADINESS = 2.0  # by which a set must pass the leader, so that the diagnosis does not flicker
+LEAST_EVIDENCE = math.sqrt(2 * FEE + STEADINESS)  # below this, no fault is in the lead
 TRIAL = 25  # samples in which a set that is far behind may prove itself
 REST = 100  # samples before it is tried again
 CLOCK_PERIOD = 1_000_000

@@ -13,7 +13,23 @@ from polydiag.files._text import decode, reading
 from polydiag.files._versions import checked_version
 
 FORMAT, VERSION = "polydiag diagnoser", 2  # version 2 only adds entries that have defaults
-_OTHER_FORMATS = ".c .h .py .fmu .png .svg .pdf .jpg .html .csv .xlsx .mat .npz .toml .yaml".split()
+_OTHER_FORMATS = [
+    ".c",
+    ".h",
+    ".py",
+    ".fmu",
+    ".png",
+    ".svg",
+    ".pdf",
+    ".jpg",
+    ".html",
+    ".csv",
+    ".xlsx",
+    ".mat",
+    ".npz",
+    ".toml",
+    ".yaml",
+]
 MAX_BYTES = 256 * 2**20
 
 

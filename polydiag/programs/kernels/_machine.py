@@ -33,7 +33,7 @@ class Memory:
 
 @lru_cache(maxsize=64)
 def _code(kernel: type, fixed: tuple[tuple[str, int], ...]) -> tuple[Any, Any]:
-    engine = compiled(source(kernel, dict(fixed)), 2)
+    engine = compiled(source(kernel, dict(fixed)), 2, keep=not fixed)
     return engine, _RUN(engine.get_function_address("run"))
 
 

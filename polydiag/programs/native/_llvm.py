@@ -8,6 +8,8 @@ from functools import lru_cache
 from itertools import count
 from typing import Any
 
+from polydiag.programs.native._cache import kept
+
 _LOCK = threading.Lock()  # LLVM's one context serves one thread at a time
 
 
@@ -76,19 +78,15 @@ class Function:
 
 
 @lru_cache(maxsize=256)
-def compiled(source: str, level: int) -> Any:
+def compiled(source: str, level: int, *, keep: bool = False) -> Any:
     """An engine whose `get_function_address` holds for as long as the engine is kept.
 
-    Products are never fused with sums, so the numbers are those that Python gives.
+    Products are never fused with sums, so the numbers are those that Python gives. With `keep`,
+    the code is also kept on disk.
     """
     import llvmlite.binding as llvm
 
-    with _LOCK:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_default_triple().create_target_machine(
-            llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), level, jit=True
-        )
+    def translated() -> bytes:
         module = llvm.parse_assembly(source)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         tuning = llvm.create_pipeline_tuning_options(speed_level=level)
@@ -96,6 +94,17 @@ def compiled(source: str, level: int) -> Any:
         tuning.loop_vectorization = level > 1
         builder = llvm.create_pass_builder(machine, tuning)
         builder.getModulePassManager().run(module, builder)
-        engine = llvm.create_mcjit_compiler(module, machine)
+        return bytes(machine.emit_object(module))
+
+    with _LOCK:
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        target = llvm.Target.from_default_triple()
+        machine = target.create_target_machine(*processor, level, jit=True)
+        key = f"{llvm.llvm_version_info} {machine.triple} {processor} {level} {source}"
+        code = kept(key, translated) if keep else translated()
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return engine

@@ -3,7 +3,7 @@
 import ctypes
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,7 @@ class NativeProgram:
         return call
 
 
+@lru_cache(maxsize=64)
 def _source(program: Program) -> str:
     declarations: set[str] = set()
     body, loop = _Body(program, declarations), Function(declarations)
