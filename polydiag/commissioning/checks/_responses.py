@@ -1,4 +1,8 @@
-"""How the residuals of linear generators respond to everything that acts on a linear model."""
+"""How the residuals of linear generators respond to everything that acts on a linear model.
+
+At a point q that is Q(q) [Gu, Gd, Gf, Gv; I, 0, 0, 0], for the generators Q on the outputs and the
+inputs, and the plant's G = C (qE - A)^-1 B + D.
+"""
 
 import math
 from collections.abc import Sequence

@@ -83,7 +83,8 @@ def _sees(design: LinearDesign, faults: frozenset[str], blind: Sequence[str]) ->
 
 def _inseparable(design: LinearDesign, faults: frozenset[str], blind: Sequence[str]) -> list[str]:
     """The other faults that cannot be decoupled as well, without a loss to `faults`."""
-    blind, lasting, found = list(blind), design.verdicts.lasting(blind) & faults, []
+    blind, lasting = list(blind), design.verdicts.lasting(blind) & faults
+    found: list[str] = []
     for other in design.model.faults:
         if other not in faults and other not in blind:
             trial = [*blind, other]

@@ -50,8 +50,10 @@ class Reference:
     def times(self, zero: complex | None, pole: complex) -> Self:
         """The new factor has gain 1 at rest or, with a zero there, at high frequencies."""
         zeros = () if zero is None else (zero,)
-        gain = (self.rest - pole) / np.prod([self.rest - z for z in zeros if z != self.rest])
-        gain = gain if zero != self.rest else 1 if self.dt is None else (1 + pole) / 2
+        if zero == self.rest:
+            gain = 1 if self.dt is None else (1 + pole) / 2
+        else:
+            gain = (self.rest - pole) / (1 if zero is None else self.rest - zero)
         return replace(
             self, zeros=self.zeros + zeros, poles=(*self.poles, pole), gain=self.gain * gain
         )
@@ -128,7 +130,7 @@ def invertible(
             zero = reference.rest
         rate = reference.rate(zero)
         if dt is not None and zero.real < 0 and (sampled or abs(zero) > 0.99):
-            pole = low  # sampling made this one, and to cancel it would ring
+            pole: complex = low  # sampling made this one, and to cancel it would ring
         elif -rate.real <= min(slowest, UNDAMPED * abs(rate.imag)):
             rate = -max(rate.real, slowest) + 1j * rate.imag
             pole = rate if dt is None else np.exp(rate * dt)

@@ -1,41 +1,30 @@
 """The minimal polynomial basis design: a bank of stable filters of least order."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from polydiag._support.errors import PolydiagError, listed, require_known
-from polydiag._support.progress import progress
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag.commissioning import DesignRequest, known_signals
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.generators import LinearFilter, checked_values, each_log
+from polydiag.diagnosis.generators import checked_values, each_log
 from polydiag.methods.linear.filters import (
     LinearDesign,
-    Made,
     NothingToSee,
     Preferences,
-    Route,
     Synthesis,
-    Target,
     read_attenuated,
 )
 from polydiag.methods.linear.relations import read_frequencies
 from polydiag.methods.minimal_basis._attenuation import (
-    at_no_cost,
-    attenuation_note,
     decoupling_design,
-    decoupling_synthesis,
-    gaps,
 )
+from polydiag.methods.minimal_basis._bank import Bank, Task
 from polydiag.methods.minimal_basis._combination import composed, read_combination
 from polydiag.methods.minimal_basis._options import read_loss, read_poles, read_signatures
-from polydiag.methods.minimal_basis._sharing import common_poles, merged
-from polydiag.methods.minimal_basis._strong import require_strong, strong_note, strong_signatures
+from polydiag.methods.minimal_basis._strong import require_strong, strong_signatures
 from polydiag.models import LinearModel
-
-Task = tuple[Target, Route | None]
 
 
 def design_minimal(
@@ -92,12 +81,12 @@ def design_minimal(
     )
     chosen = read_frequencies(frequencies, request.dt)
 
-    def planned(sizes: Mapping[str, float]) -> _Bank:
+    def planned(sizes: Mapping[str, float]) -> Bank:
         design = LinearDesign(model, request, arithmetic, sizes, chosen)
         exact = (
             decoupling_design(design, arithmetic) if attenuated and combination is None else None
         )
-        return _Bank(design, exact, _tasks(design, signatures, combination, initial_state))
+        return Bank(design, exact, _tasks(design, signatures, combination, initial_state))
 
     try:
         bank = planned(attenuated)
@@ -119,61 +108,6 @@ def design_minimal(
             "The filters assume that modes which no input or disturbance reaches are at rest."
         )
     return bank.diagnoser(notes, asked=attenuate is not None)
-
-
-class _Bank:
-    """`exact` decouples what `design` attenuates, and makes the filters that lose nothing by it."""
-
-    def __init__(self, design: LinearDesign, exact: LinearDesign | None, tasks: list[Task]) -> None:
-        self.design, self.exact = design, exact
-        self.targets, self._routes = [task[0] for task in tasks], [task[1] for task in tasks]
-        self._decoupled = [exact and at_no_cost(target, exact) for target in self.targets]
-        self.targets = [own or t for own, t in zip(self._decoupled, self.targets, strict=True)]
-        self.made: list[Made] = []
-        self.filters: list[LinearFilter] = []
-
-    def make(self, synthesis: Synthesis) -> None:
-        decoupling = self.exact and decoupling_synthesis(synthesis, self.exact)
-        self.made = []
-        with progress("Designing filters", len(self.targets)) as advance:
-            for k, target in enumerate(self.targets):
-                maker = decoupling if decoupling and self._decoupled[k] else synthesis
-                self.made.append(maker.filter_for(target, f"r{k + 1}", self._routes[k]))
-                advance()
-        self.filters = [each.filter for each in self.made]
-
-    def share(self, synthesis: Synthesis) -> str:
-        """Join the filters if that saves states, and say what came of it."""
-        apart, order = (self.made, self.filters), sum(each.order for each in self.filters)
-        if any(each.manner for each in self.made):
-            return "The filters keep their own states: their order is too high to set their poles."
-        if synthesis.wishes.poles is None:
-            wishes = replace(synthesis.wishes, poles=common_poles(self.filters))
-            self.make(Synthesis(self.design, wishes, synthesis.noise, synthesis.zero_state))
-        whole = merged(self.design, self.filters, self.targets)
-        if whole is None or whole.order >= order:
-            self.made, self.filters = apart
-            return "The filters keep their own states, since to share them saves none."
-        self.filters = [whole]
-        return f"The filters share {whole.order} states, where apart they take {order}."
-
-    def diagnoser(self, notes: list[str], *, asked: bool) -> Diagnoser:
-        design, details, checks = self.design, {}, {}
-        notes = [*notes, *filter(None, (each.note for each in self.made))]
-        if whole := [each.filter.residuals[0] for each in self.made if each.whole_basis]:
-            notes.append(
-                f"Made in doubles, {listed(whole)} have the order of a whole basis, not the least."
-            )
-        if design.frequencies:
-            seen = [target.seen for target in self.targets]
-            notes.append(strong_note(design.verdicts, seen, design.frequencies))
-        if design.attenuated:
-            found = details["gaps"] = gaps(
-                design, [each.filter for each in self.made], self.targets
-            )
-            notes.insert(0, attenuation_note(design, found, asked=asked))
-            checks = {"gap": min(finite)} if (finite := [*filter(None, found)]) else {}
-        return design.diagnoser(self.filters, self.targets, "minimal_basis", notes, details, checks)
 
 
 def _log_length(model: LinearModel, request: DesignRequest) -> float:

@@ -44,7 +44,7 @@ def design_detection(models: Mapping[str, Any], request: DesignRequest) -> Diagn
     designs = {name: _opened(name, models, healthy, request) for name in [*rivals, healthy]}
     first, apart = designs[healthy], distances([designs[name] for name in names])
     checks, notes = _judged(names, apart, designs)
-    decision = Decision((ResidualTest(healthy),), np.zeros((1, 0)), rule=request.rule)
+    decision = Decision((ResidualTest(healthy),), np.zeros((1, 0), bool), rule=request.rule)
     runs = request.dt is not None or not any(design.model.states for design in designs.values())
     generators: Sequence[Any]
     if runs and (request.normal is not None or first.noise.is_real):
@@ -129,7 +129,7 @@ def _among(single: Decision, rivals: int) -> Decision:
     return replace(
         single,
         tests=(replace(single.tests[0], first=rivals),),
-        signature=np.ones((1, rivals)),
+        signature=np.ones((1, rivals), bool),
         center=None,
         scale=None,
         ranking=Ranking(tuple(hypotheses)),

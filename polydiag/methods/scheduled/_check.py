@@ -61,7 +61,7 @@ class _Trial:
     def peaks(self, causes: Sequence[int], *, moves: bool) -> Floats:
         """Each test's largest residual, with white signals of size 1 on these causes."""
         rng, rows, model = np.random.default_rng(0), [], self.plan.model
-        x = np.zeros(model.states)
+        x: np.ndarray = np.zeros(model.states)
         for k in range(self.samples):
             A, B, C, (D, *_), to_state = self.forms[at := k * moves % len(self.forms)]
             w = np.zeros(B.shape[1])

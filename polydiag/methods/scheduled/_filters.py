@@ -34,7 +34,9 @@ def program_of(schedule: Schedule, expressions: Sequence[sympy.Expr]) -> Program
 def _plant(model: LinearModel, R: Floats) -> sympy.Matrix:
     """[A, Bu, Bd, Bf, process noise, 0; C, Du, Dd, Df, 0, sensor noise], with E solved for."""
     noise, states = model.noise, model.states
-    process = np.zeros((states, 0)) if noise.Q is None else noise.Bv @ square_root(noise.Q)
+    process = np.zeros((states, 0))
+    if noise.Q is not None and noise.Bv is not None:
+        process = noise.Bv @ square_root(noise.Q)
     noises = scipy.linalg.block_diag(process, square_root(R))
     noises = sympy.Matrix(*noises.shape, noises.ravel())
     top = sympy.Matrix.hstack(*map(model.symbolic, ("A", "Bu", "Bd", "Bf")), noises[:states, :])

@@ -28,5 +28,5 @@ def misfits(designs: Mapping[str, LinearDesign]) -> tuple[list[Misfit], Decision
         filters = scheduled_filters(plans[name], [detector], design.dt, R)
         values = {**filters.values, "result_count": 1, "relations": len(design.verdicts.degrees())}
         found.append(Misfit(filters.signals, (name,), values, filters.states + 1))
-    test = Decision(one_test_each([name]), np.zeros((1, 0)), rule=healthy.request.rule)
+    test = Decision(one_test_each([name]), np.zeros((1, 0), bool), rule=healthy.request.rule)
     return found, with_thresholds(test, plans[name], found[-1], healthy.request)

@@ -1,4 +1,9 @@
-"""Filters made from a whole observable form in doubles, for orders too high for polynomials."""
+"""Filters made from a whole observable form in doubles, for orders too high for polynomials.
+
+With the relations x' = A x + B z and 0 = C x + D z, every residual is w W (C x + D z) for an
+observer with gain K. K stabilizes and nears Kalman's, W makes the errors uncorrelated, and w
+weighs them.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""The noise that filters are tuned against: the model's, a log's, or an assumption."""
+"""The noise that filters are tuned against: the model's, a log's, or an assumption.
+
+From a log, the variances v maximize Whittle's likelihood: they minimize the sum over frequency of
+log S + I / S, where I is a trial residual's estimated spectrum and S = sum(v[j] |Q[j]|^2) for its
+filter Q.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

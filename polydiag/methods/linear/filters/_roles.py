@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.errors import PolydiagError, require_known
+from polydiag.methods.linear.filters._state_space_bases import computed_model
 from polydiag.models import STATE_SPACE, LinearModel
 
 _KEPT = ("name", "inputs", "outputs", "disturbances", "faults", "fault_sizes", "noise")
@@ -39,7 +40,11 @@ def _rebuilt(model: LinearModel, **changes: Any) -> LinearModel:
     given = {key: getattr(model, key) for key in _KEPT} | changes
     signals = (*given["inputs"], *given["outputs"], *given["disturbances"])
     point = {name: model.operating_point[name] for name in signals}
-    return LinearModel(**given, dt=model.exact_dt, operating_point=point, precision=model.rounding)
+    given |= {"dt": model.exact_dt, "operating_point": point}
+    if not model.rounding:
+        return LinearModel(**given, precision=0)
+    matrices = {letter: given[letter] for letter in STATE_SPACE if letter in given}
+    return computed_model(matrices, model.rounding, **given)
 
 
 def _without(model: LinearModel, names: Sequence[str]) -> tuple[dict[str, Any], Any, Any]:

@@ -107,7 +107,8 @@ class Frame:
         self.space, self.poles = space, np.asarray(poles, dtype=complex)
         self._A, self._C = orthonormal.output_normal(poles, discrete=True)
         basis = orthonormal.basis_numerators(self._A, self._C)
-        self._change, noise = self._in_doubles(basis) or self._in_balls(basis)
+        found: tuple[np.ndarray, Floats] = self._in_doubles(basis) or self._in_balls(basis)
+        self._change, noise = found
         self.noise = noise.reshape(len(noise), len(basis), -1)
 
     def _in_doubles(self, basis: Balls) -> tuple[Floats, Floats] | None:

@@ -1,0 +1,117 @@
+"""Scheduled filters, against a time-varying simulation that shares no code with them."""
+
+from functools import cache
+
+import filter_plants as plants
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.linalg
+
+import polydiag
+
+DT = 0.05
+CAR = polydiag.LinearModel(
+    A=[["-8/speed", "-1 + 2/speed^2"], [6, "-9/speed"]],
+    Bu=[["4/speed"], [5]],
+    Bd=[["1/speed"], ["-speed/5"]],
+    C=[[0, 1], [-8, "2/speed"], [1, 0]],
+    faults="all",
+    parameters={"speed": 5},
+    noise={"R": 1e-4},
+)
+
+
+def drive(speeds, fault=None, noise=0.0, seed=0):
+    """From a state far from rest, with white inputs and gusts. A fault starts halfway."""
+    rng, x, rows = np.random.default_rng(seed), np.array([5.0, -3.0]), []
+    for k, v in enumerate(speeds):
+        top = [[-8 / v, -1 + 2 / v**2, 4 / v, 1 / v], [6, -9 / v, 5, -v / 5]]
+        f = 0.5 * (np.array(CAR.faults) == fault) * (k >= len(speeds) // 2)
+        u, d = rng.standard_normal(2)
+        y = np.array([[0, 1], [-8, 2 / v], [1, 0]]) @ x + f[1:] + noise * rng.standard_normal(3)
+        rows.append([*y, u, v])
+        x = scipy.linalg.expm(np.pad(top, [(0, 2), (0, 0)]) * DT)[:2] @ [*x, u + f[0], d]
+    return pd.DataFrame(rows, columns=["y1", "y2", "y3", "u1", "speed"])
+
+
+def swinging(samples):
+    return 7 + 3 * np.sin(np.arange(samples) / 30)
+
+
+@cache
+def designed():
+    return polydiag.design(CAR, dt=DT, schedule={"speed": (4, 10)})
+
+
+def test_decoupling_is_exact_while_the_value_jumps_about():
+    speeds = np.random.default_rng(0).uniform(1, 30, 100)
+    assert designed().checks["leakage"] < 1e-8
+    for fault in (None, *CAR.faults):
+        peaks = designed().run(drive(speeds, fault)).statistics.max().to_numpy()
+        sees = designed().signature[fault].to_numpy(bool) if fault else np.zeros(len(peaks), bool)
+        assert (peaks[~sees] < 1e-6).all() and (peaks[sees] > 1).all()
+
+
+@pytest.mark.parametrize("from_log", [False, True])
+def test_faults_are_named_and_false_alarms_are_as_asked(from_log):
+    diagnoser = designed()
+    if from_log:
+        normal = drive(swinging(2000), noise=0.01, seed=1)
+        diagnoser = polydiag.design(
+            CAR.replace(noise=None), dt=DT, normal=normal, schedule=["speed"]
+        )
+    assert 0.001 < diagnoser.run(drive(swinging(2000), noise=0.01)).alarm.mean() < 0.03
+    for fault in CAR.faults:
+        diagnosis = diagnoser.run(drive(swinging(300), fault, 0.01)).diagnosis[170:]
+        assert np.mean([found[:1] == (fault,) for found in diagnosis]) > 0.9
+
+
+def test_a_missing_value_costs_one_sample_and_chunks_change_nothing(tmp_path):
+    log = drive(swinging(60), "f_y1", 0.01)
+    log.loc[20, "speed"] = np.nan
+    whole, monitor = designed().run(log), designed().stream()
+    assert np.flatnonzero(~whole.ready).tolist() == [20] and not whole.alarm[:30].any()
+    parts = [monitor.run(part).residuals.to_numpy() for part in (log[:25], log[25:])]
+    assert np.array_equal(np.vstack(parts), whole.residuals.to_numpy(), equal_nan=True)
+    plants.assert_saves(designed(), log, tmp_path)
+
+
+def test_values_where_the_relations_degenerate_are_warned_of_and_marked():
+    model = polydiag.LinearModel(
+        A=[[0.9, "p^2 - 2"], [0, 0.5]],
+        Bu=[[0], [1]],
+        C=[[1, 0]],
+        faults="all",
+        dt=1,
+        parameters={"p": "symbolic"},
+    )
+    with pytest.warns(polydiag.PolydiagWarning, match="degenerate at p = 1.41421") as caught:
+        diagnoser = polydiag.design(model, schedule={"p": (0, 3)})
+    assert len(caught) == 1  # the other root is outside the range
+    log = pd.DataFrame({"y1": 0.0, "u1": 0.0, "p": [1, 1.41, 2, 4]})
+    assert diagnoser.run(log).unfamiliar.tolist() == [False, True, False, True]
+
+
+def test_a_mass_matrix_may_be_scheduled():
+    given = {"A": [[-1, -2], [1, 0]], "Bu": [[1], [0]], "C": np.eye(2), "faults": "all"}
+    model = polydiag.LinearModel(E=[["m", 0], [0, 1]], **given, parameters={"m": 2})
+    log = polydiag.simulate(model.substitute(m=7), 50, dt=0.1)
+    diagnoser = polydiag.design(model, dt=0.1, schedule="m")
+    right, wrong = (diagnoser.run(log.assign(m=m)).residuals.abs().max().max() for m in (7, 6))
+    assert right < 1e-7 * wrong
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"schedule": ["sped"], "dt": DT}, "Did you mean 'speed'"),
+        ({"schedule": {"speed": (3, 1)}, "dt": DT}, "low to high"),
+        ({"schedule": {"speed": (0, 0)}, "dt": DT}, "undefined"),
+        ({"schedule": ["speed"]}, "give dt"),
+        ({"schedule": ["speed"], "dt": DT, "poles": -1}, "Unknown option"),
+    ],
+)
+def test_bad_schedules_are_refused(options, words):
+    with pytest.raises(polydiag.PolydiagError, match=words):
+        polydiag.design(CAR, **options)
