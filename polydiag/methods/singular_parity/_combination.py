@@ -1,4 +1,8 @@
-"""The combination of parity equations that shows a set of faults best against the noise."""
+"""The combination of parity equations that shows a set of faults best against the noise.
+
+With the equations' noise whitened, and d[j] the unit direction of fault j's step response, the unit
+weights w are to maximize min over j of |w' d[j]|.
+"""
 
 import numpy as np
 

@@ -4,6 +4,7 @@ import filter_plants as plants
 import numpy as np
 import pandas as pd
 import pytest
+from exported import assert_exports_agree
 
 import polydiag
 
@@ -66,13 +67,15 @@ def test_a_plant_that_no_rival_fits_better_is_not_named():
     assert result.alarm[20:].all() and set(result.diagnosis[20:]) == {()}
 
 
-def test_signals_are_matched_by_name_and_offsets_count():
+def test_signals_are_matched_by_name_and_offsets_count(tmp_path):
     two = {"Gu": [["1/(s+1)"], [2]], "outputs": ["a", "b"], "noise": {"R": 1e-4}}
     swapped = {"Gu": two["Gu"][::-1], "outputs": ["b", "a"], "operating_point": {"b": 1}}
     models = {"healthy": polydiag.LinearModel(**two), "biased": polydiag.LinearModel(**swapped)}
     log = pd.DataFrame({"a": 0.0, "b": [0.0] * 30 + [1.0] * 30, "u1": 0.0})
-    diagnosis = polydiag.design(models, dt=0.1).run(log).diagnosis
+    diagnoser = polydiag.design(models, dt=0.1)
+    diagnosis = diagnoser.run(log).diagnosis
     assert diagnosis[29] == () and diagnosis[59] == ("biased",)
+    assert_exports_agree(diagnoser, log, tmp_path)
 
 
 def test_models_that_are_alike_are_warned_of():

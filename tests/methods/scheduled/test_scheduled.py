@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.linalg
+from exported import assert_exports_agree, run_c
 
 import polydiag
 
@@ -75,6 +76,15 @@ def test_a_missing_value_costs_one_sample_and_chunks_change_nothing(tmp_path):
     parts = [monitor.run(part).residuals.to_numpy() for part in (log[:25], log[25:])]
     assert np.array_equal(np.vstack(parts), whole.residuals.to_numpy(), equal_nan=True)
     plants.assert_saves(designed(), log, tmp_path)
+
+
+def test_exported_code_agrees_and_single_precision_still_diagnoses(tmp_path):
+    log = drive(swinging(80), "f_y1", 0.01)
+    assert_exports_agree(designed(), log, tmp_path, 1e-8)
+    single = run_c(designed(), log, tmp_path, "float32")
+    assert single.alarm[:40].mean() < 0.1 and {found[0] for found in single.diagnosis[50:]} == {
+        "f_y1"
+    }
 
 
 def test_values_where_the_relations_degenerate_are_warned_of_and_marked():
