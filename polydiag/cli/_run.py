@@ -132,7 +132,7 @@ def _event_table(events: list[dict[str, Any]], count: int, units: dict[str, str]
         [
             moment(event["start"]),
             moment(event["end"]) + " (ongoing)" * event["ongoing"],
-            event["fault"],
+            ", then ".join([*event["earlier"], event["fault"]]),
             size_text(event, units) or "-",
             ", ".join(event["not_ruled_out"][:_NAMES_SHOWN]) or "-",
         ]

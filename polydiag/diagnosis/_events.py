@@ -194,7 +194,7 @@ class Events:
 
     def _event(self, ongoing: bool) -> Event:
         naming, start, end = self.naming, self.times["start"], self.times["end"]
-        names = naming.not_ruled_out, naming.earlier
+        names = naming.not_ruled_out, list(naming.earlier)
         return Event(start, end, naming.fault, *naming.size, self.alarms, ongoing, *names)
 
 

@@ -33,16 +33,18 @@ _FADED = 0.7  # of the residuals' size half a settling time before
 
 @dataclass
 class Naming:
-    """All but `turns` and `recent` is counted from when the present fault took over."""
+    """All but `turns`, `earlier` and `recent` is counted from when the present fault took over."""
 
     fault: str = ""
     turns: dict[str, int] = field(default_factory=dict)
+    earlier: tuple[str, ...] = ()  # not first guesses, but faults that stood for a settling time
     recent: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     leads: dict[str, float] = field(default_factory=dict)
     explained: dict[str, int] = field(default_factory=dict)
     samples: int = 0
     votes: int = 0
-    sums: list[float] = field(default_factory=lambda: [0.0] * 3)  # weight, size, error
+    # Of weights, sizes and errors: a row for estimates that state an error, and one for the rest.
+    sums: Floats = field(default_factory=lambda: np.zeros((2, 3)))
 
     @property
     def size(self) -> tuple[float, float]:
@@ -51,17 +53,13 @@ class Naming:
         Estimates are weighted by their precision and by their place in the event, since the first
         have yet to settle. The same mean of the errors is a bound under any correlation.
         """
-        weight, size, error = self.sums
+        weight, size, error = self.sums[0 if self.sums[0, 0] else 1].tolist()
         return (size / weight, error / weight) if weight else (math.nan, math.nan)
 
     @property
     def not_ruled_out(self) -> list[str]:
         others = (name for name, count in self.explained.items() if count >= MOSTLY * self.samples)
         return sorted(name for name in others if name != self.fault)
-
-    @property
-    def earlier(self) -> list[str]:
-        return [name for name in self.turns if name != self.fault]
 
     def add(self, result: "Result", rows: Indices) -> Iterator[tuple[str, int]]:
         """Count these rows, pausing at each at which the event opens or changes its fault."""
@@ -82,8 +80,8 @@ class Naming:
             size, error = sizes[part][own], errors[part][own]
             weights = np.where(error > 0, np.clip(error, 1e-100, 1e100), 1.0) ** -2
             weights *= self.samples - len(own) + 1 + np.flatnonzero(own)
-            more = weights.sum(), weights @ size, weights @ error
-            self.sums = [a + float(b) for a, b in zip(self.sums, more, strict=True)]
+            terms = weights * [np.ones(len(size)), size, error]
+            self.sums += [terms[:, error > 0].sum(axis=1), terms[:, ~(error > 0)].sum(axis=1)]
 
         at = 0
         while at < len(rows):
@@ -92,7 +90,9 @@ class Naming:
             if turn == len(rows):
                 return
             what, fault = "change" if self.fault else "open", names[first[turn]]
-            vars(self).update(vars(Naming(fault, self.turns, self.recent)))
+            past = [*self.earlier, self.fault] if self.votes >= settling else self.earlier
+            earlier = tuple(name for name in past if name != fault)
+            vars(self).update(vars(Naming(fault, self.turns, earlier, self.recent)))
             self.turns[fault] = self.turns.get(fault, 0) + 1
             count(slice(turn, turn + 1))
             yield what, rows[turn]

@@ -8,7 +8,7 @@ import pytest
 import polydiag
 from polydiag import Fault, simulate
 from polydiag.diagnosis import EventRule, Events, event_starts
-from polydiag.diagnosis._events import Spans, event_table
+from polydiag.diagnosis._events import Spans
 
 MODEL = hand_made.plant()
 F16 = polydiag.load_model(polydiag.example_path("f16"))
@@ -52,7 +52,7 @@ def test_spans_follow_their_definition_however_the_log_is_cut(rule):
 @pytest.mark.parametrize("options", [{}, {"false_alarm": 1e-6}, {"rule": "cusum"}], ids=str)
 def test_a_fault_is_one_event_and_its_tail_does_not_rename_it(options):
     log = simulate(F16, 4000, faults={"f6": Fault(1, start=1000, stop=2000)})
-    (event,) = event_table(polydiag.design(F16, **options).run(log)).itertuples()
+    (event,) = polydiag.design(F16, evidence=False, **options).run(log).events().itertuples()
     assert (event.fault, event.ongoing) == ("f6", False) and 99 < event.start < 101
     assert 199 < event.end < 300 and event.size == pytest.approx(1, abs=0.06)
 
@@ -61,7 +61,7 @@ def test_stray_alarms_are_no_events_but_a_fault_that_only_just_shows_is_one():
     diagnoser = hand_made.diagnoser()
     result = diagnoser.run(simulate(MODEL, 30_000, faults={"f_y1": Fault(0.25, start=27_000)}))
     assert result.alarm[:27_000].sum() > 100 and result.alarm[27_000:].mean() < 0.7
-    (event,) = event_table(result).itertuples()
+    (event,) = result.events().itertuples()
     assert abs(event.start - 2700) < 5 and event.ongoing
 
 
@@ -84,6 +84,14 @@ def test_an_event_changes_its_fault_and_outlasts_a_gap_in_chunks_as_in_one_run(f
     pd.testing.assert_frame_equal(*(pd.DataFrame(n.event for n in ns) for ns in (pieces, whole)))
 
 
+def test_a_second_fault_makes_a_pair_and_a_size_comes_with_its_error():
+    diagnoser = polydiag.design(MODEL, "kalman", simultaneous=2)
+    log = simulate(MODEL, 900, faults={"f_y1": Fault(2, start=300), "f_y2": Fault(3, start=600)})
+    (first,), (both,) = (diagnoser.run(part).events().itertuples() for part in (log[:600], log))
+    assert abs(first.size - 2) < 3 * first.size_error < 0.2
+    assert (both.fault, both.earlier, both.start) == ("f_y1+f_y2", ["f_y1"], first.start)
+
+
 def test_a_quiet_log_gives_an_empty_table_with_the_columns():
-    table = event_table(hand_made.diagnoser().run(simulate(MODEL, 200)))
+    table = hand_made.diagnoser().run(simulate(MODEL, 200)).events()
     assert table.empty and list(table)[:4] == ["start", "end", "fault", "size"]
