@@ -75,13 +75,18 @@ def side_by_side(*matrices: Matrix) -> Matrix:
 
 
 def block_diagonal(*matrices: Matrix) -> Matrix:
-    joined = sympy.diag(*(matrix.symbolic() for matrix in matrices))
-    return from_sympy(joined, max(matrix.rounding for matrix in matrices))
+    ends = np.cumsum([matrix.shape for matrix in matrices], axis=0)
+    joined = np.full(ends[-1], sympy.S.Zero, dtype=object)
+    for matrix, (row, column) in zip(matrices, ends, strict=True):
+        rows, columns = matrix.shape
+        joined[row - rows : row, column - columns : column] = matrix.expressions()
+    return Matrix(joined, max(matrix.rounding for matrix in matrices))
 
 
 def from_sympy(matrix: Any, rounding: float = 0.0) -> Matrix:
-    entries = np.empty(matrix.shape, dtype=object)
-    entries.flat[:] = list(matrix)
+    entries = np.full(matrix.shape, sympy.S.Zero, dtype=object)
+    for place, entry in matrix.todok().items():
+        entries[place] = entry
     return Matrix(entries, rounding)
 
 

@@ -9,6 +9,7 @@ from polydiag._support.errors import PolydiagError
 from polydiag.expressions import LOOK_ALIKES
 
 MAX_DIMENSION = 5_000
+_MOST_WITH_FACTOR = 500
 _LONGEST = 200_000
 _MATRIX = re.compile(
     r"(?P<factor>-|[^\[\]]*\*)?\s*(?:np\.|numpy\.)?"
@@ -40,15 +41,16 @@ def matrix_in(text: str, key: str) -> Any:
     if factor := found["factor"]:
         if not re.fullmatch(r"[-+]?(?:[\w.*/^ ]|(?<=\d[eE])[-+]|\([^()]*\))*", factor):
             raise PolydiagError(f"{key}: {text!r:.60} adds to a matrix. Write out its entries.")
+        require_size(matrix.shape, f"{key}, with a factor in its text,", _MOST_WITH_FACTOR)
         matrix = matrix.astype(object)
         matrix[matrix != 0] = [f"{factor}({entry})" for entry in matrix[matrix != 0]]
     return matrix.T if found["transposed"] else matrix
 
 
-def require_size(shape: tuple[int, ...], key: str) -> None:
-    if max(shape) > MAX_DIMENSION:
+def require_size(shape: tuple[int, ...], key: str, most: int = MAX_DIMENSION) -> None:
+    if max(shape) > most:
         raise PolydiagError(
-            f"{key} is {shape[0]} by {shape[-1]}, and the limit is {MAX_DIMENSION:,} either way. "
+            f"{key} is {shape[0]} by {shape[-1]}, and the limit is {most:,} either way. "
             "Reduce the model first."
         )
 

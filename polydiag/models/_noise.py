@@ -108,8 +108,11 @@ def _numbers(given: Any, key: str, signals: Sequence[str], names: Names) -> Floa
 
 
 def _covariance(values: Floats, key: str, size: int, per: str) -> Floats:
+    negative = PolydiagError(f"noise.{key} is not positive semidefinite: a variance is negative.")
     if values.shape in ((1, 1), (1, size)):
-        values = np.diag(np.broadcast_to(values[0], size))
+        if (values < 0).any():
+            raise negative
+        return np.diag(np.broadcast_to(values[0], size))
     if values.shape != (size, size):
         raise PolydiagError(
             f"noise.{key} is {values.shape[0]} by {values.shape[1]}, but needs a variance per "
@@ -121,5 +124,5 @@ def _covariance(values: Floats, key: str, size: int, per: str) -> Floats:
     if not np.allclose(correlation, correlation.T, rtol=0, atol=1e-9):
         raise PolydiagError(f"noise.{key} is not symmetric, so it is no covariance.")
     if size and np.linalg.eigvalsh(correlation)[0] < -1e-9:
-        raise PolydiagError(f"noise.{key} is not positive semidefinite: a variance is negative.")
+        raise negative
     return (values + values.T) / 2

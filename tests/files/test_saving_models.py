@@ -33,7 +33,7 @@ def reloaded(model, folder):
         np.testing.assert_array_equal(getattr(copy.noise, key), value)
     if isinstance(model, EquationModel):
         assert list(copy.structure.items()) == list(model.structure.items())
-    for letter in STATE_SPACE:
+    for letter in () if model.has_delays else STATE_SPACE:
         if isinstance(model, LinearModel):
             assert copy.symbolic(letter) == model.symbolic(letter)
         elif isinstance(model, UncertainModel) and letter != "E":

@@ -1,5 +1,7 @@
 """Dead time, against plants stepped on a grid so fine that every delay is a whole shift."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -98,6 +100,12 @@ def test_nothing_reads_the_matrices_without_the_delays():
     ):
         with pytest.raises(PolydiagError, match="dead time"):
             use()
+
+
+def test_a_file_of_format_2_opens_with_its_delays():
+    model = polydiag.load_model(Path(__file__).parents[1] / "fixtures/model_delayed_v2.toml")
+    log = simulate(model, 130, dt=1, inputs=1)
+    assert [np.flatnonzero(log[name])[0] for name in model.outputs] == [3, 123]
 
 
 def test_delays_are_saved(tmp_path):

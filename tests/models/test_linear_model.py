@@ -138,3 +138,9 @@ def test_a_system_keeps_its_names_and_sample_time():
     assert response(LinearModel(scipy.signal.lti([1], [1, 2])), 1.0) == pytest.approx(1 / 3)
     with pytest.raises(PolydiagError, match="is continuous"):
         LinearModel(control.tf([1], [1, 1]), dt=0.1)
+
+
+@pytest.mark.parametrize("Gu", [[["1/(s + 1)**200"] * 60] * 60, [["s**200"] * 3], "ones(300)"])
+def test_transfer_matrices_past_the_limits_are_refused(Gu):
+    with pytest.raises(PolydiagError, match="limit is"):
+        LinearModel(Gu=Gu)

@@ -88,6 +88,12 @@ def test_an_unstable_plant_is_held_by_logged_inputs():
         simulate(model, 5000, inputs=1)
 
 
+def test_a_log_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("polydiag.simulation._simulate.memory_limit", lambda: 2**32)
+    with pytest.raises(PolydiagError, match="GB"):
+        simulate(polydiag.load_model(polydiag.example_path("f16")), 50_000_000)
+
+
 def test_a_feedback_function_sees_the_outputs():
     model = LinearModel(A=[[2]], Bu=[[1]], C=[[1]], dt=1, initial={"x1": 8})
     log = simulate(model, 4, inputs=lambda time, outputs: {"u1": -1.5 * outputs["y1"]})

@@ -37,6 +37,7 @@ TRANSFER = {
     "Gd": ("outputs", "disturbances"),
     "Gf": ("outputs", "faults"),
 }
+_MOST_TRANSFER_ENTRIES = 50_000
 _COARSEST = 0.01
 _PREFIXES = {"inputs": "u", "outputs": "y", "disturbances": "d", "faults": "f"}
 _FAULT_MATRICES = {"Bf", "Df", "Gf"}
@@ -85,6 +86,11 @@ def lay_out(given: Mapping[str, Any], parameters: Names, variable: sympy.Symbol)
     rounding = max([*(matrix.rounding for matrix in matrices.values()), *map(rounding_of, values)])
     transfer = delays = None
     if is_transfer:
+        if (entries := sum(G.entries.size for G in matrices.values())) > _MOST_TRANSFER_ENTRIES:
+            raise PolydiagError(
+                f"The transfer matrices have {entries:,} entries, and the limit is "
+                f"{_MOST_TRANSFER_ENTRIES:,}. Give the model in state space."
+            )
         transfer = {letter: matrix.symbolic() for letter, matrix in matrices.items()}
         if variable.name == "s" and any(has_dead_time(G, variable) for G in transfer.values()):
             matrices, delays = realize_delayed(transfer, variable, rounding)

@@ -9,16 +9,11 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
-import scipy.linalg
-import scipy.sparse.csgraph
 import sympy
-from sympy.polys.matrices import DomainMatrix
 
-from polydiag._support.arrays import Floats
-from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError
-from polydiag.models._matrix import Matrix, from_sympy
+from polydiag.models._matrix import Matrix, block_diagonal, from_sympy
+from polydiag.models.linear._observed import observed_exactly, observed_rounded
 
 MAX_STATES = 400
 Fraction = tuple[sympy.Poly, sympy.Poly]
@@ -31,9 +26,16 @@ def realize(
     require_small(transfer, variable)
     symbols = set().union(*(matrix.free_symbols for matrix in transfer.values())) - {variable}
     field = sympy.QQ.frac_field(*sorted(symbols, key=str)) if symbols else sympy.QQ
+    known: dict[sympy.Expr, Fraction] = {}
+
+    def fraction(entry: sympy.Expr, where: str) -> Fraction:
+        if entry not in known:
+            known[entry] = _fraction(entry, variable, field, where)
+        return known[entry]
+
     columns = [
         [
-            _fraction(entry, variable, field, f"{letter}, row {row + 1}, column {column + 1}")
+            fraction(entry, f"{letter}, row {row + 1}, column {column + 1}")
             for row, entry in enumerate(matrix[:, column])
         ]
         for letter, matrix in transfer.items()
@@ -42,22 +44,21 @@ def realize(
     outputs = transfer["Gu"].rows
     A, B, C = _controllable_form(columns, outputs)
     if rounding and not symbols:
-        A, B, C = map(sympy.Matrix, _observed_rounded(A, B, C, rounding))
+        A, B, C = map(sympy.Matrix, observed_rounded(A, B, C, rounding))
     else:
-        A, B, C = _observed_exactly(A, B, C, field)
+        A, B, C = observed_exactly(A, B, C, field)
     N, B_fast, C_fast, D = _polynomial_part(columns, outputs)
-    whole = {
-        "A": _diagonal(A, sympy.eye(N.rows)),
-        "E": _diagonal(sympy.eye(A.rows), N),
-        "C": C.row_join(C_fast),
-    }
+    exact = {x: sympy.Rational(str(float(x))) for m in (A, B, C) for x in m.atoms(sympy.Float)}
+    A, B, C = (matrix.xreplace(exact) for matrix in (A, B, C))
+    whole = {"C": C.row_join(C_fast)}
     B, start = B.col_join(B_fast), 0
     for letter, matrix in transfer.items():
         own = slice(start, start := start + matrix.cols)
         whole |= {"B" + letter[1]: B[:, own], "D" + letter[1]: D[:, own]}
-    exact = {x: sympy.Rational(str(float(x))) for m in whole.values() for x in m.atoms(sympy.Float)}
-    return {
-        letter: from_sympy(matrix.xreplace(exact), rounding) for letter, matrix in whole.items()
+    diagonal = {"A": (A, sympy.eye(N.rows)), "E": (sympy.eye(A.rows), N)}
+    return {letter: from_sympy(matrix, rounding) for letter, matrix in whole.items()} | {
+        letter: block_diagonal(*(from_sympy(block, rounding) for block in blocks))
+        for letter, blocks in diagonal.items()
     }
 
 
@@ -86,12 +87,6 @@ def _require_states(count: int) -> None:
             f"The transfer matrices need {count:,} states or more before reduction, and the limit "
             f"is {MAX_STATES}. Give the model in state space."
         )
-
-
-def _diagonal(first: sympy.Matrix, second: sympy.Matrix) -> sympy.Matrix:
-    joined = sympy.zeros(first.rows + second.rows)
-    joined[: first.rows, : first.rows], joined[first.rows :, first.rows :] = first, second
-    return joined
 
 
 def _fraction(entry: sympy.Expr, variable: sympy.Symbol, field: Any, where: str) -> Fraction:
@@ -135,49 +130,6 @@ def _controllable_form(columns: list[list[Fraction]], outputs: int) -> tuple[sym
                 B[last, index] = 1
         first = last + 1
     return A, B, C
-
-
-def _observed_exactly(
-    A: sympy.Matrix, B: sympy.Matrix, C: sympy.Matrix, field: Any
-) -> tuple[sympy.Matrix, ...]:
-    if not A.rows:
-        return A, B, C
-    dynamics, seen = (DomainMatrix.from_Matrix(m).convert_to(field).to_dense() for m in (A, C))
-    rank = 0
-    while True:
-        echelon, pivots = seen.rref()
-        basis = echelon[: len(pivots), :]
-        if len(pivots) in (rank, A.rows):
-            break
-        rank, seen = len(pivots), basis.vstack(basis * dynamics)
-    kept = list(pivots)
-    return (basis * dynamics).to_Matrix()[:, kept], basis.to_Matrix() * B, C[:, kept]
-
-
-def _observed_rounded(
-    dynamics: sympy.Matrix, driven: sympy.Matrix, seen: sympy.Matrix, rounding: float
-) -> tuple[Floats, ...]:
-    A, B, C = (np.array(m.tolist(), dtype=float).reshape(m.shape) for m in (dynamics, driven, seen))
-    if not len(A):
-        return A, B, C
-    A, scale = balanced(A)
-    B, C = B / scale[:, None], C * scale
-    # Size each column's states by what the outputs see of them, so that units do not decide ranks.
-    _, column = scipy.sparse.csgraph.connected_components(A != 0, directed=False)
-    scale = np.array([np.linalg.norm(C[:, column == own]) for own in column])
-    B, C = B * scale[:, None], C / scale
-    tolerance = 1e4 * len(A) * rounding
-    basis = np.zeros((0, len(A)))
-    fresh = C / np.maximum(np.linalg.norm(C, axis=1, keepdims=True), np.finfo(float).tiny)
-    while len(fresh) and len(basis) < len(A):
-        for _ in range(2):
-            fresh = fresh - fresh @ basis.T @ basis
-        _, values, directions = np.linalg.svd(fresh, full_matrices=False)
-        fresh = directions[values > tolerance]
-        basis, fresh = np.vstack([basis, fresh]), fresh @ A / (np.linalg.norm(A) or 1.0)
-    if len(basis) >= len(A):
-        return A, B, C
-    return basis @ A @ basis.T, basis @ B, C @ basis.T
 
 
 def _polynomial_part(columns: list[list[Fraction]], outputs: int) -> tuple[sympy.Matrix, ...]:

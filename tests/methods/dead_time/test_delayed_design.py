@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 import scipy.signal
 
+from exported import assert_exports_agree
+
 import polydiag
 from polydiag import Fault, LinearModel, PolydiagWarning, analyze, design, simulate
 
@@ -54,6 +56,13 @@ def test_it_is_saved_and_restarts_after_a_missing_sample(column, tmp_path):
     result = polydiag.load_diagnoser(polydiag.save(diagnoser, tmp_path / "d.json")).run(log)
     assert (~result.ready).sum() == 2 * diagnoser.startup + 1
     assert result.residuals.abs().to_numpy().max() < 1e-7
+
+
+def test_it_is_exported(column, tmp_path):
+    model, diagnoser = column
+    log = simulate(model, 600, dt=0.4, faults="f_u1")
+    log.loc[200, "u2"] = np.nan
+    assert_exports_agree(diagnoser, log, tmp_path)
 
 
 def test_its_matrices_give_its_residuals(column):
