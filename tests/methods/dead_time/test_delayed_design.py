@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
-
 from exported import assert_exports_agree
 
 import polydiag
@@ -35,7 +34,7 @@ def column():
     model = LinearModel(
         Gu=WOOD_BERRY, faults="all", noise={"R": 0.01}, operating_point={"u1": 2, "y2": 90}
     )
-    return model, design(model, dt=0.4)
+    return model, design(model, dt=0.4, evidence=False)
 
 
 def test_wood_and_berry_with_fractional_delays(column):
@@ -87,7 +86,7 @@ def test_a_slow_analyzer_holds_back_only_the_residuals_that_read_it():
         [[-1, 0], [1, -0.5]], [[1], [0]], [[1, 0], [0, 1]], faults="all",
         input_delays=0.25, output_delays={"y2": 80.05}, noise={"R": 1e-4, "Q": 1e-4},
     )  # fmt: skip
-    diagnoser = design(model, dt=0.1, poles=-2)
+    diagnoser = design(model, dt=0.1, poles=-2, evidence=False)
     assert_decouples(diagnoser, model, 3600)
     result = diagnoser.run(simulate(model, 1100, dt=0.1, faults={"f_u1": Fault(1, 1000)}))
     assert result.alarm[1020:].all()
@@ -96,14 +95,14 @@ def test_a_slow_analyzer_holds_back_only_the_residuals_that_read_it():
 def test_two_unknown_signals_that_no_shift_lines_up():
     Gu, Gd = [*WOOD_BERRY, ["exp(-2*s)/(5*s + 1)", 0]], [*FEED, ["1/(3*s + 1)"]]
     model = LinearModel(Gu=Gu, Gd=Gd, faults="actuators", noise={"R": 0.01})
-    assert_decouples(design(model, dt=1), model, 600)
+    assert_decouples(design(model, dt=1, evidence=False), model, 600)
     with pytest.warns(PolydiagWarning, match="dead times differ too much"):
         assert design(model, dt=0.005).residuals
 
 
 def test_other_methods_take_the_delays_as_states():
     model = LinearModel(Gu=[["exp(-1.5*s)/(s + 1)"], ["1/(s + 2)"]], faults="all", noise={"R": 1})
-    assert_decouples(design(model, "observer", dt=1), model, 300)
+    assert_decouples(design(model, "observer", dt=1, evidence=False), model, 300)
 
 
 @pytest.mark.parametrize(
