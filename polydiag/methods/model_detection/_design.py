@@ -57,10 +57,15 @@ def design_detection(models: Mapping[str, Any], request: DesignRequest) -> Diagn
             [] if runs else ["The filters are continuous. To run or export them, design with dt."]
         )
     details = {"models": names, "distances": apart, "orders": [g.order for g in generators]}
+    signals = known_signals(first.model)[0]
+    units, descriptions = (
+        {name: text for name, text in labels.items() if name in signals}
+        for labels in (models[healthy].units, models[healthy].descriptions)
+    )
     return Diagnoser(
-        known_signals(first.model)[0], tuple(rivals), request.dt, tuple(generators),
+        signals, tuple(rivals), request.dt, tuple(generators),
         _among(decision, len(rivals)), "model_detection", first.model.name, checks, tuple(notes),
-        details,
+        details, units=units, descriptions=descriptions,
     )  # fmt: skip
 
 

@@ -91,12 +91,12 @@ def watched(
         values = _over_spans(schedule, condition)
         near = _NEAR * np.abs(values).max()
         alerts[f"near {_written(condition)}"] = near / (sympy.Abs(condition) + 1e-9 * near)
-        notes.append(
-            f"The relations of {schedule.model.name!r} degenerate at {_written(condition)}. Near "
-            "that, faults may be missed or misnamed, and samples are marked as unfamiliar."
-        )
         unbounded = any(x.name not in schedule.ranges for x in condition.free_symbols)
         if unbounded or (values.min() <= near and values.max() >= -near):
+            notes.append(
+                f"The relations of {schedule.model.name!r} degenerate at {_written(condition)}. "
+                "Near that, faults may be missed or misnamed, and samples are marked as unfamiliar."
+            )
             warn(notes[-1])
     for name, (low, high) in schedule.ranges.items():
         half = _BEYOND * (high - low) / 2 or _NEAR * abs(high) or 1.0

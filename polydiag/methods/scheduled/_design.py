@@ -12,6 +12,7 @@ from polydiag.diagnosis.decision import Decision, Hypothesis, Ranking, ResidualT
 from polydiag.methods.linear.filters import LinearDesign, Target
 from polydiag.methods.linear.relations import require_linear
 from polydiag.methods.minimal_basis import read_signatures
+from polydiag.methods.scheduled._as_equations import commissioned
 from polydiag.methods.scheduled._check import checked
 from polydiag.methods.scheduled._degeneracy import degenerate_where, watched
 from polydiag.methods.scheduled._filters import scheduled_filters
@@ -24,7 +25,12 @@ _SILENCE = 2.0  # what a fault gains, in squared deviations, for each relation t
 
 
 def design_scheduled(
-    model: LinearModel, request: DesignRequest, *, schedule: Any = None, signatures: Any = None
+    model: LinearModel,
+    request: DesignRequest,
+    fit: bool = True,
+    *,
+    schedule: Any = None,
+    signatures: Any = None,
 ) -> Diagnoser:
     """One test for each signature, valid at every value of the scheduled parameters.
 
@@ -38,6 +44,7 @@ def design_scheduled(
     require_linear(model, "schedule")
     plan = read_schedule(schedule, model.continuous or model, request)
     _require_runnable(plan.model, request)
+    plan, commission = commissioned(plan, request, fit=fit)
     frozen = LinearDesign(plan.model.substitute(plan.points[0]), request)
     wanted = None if signatures is None else read_signatures(signatures, plan.verdicts)
     targets, dt = frozen.targets(wanted, strict=wanted is not None), request.dt
@@ -52,10 +59,11 @@ def design_scheduled(
         notes.append(f"No residual can detect {listed(hidden)}; analyze says why.")
     held = "" if model.dt or dt is None else ", where they and all signals are held between samples"
     notes.append(f"Decoupling is exact however {listed(plan.names)} may move{held}.")
-    return Diagnoser(
+    diagnoser = Diagnoser(
         filters.signals, model.faults, dt, (filters,), decision, "scheduled", model.name, checks,
         (*notes, *cautions, *doubts), {"ranges": plan.ranges}, coverage=coverage,
     )  # fmt: skip
+    return commission.finished(diagnoser, commission.rehearse(diagnoser))
 
 
 def _require_runnable(model: LinearModel, request: DesignRequest) -> None:

@@ -59,9 +59,10 @@ def test_faults_are_named_and_false_alarms_are_as_asked(from_log):
     diagnoser = designed()
     if from_log:
         normal = drive(swinging(2000), noise=0.01, seed=1)
-        diagnoser = polydiag.design(
-            CAR.replace(noise=None), dt=DT, normal=normal, schedule=["speed"]
-        )
+        A = [["-8/speed", "-1 + 2/speed^2"], ["k", "-9/speed"]]
+        rough = CAR.replace(A=A, parameters={"speed": 5, "k": 7}, noise=None)
+        diagnoser = polydiag.design(rough, dt=DT, normal=normal, schedule=["speed"])
+        assert (diagnoser.rehearsal["smallest"] < 0.1).all()  # which takes a k of 6
     assert 0.001 < diagnoser.run(drive(swinging(2000), noise=0.01)).alarm.mean() < 0.03
     for fault in CAR.faults:
         diagnosis = diagnoser.run(drive(swinging(300), fault, 0.01)).diagnosis[170:]
@@ -78,6 +79,7 @@ def test_a_missing_value_costs_one_sample_and_chunks_change_nothing(tmp_path):
     plants.assert_saves(designed(), log, tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore::polydiag.PolydiagWarning")
 def test_exported_code_agrees_and_single_precision_still_diagnoses(tmp_path):
     log = drive(swinging(80), "f_y1", 0.01)
     assert_exports_agree(designed(), log, tmp_path, 1e-8)
