@@ -13,14 +13,21 @@ from polydiag.commissioning.plants import Plant, Settings, Unsuited, kernel_valu
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, ResidualTest
 from polydiag.diagnosis.generators import WindowFilter
-from polydiag.diagnosis.kalman import LIFE_RATIO, WARM_UP, KalmanBank, LinearBank, NonlinearBank
+from polydiag.diagnosis.kalman import (
+    LIFE_EXTENSION,
+    LIFE_RATIO,
+    WARM_UP,
+    KalmanBank,
+    LinearBank,
+    NonlinearBank,
+)
 
 HeldOut = Sequence[tuple[Settings, Floats, int]]
 
 _MOST_RIVALS, _MOST_PAIRS = 10, 12
-_LOOK = LIFE_RATIO**2 - 1  # the samples that the longest tracker sees
+_LOOK = LIFE_RATIO**2  # the samples that the longest tracker usually sees
 _LARGEST_JUMP = 5.0  # a jump's prior standard deviation, in stated sizes
-_UNSEEN = 1e-4  # the energy of a fault of the stated size, below which nothing is seen of it
+_FAINT, _UNSEEN = 0.1, 100.0  # floors
 _NEVER = 1e30
 _MARGIN = 0.1  # of a signal's range: how far outside it a sample is still familiar
 
@@ -35,7 +42,7 @@ def kalman_diagnoser(
     model, m, faults = plant.model, len(plant.outputs), len(plant.faults)
     banks = [(_bank(plant, own, request.simultaneous), rows, lead) for own, rows, lead in held_out]
     bank = _bank(plant, settings, request.simultaneous)
-    resting = np.tile(settings.signal_centre, (3 * _LOOK + WARM_UP, 1))
+    resting = np.tile(settings.signal_centre, (2 * LIFE_EXTENSION * _LOOK + WARM_UP, 1))
     sensitivity = _sensitivity(model, [part[:2] for part in banks] or [(bank, resting)])
     runs = [_with(own, **sensitivity).machine for own, _, _ in banks]
     residuals = [
@@ -88,40 +95,40 @@ def _bank(plant: Plant, settings: Settings, simultaneous: int) -> KalmanBank:
 
 
 def _sensitivity(model: Any, parts: Sequence[tuple[KalmanBank, Floats]]) -> dict[str, Floats]:
-    """How far a fault's estimate over the longest look strays on fault-free rows, and its prior.
+    """Each fault's floor, in stated sizes, and the precision of a jump's prior.
 
-    That error is 1 / sqrt(energy), or more where the estimates really scatter more. No fault counts
-    as known better than that, so that a slight but lasting error of the model raises no alarm.
+    No fault counts as known better than its floor, so that a slight but lasting error of the model
+    raises no alarm. A fault that would then be faint is given the longest look that a tracker has.
     """
+    stated = np.isin(model.faults, list(model.arguments.get("fault_sizes", ())))
+    floor = _scatter(parts, _LOOK)
+    if not (floor >= 0).all():
+        raise Unsuited(f"A Kalman filter does not settle on {model.name!r}.")
+    if (floor > _FAINT).any():
+        floor = np.fmin(floor, np.maximum(_scatter(parts, LIFE_EXTENSION * _LOOK), _FAINT))
+    # What the log cannot show at all, such as a gain on a signal that was zero, may show later.
+    floor = np.where(floor > np.where(stated, _UNSEEN, 1e10), _FAINT, floor)
+    prior = np.maximum(_LARGEST_JUMP, np.where(stated, 30, 1e4) * floor) ** -2
+    return {"floor": floor, "prior": prior}
+
+
+def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], look: int) -> Floats:
+    """The error of a size estimated over so many rows: 1 / sqrt(energy), or as it really is."""
     sums = []
     for bank, rows in parts:
         machine, memory = bank.machine, bank.start()
         machine.run(memory, rows[:WARM_UP])
-        longest = {
-            key: machine.view(memory, key)[0][..., 2::3]
-            for key in ("match", "energy", "error", "lived")
-        }
-        for start in range(WARM_UP, len(rows) - _LOOK // 3, _LOOK):
-            for array in longest.values():
-                array[:] = 0
-            if np.isfinite(
-                machine.run(memory, rows[start : start + _LOOK])[:, len(bank.residuals) - 1]
-            ).any():
-                sums.append([longest["match"] ** 2, longest["energy"].copy()])
-    if not sums or not np.isfinite(sums).all():
-        raise Unsuited(f"A Kalman filter does not settle on {model.name!r}.")
-    squares, energy = np.mean(sums, axis=0)
-    seen = energy > _UNSEEN * np.array(
-        [name in model.arguments.get("fault_sizes", ()) or 1e-16 for name in model.faults]
-    )
-    floor = np.where(seen, np.sqrt(np.maximum(squares, energy)) / np.where(seen, energy, 1), 0.1)
-    stated = np.array(
-        [name in model.arguments.get("fault_sizes", ()) for name in model.faults], bool
-    )
-    return {
-        "floor": floor,
-        "prior": np.maximum(_LARGEST_JUMP, np.where(stated, 30, 1e4) * floor) ** -2,
-    }
+        match, energy, error, lived = (
+            machine.view(memory, key)[0][..., 2::3] for key in ("match", "energy", "error", "lived")
+        )
+        for start in range(WARM_UP, len(rows) - look // 3, look):
+            match[:], energy[:], error[:], lived[:] = 0, 0, 0, -look
+            misfit = machine.run(memory, rows[start : start + look])[:, len(bank.residuals) - 1]
+            sums += [[match**2, energy.copy()]] * bool(np.isfinite(misfit).any())
+    if not sums:
+        return np.full(len(match), np.nan)
+    squares, energy = np.mean(sums, axis=0) + 1e-200
+    return np.sqrt(np.maximum(squares, energy)) / energy
 
 
 def coverage_of(signals: Sequence[str], rows: Floats) -> WindowFilter:

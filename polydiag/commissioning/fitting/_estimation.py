@@ -23,8 +23,8 @@ from polydiag._support.arrays import Floats
 from polydiag.commissioning.fitting._passes import Pass
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, Variances, first_settings
 
-ROUNDS = 40
-_SETTLED = 0.5  # a gain in log-likelihood that no longer matters
+ROUNDS = 25
+_SETTLED = 0.02  # for each thing estimated, a gain in log-likelihood that no longer matters
 _LONGEST_STEP = 0.5  # of a parameter's own size
 _FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT, _POLES = 0.3, 0.5, 0.3, (0.05, 0.97)
 _CAUTION = 2.0  # a variance stops falling where that gains under half of this, per e-fold
@@ -105,6 +105,25 @@ class Estimate:
             max(1.0, float(np.sum(pulls @ covariance * pulls) / expected)) if expected > 0 else 1.0
         )
 
+    def starting_anywhere(self, settings: Settings) -> Settings:
+        """For a filter that starts somewhere among the states that this one went through."""
+        hidden = self.run.hidden[self.run.settled.any(axis=1)]
+        centre = hidden.mean(axis=0)
+        spread = (hidden - centre).T @ (hidden - centre) / len(hidden)
+        size = np.abs(centre)
+        least = np.diag(
+            np.clip(10 * settings.hidden_unit, 0.02 * size, 0.1 * size + settings.hidden_unit) ** 2
+        )
+        doubt = settings.hidden_doubt if self.plant.is_linear else least + 9 * spread
+        return replace(settings, hidden_centre=centre, hidden_doubt=doubt)
+
+    def starting_at(self, settings: Settings, row: int) -> Settings:
+        """For a filter that starts where this one was at a row."""
+        if self.plant.is_linear or not self.run.settled[row].any():
+            return settings
+        doubt = np.diag(np.minimum(settings.hidden_unit**2, np.diag(settings.hidden_doubt) / 100))
+        return replace(settings, hidden_centre=self.run.hidden[row], hidden_doubt=doubt)
+
     def departure(self, rows: slice) -> Floats:
         """How far these rows alone would move the parameters from their estimates."""
         JJ, Je = self.normal_equations(rows)
@@ -123,14 +142,28 @@ class Estimate:
         return replace(self.base, values=values, covariance=covariance * np.outer(steps, steps))
 
 
-def estimate(plant: Plant, rows: Floats, advance: Callable[[], None]) -> Estimate:
-    """`advance` is called once a round."""
+def estimate(plant: Plant, rows: Floats, sample: Floats, advance: Callable[[], None]) -> Estimate:
+    """The first rounds need only a `sample` of the rows. `advance` is called once a round."""
     settings = _wary(plant, first_settings(plant, rows), rows)
     count, limits = len(plant.parameters), _Limits(plant, settings, rows)
-    best = Estimate(plant, rows, settings, np.zeros(count), np.ones(count))
+    best = Estimate(plant, sample, settings, np.zeros(count), np.ones(count))
+    best = _improved(best, limits, advance, rough=True)
+    return _improved(
+        replace(best, rows=rows, base=best.starting_anywhere(best.base)),
+        limits,
+        advance,
+        rough=False,
+    )
+
+
+def _improved(
+    best: Estimate, limits: "_Limits", advance: Callable[[], None], rough: bool
+) -> Estimate:
+    plant, rows, count = best.plant, best.rows, len(best.width)
+    settled = _SETTLED * (count + len(limits.first)) * (4 if rough else 1)
     for round_ in range(ROUNDS):
         advance()
-        best = _with_enough_substeps(best) if round_ in (0, 4) else best
+        best = _with_enough_substeps(best) if rough and round_ in (0, 4) else best
         if (
             not np.isfinite(best.cost)
             or best.run.settled.mean() < 0.5 * np.isfinite(rows[:, : len(plant.outputs)]).mean()
@@ -146,12 +179,12 @@ def estimate(plant: Plant, rows: Floats, advance: Callable[[], None]) -> Estimat
         before = best.cost - best.penalty(best.width) + best.penalty(width)
         for share in (1, 0.4, 0.1):
             trial = _moved(best, share * step, share * change, width)
-            if trial.cost < before + _SETTLED:
+            if trial.cost < before + settled:
                 break
         else:
             break
         best = trial
-        if abs(before - trial.cost) < _SETTLED and round_ > 4:
+        if abs(before - trial.cost) < settled and round_ > 4 * rough:
             break
     return best
 

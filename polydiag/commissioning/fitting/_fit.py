@@ -19,6 +19,7 @@ from polydiag.diagnosis.generators import each_log
 from polydiag.models import as_model, checked_step, is_static
 
 _MOST_ROWS, _MOST_RECORDED = 20_000, 25_000_000  # in a fit; numbers in the record of one pass
+_FEWEST_ROWS = 1200
 _MOST_CHECKED = 300_000  # rows on which thresholds are checked
 _LEAD = 100  # rows before a fold, in which the filter settles
 _FAINT_COLOUR = 1.3  # how much a colour must add to the variance of a long mean, to be kept
@@ -42,11 +43,14 @@ class Knowledge:
         gains = []
         for fold in self.rows.folds():
             settings, rows = self.estimate.settings(fold), self._with_lead(fold)
+            settings = self.estimate.starting_at(settings, fold.stop - len(rows))
             before, after = (
                 Pass(self.plant, replace(settings, values=values), rows).costs
                 for values in (self.plant.nominal, settings.values)
             )
             gains.append((before - after)[fold.start - fold.stop :].sum())
+        if np.median(gains) > 0:  # one fold in which a filter went astray must not decide
+            return float(np.median(gains))
         return sum(gains) + float(np.std(gains)) * np.sqrt(len(gains))
 
     @property
@@ -95,18 +99,11 @@ class Knowledge:
         matters = (left > _UNSURE) | (
             left * np.diag(self.estimate.information[0])[:count] > _ENTANGLED
         )
-        hidden = self.hidden[self.estimate.run.settled.any(axis=1)]
-        centre = hidden.mean(axis=0)
-        spread = (hidden - centre).T @ (hidden - centre) / len(hidden)
-        least = np.maximum(10 * settings.hidden_unit, 0.02 * np.abs(centre)) ** 2
         return replace(
-            settings,
+            self.estimate.starting_anywhere(settings),
             values=settings.values if self.moved else plant.nominal,
             uncertain=tuple(np.flatnonzero(matters).tolist()),
             variances=v,
-            hidden_centre=centre,
-            hidden_doubt=9 * spread
-            + (settings.hidden_doubt if plant.is_linear else np.diag(least)),
         )
 
     @cached_property
@@ -134,9 +131,11 @@ def knowledge_from(model: Any, logs: Any, dt: float | None, *, adjustable: bool)
         m, n = len(plant.outputs), len(plant.states)
         order = n + m + len(plant.inputs) + len(plant.disturbances)
         recorded = n * order + m * (3 * order + len(plant.parameters))
-        rows = Rows.of(tables, min(_MOST_ROWS, max(_MOST_RECORDED // recorded, 1000)))
-        with progress("Fitting the model", ROUNDS) as advance, np.errstate(all="ignore"):
-            return Knowledge(plant, rows, tables, estimate(plant, rows.values, advance))
+        rows = Rows.of(tables, min(_MOST_ROWS, max(_MOST_RECORDED // recorded, _FEWEST_ROWS)))
+        first = max(len(rows.values) // 4, _FEWEST_ROWS) // len(tables[:4])
+        sample = Rows.of([table[:first] for table in tables[:4]]).values
+        with progress("Fitting the model", 2 * ROUNDS) as advance, np.errstate(all="ignore"):
+            return Knowledge(plant, rows, tables, estimate(plant, rows.values, sample, advance))
     except (PolydiagError, np.linalg.LinAlgError) as error:
         raise Unsuited(str(error)) from None
 

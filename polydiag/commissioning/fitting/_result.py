@@ -21,6 +21,7 @@ from polydiag.commissioning.plants import Plant, Settings
 _DETERMINED = 0.4  # of the prior's standard deviation
 _SUPPORTED = 25.0  # the samples' worth of freedom that a noise must use, to be more than chance
 _POOR_FORM = 1.5  # the prediction error over the sensor's noise
+_LEAD = 20  # samples in which the state is found, before a prediction starts
 _MOST_PRINTED = 40
 
 
@@ -89,7 +90,7 @@ class FittedModel(Printable):
 def described(
     estimate: Estimate, settings: Settings, rows: Rows, accepted: bool, notes: Sequence[str]
 ) -> FittedModel:
-    plant, found, m = estimate.plant, estimate.settings(), len(estimate.plant.outputs)
+    plant, found = estimate.plant, estimate.settings()
     errors, steps = np.sqrt(np.diag(found.covariance)), estimate.values_at(estimate.distances)[1]
     parameters = pd.DataFrame(
         {
@@ -114,24 +115,10 @@ def described(
     )
     v = found.variances
     noise = v.sensors + v.colours / (1 - found.poles**2)
-    calm = v._replace(states=1e-6 * v.states, share=0 * v.share)
-    free = Pass(
-        plant,
-        replace(found, values=settings.values, variances=calm, poles=0 * found.poles),
-        rows.values,
-    )
-    kept = np.concatenate([np.arange(piece.start, piece.stop) for piece in rows.pieces])
-    log = np.repeat(range(len(rows.pieces)), [piece.stop - piece.start for piece in rows.pieces])
-    times = (kept - np.array([piece.start for piece in rows.pieces])[log]) * plant.dt
-    index = pd.MultiIndex.from_arrays([log, times], names=["log", "time"])
-    measured, predicted = (
-        pd.DataFrame(x[kept], index, plant.outputs) for x in (rows.values[:, :m], free.predicted)
-    )
-    settled = free.settled.sum(axis=0).clip(1)
-    error = np.sqrt(((measured - predicted) ** 2 * free.settled[kept]).sum() / settled)
-    excess = np.sqrt((free.surprises**2 * free.settled).sum(axis=0) / settled)
-    excess *= np.sqrt((v.sensors + v.colours) / noise)
-    outputs = pd.DataFrame({"noise": np.sqrt(noise), "error": error, "fits": excess < _POOR_FORM})
+    measured, predicted, excess = _free_run(estimate, replace(found, values=settings.values), rows)
+    error = np.sqrt(((measured - predicted) ** 2).mean())
+    fits = excess * (v.sensors + v.colours) < _POOR_FORM**2 * noise
+    outputs = pd.DataFrame({"noise": np.sqrt(noise), "error": error, "fits": fits})
     process = _supported_noise(estimate)
     remarks = [*notes, *_remarks(plant, parameters, outputs, process)]
     model = (
@@ -143,6 +130,26 @@ def described(
     return FittedModel(
         model, accepted, parameters, initial, outputs, measured, predicted, tuple(remarks), draw
     )
+
+
+def _free_run(
+    estimate: Estimate, settings: Settings, rows: Rows
+) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
+    """The outputs, their predictions with no noise but the model's own, and the mean surprise^2."""
+    plant, v = estimate.plant, settings.variances
+    calm = v._replace(states=1e-6 * v.states, share=0 * v.share)
+    settings = replace(settings, variances=calm, poles=0 * settings.poles)
+    measured, predicted, squares = [], [], []
+    for piece in rows.pieces:
+        values, lead = rows.values[piece], min(_LEAD, (piece.stop - piece.start) // 4)
+        run = Pass(plant, estimate.starting_at(settings, piece.start + lead), values[lead:])
+        times = pd.Index(np.arange(len(values)) * plant.dt, name="time")
+        outputs = np.where(run.settled.any(axis=1, keepdims=True), run.predicted, np.nan)
+        measured.append(pd.DataFrame(values[:, : len(plant.outputs)], times, plant.outputs))
+        predicted.append(pd.DataFrame(outputs, times[lead:], plant.outputs).reindex(times))
+        squares.append(np.where(run.settled, run.surprises**2, np.nan))
+    first, second = (pd.concat(dict(enumerate(x)), names=["log"]) for x in (measured, predicted))
+    return first, second, pd.DataFrame(np.vstack(squares)).mean().to_numpy()
 
 
 def _drawn(plant: Plant, settings: Settings, rng: np.random.Generator) -> Any:

@@ -12,7 +12,7 @@ from polydiag.diagnosis.generators import LONGEST_GAP, checked_values, each_log
 from polydiag.diagnosis.signals import LARGEST_SIGNAL
 
 FEWEST_SAMPLES = 50
-_FOLDS, _WINDOWS = 5, 8
+_FOLDS, _WINDOWS = 5, 4
 
 
 class Rows(NamedTuple):

@@ -18,7 +18,7 @@ from polydiag.diagnosis import UNKNOWN, Diagnoser, Monitor, Result
 _LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it, not yet judged
 _ONSETS = 3
 _WORK = 4e9  # multiplications, beyond which fewer onsets are tried
-_TRIES, _CLOSE = 6, 1.3  # in the search for the smallest size
+_TRIES, _CLOSE = 5, 1.5  # in the search for the smallest size
 
 
 class Outcome(NamedTuple):

@@ -8,5 +8,5 @@ from polydiag.diagnosis.kalman._generator import (
     LinearBank,
     NonlinearBank,
 )
-from polydiag.diagnosis.kalman._hypotheses import LEAST_EVIDENCE, LIFE_RATIO
+from polydiag.diagnosis.kalman._hypotheses import LEAST_EVIDENCE, LIFE_EXTENSION, LIFE_RATIO
 from polydiag.diagnosis.kalman._plants import BilinearPlant, ProgramPlant

@@ -90,8 +90,6 @@ class Bank(Hypotheses):
                     for t in range(self.trackers):
                         self.sight[t // self.per_cause] += self.effect[t] * self.effect[t]
         self.score[f] -= self.squares[f] / 2
-        if self.held[f, 0] >= 0 and self.held[f, 1] >= 0:
-            self.score[f] -= MODEL_SHARE * self.squares[0] / 2
         if not math.isfinite(self.score[f]):
             self.awake[f] = 0
 

@@ -14,7 +14,8 @@ match / energy, and its log-likelihood ratio match^2 / (2 energy).
 
     time:  m <- F m + dchange/dcause        a sensor:  m <- m - K g
 
-An input is known exactly while it is there, and drifts like a disturbance while it is missing.
+An input is known exactly while it is there, and drifts ever faster while it is missing, until it is
+as good as decoupled.
 """
 
 import math
@@ -62,6 +63,7 @@ class Filters(Kernel):
 
     age: int = state(kind=int)
     silence: int = state(kind=int)
+    absence: Indices = state("inputs", kind=int)
     last_input: Floats = state("inputs")
     input_change: Floats = state("inputs")
     estimate: Floats = state("filters", "order")
@@ -101,6 +103,9 @@ class Filters(Kernel):
             if math.isfinite(self.measured[i]):
                 self.silence = 0
                 self.present += int(i < self.outputs)
+        for i in range(self.inputs):
+            there = math.isfinite(self.measured[self.outputs + i])
+            self.absence[i] = 0 if there else min(self.absence[i] + 1, LONGEST_GAP)
         if self.silence == LONGEST_GAP or (self.age < EASED_SAMPLES and self.silence > 0):
             self.age = 0
 
@@ -126,7 +131,7 @@ class Filters(Kernel):
         widening = 1.0
         for y in range(self.outputs):
             variance = self.noise[y] * self.noise[y] + self.project(f, y)
-            distance = abs(self.measured[y] - self.sensed[y, self.one])
+            distance = abs(self.measured[y] - self.sensed[y, self.one]) / 2
             if distance > widening * math.sqrt(variance):
                 widening = distance / math.sqrt(variance)
         for i in range(self.first_input, self.order):
@@ -169,7 +174,7 @@ class Filters(Kernel):
             if math.isfinite(self.measured[self.outputs + i]):
                 self.forget(f, j, self.measured[self.outputs + i])
             else:
-                self.add_noise(f, j, self.spread[j])
+                self.add_noise(f, j, self.absence[i] * self.spread[j])
 
     def add_noise(self, f: int, j: int, deviation: float) -> None:
         if deviation > 0:

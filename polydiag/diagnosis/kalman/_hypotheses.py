@@ -29,6 +29,7 @@ LIFE_RATIO = 10  # a fault's trackers look back 1, 10 and 100 samples
 PROMISING = 3.0  # a tracker whose squared significance is above this may live on,
 LIFE_EXTENSION = 4  # for up to so many lives
 WANDER = 0.003  # of a fault's size, each sample
+CALMING = 0.99
 CLEARED = 2.0  # standard deviations
 MODEL_SHARE = 0.01  # of what a fault explains may be left over, since its model is rough too
 
@@ -50,6 +51,9 @@ class Hypotheses(Filters):
     awake: Indices = state("filters", kind=int)
     trial: Indices = state("filters", kind=int)
     score: Floats = state("filters")
+    since: Indices = state("filters", kind=int)  # samples since its last jump
+    last_jump: Floats = state("filters")
+    pace: Floats = state("filters", 2)
     misfit: Floats = state("filters")
     lived: Indices = state("filters", "trackers", kind=int)
     forgiven: Floats = state("filters", "trackers")
@@ -67,10 +71,12 @@ class Hypotheses(Filters):
             self.end_tracker = self.first_tracker + self.per_cause
 
     def wander(self, f: int) -> None:
+        """A size wanders a little, and more while it has lately been jumping: then it drifts."""
+        self.since[f] = min(self.since[f] + 1, REST)
         for i in range(2):
-            self.add_noise(
-                f, self.uncertain + i, WANDER * abs(self.estimate[f, self.uncertain + i])
-            )
+            self.pace[f, i] *= CALMING
+            drift = self.pace[f, i] + WANDER * abs(self.estimate[f, self.uncertain + i])
+            self.add_noise(f, self.uncertain + i, drift)
 
     def renew(self, f: int, t: int) -> None:
         self.restart_tracker(f, t)
@@ -105,6 +111,11 @@ class Hypotheses(Filters):
         """Put the jump that a tracker of filter `origin` saw into filter f."""
         precision = self.precision(origin, t)
         amount = self.match[origin, t] / precision
+        if f == origin and self.since[f] < REST and amount * self.last_jump[f] > 0:
+            pace = min(abs(amount), abs(self.last_jump[f])) / math.sqrt(self.since[f] + 1)
+            self.pace[f, slot] = max(self.pace[f, slot], pace)
+        self.since[f] = 0
+        self.last_jump[f] = amount if f == origin else 0
         self.squares[f] = max(self.squares[f] - amount * self.match[origin, t] + 1, 0)
         for i in range(self.order):
             self.row[i] = self.error[origin, i, t] + float(i == self.uncertain + slot)
@@ -121,6 +132,7 @@ class Hypotheses(Filters):
                 self.root[f, i, j] = self.root[origin, i, j]
         for i in range(2):
             self.held[f, i] = self.held[origin, i]
+            self.pace[f, i] = self.pace[origin, i]
         self.misfit[f] = self.misfit[origin]
         self.squares[f] = self.squares[origin]
         self.awake[f] = 1
@@ -168,7 +180,9 @@ class Hypotheses(Filters):
             if fault != partner and math.isfinite(score):
                 child = self.room_for(fault, partner, score, best)
                 if child > 0:
+                    misfit = min(self.misfit[f], self.misfit[self.leader])
                     self.copy(child, f)
+                    self.misfit[child] = misfit
                     self.held[child, slot] = fault
                     self.score[child] = score
                     self.trial[child] = TRIAL
@@ -220,6 +234,7 @@ class Hypotheses(Filters):
         self.copy(heir, f)
         self.forget(heir, self.uncertain + slot, 0)
         self.held[heir, slot] = -1
+        self.pace[heir, slot] = 0
         for t in range(self.trackers):
             self.renew(heir, t)
 
