@@ -127,7 +127,9 @@ def design(
         place = "model_detection:design_detection" if rivals else "scheduled:design_scheduled"
         function = _imported(f"methods.{place}")
         require_options(function, options, "several models" if rivals else "a scheduled design")
-        return function(rivals or model, request, **options)
+        if rivals:
+            return function(rivals, request)
+        return function(model, request, fit_model, **options)
     names = _candidates(model, method, request, options, evidence)
     require_options(design_function(names[0]), options, f"the method {names[0]!r}")
     if names != ["pca"]:
@@ -187,7 +189,10 @@ def estimator(
         function = _imported("methods.dead_time:with_dead_time")(function)
     options = {"faults": faults, "bandwidth": bandwidth, "attenuate": attenuate}
     diagnoser = function(commission.model, commission.request, **options)
-    return commission.finished(diagnoser, commission.rehearse(diagnoser))
+    outcomes = commission.rehearse(diagnoser) or {}
+    return commission.finished(
+        diagnoser, {f: o for f, o in outcomes.items() if f in diagnoser.tests}
+    )
 
 
 def _request(model: Any, dt: Any, false_alarm: Any, normal: Any, rule: Any) -> DesignRequest:

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from itertools import pairwise
 from typing import Any
 
-from polydiag.programs._program import Builder
+from polydiag.programs._program import Builder, Label
 from polydiag.programs._terms import (
     PLACES,
     PRECISION,
@@ -64,9 +64,22 @@ class Differentiator:
     def take(self, statements: Iterable[Statement]) -> None:
         """Assignments, each to a slot whose value then stays."""
         for _, place, term in statements:
-            value = self.value(term)
-            self.statements.append(assign(place, value))
+            first, value = len(self.statements), self.value(term)
             self.slopes[place] = self.slopes.get(value, {})
+            self._label(place, [made for _, made, _ in self.statements[first:]])
+            self.statements.append(assign(place, value))
+
+    def _label(self, place: Term, made: list[Term]) -> None:
+        """For exported C. A direction is named where it is the number of a labelled input."""
+        labels = self.builder.labels
+        own = labels.get(place, Label())
+        names = {
+            slope: f"d{own.name} d{labels[by].name}"
+            for direction, slope in self.slopes[place].items()
+            if own.name and (by := ("input", direction)) in labels
+        }
+        for slot in made:
+            self.builder.label(slot, names.get(slot, ""), own.source)
 
     def value(self, term: Any) -> Value:
         """A slot or a number, whose slopes are then in `slopes`."""

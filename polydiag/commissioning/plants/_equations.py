@@ -105,6 +105,8 @@ class EquationPlant(Plant):
             (map(variables.get, self.faults), slots[self.span("faults")]),
         ):
             frame.update(zip(symbols, places, strict=True))
+        for symbol, place in frame.items():
+            builder.label(place, symbol.name)
         differentiate(frame, slopes, self._plan.steps, wanted)
         values = [frame[symbol] for symbol in wanted]
         if not timed:
