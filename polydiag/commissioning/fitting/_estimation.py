@@ -29,6 +29,8 @@ _LONGEST_STEP = 0.5  # of a parameter's own size
 _FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT, _POLES = 0.3, 0.5, 0.3, (0.05, 0.97)
 _CAUTION = 2.0  # a variance stops falling where that gains under half of this, per e-fold
 _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
+# Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
+_SHARES = ((1, 1), (0.4, 0.4), (0, 0.5), (0.3, 0), (0, 0.1), (0.03, 0))
 _BLOCKS = 20
 
 
@@ -177,8 +179,8 @@ def _improved(
         change = limits.step(best.run)
         width = _widened(best, covariance)
         before = best.cost - best.penalty(best.width) + best.penalty(width)
-        for share in (1, 0.4, 0.1):
-            trial = _moved(best, share * step, share * change, width)
+        for values, noise in _SHARES:
+            trial = _moved(best, values * step, noise * change, width)
             if trial.cost < before + settled:
                 break
         else:

@@ -22,6 +22,7 @@ _MOST_ROWS, _MOST_RECORDED = 20_000, 25_000_000  # in a fit; numbers in the reco
 _FEWEST_ROWS = 1200
 _MOST_CHECKED = 300_000  # rows on which thresholds are checked
 _LEAD = 100  # rows before a fold, in which the filter settles
+_UNSETTLED = 2.0  # the mean squared surprise, which is 1 at the optimum
 _FAINT_COLOUR = 1.3  # how much a colour must add to the variance of a long mean, to be kept
 _UNSURE, _ENTANGLED = 0.01, 100.0  # a variance over its prior; over what it would be alone
 
@@ -116,6 +117,12 @@ class Knowledge:
             # An exact model beats its own fit by about half a unit for each value fitted.
             if -self._held_out_gain > 10 + 2 * len(self.plant.parameters):
                 warn(f"{self.plant.model.name!r}: {notes[-1]} Are all the logs healthy?")
+        run = self.estimate.run
+        if np.mean(run.surprises[run.settled] ** 2) > _UNSETTLED:
+            notes.append(
+                "The fit did not settle: its errors stay well above the noise that it found."
+            )
+            warn(f"{self.plant.model.name!r}: {notes[-1]} Check the model's form and its units.")
         return described(self.estimate, self.settings, self.rows, self.moved, notes)
 
 

@@ -119,6 +119,9 @@ class Backward(_Recorded):
                     swapped = self.N[i, j]
                     self.N[i, j] = self.N[j, i]
                     self.N[j, i] = swapped
+        for i in range(self.order):  # in an unstable plant, any asymmetry would grow
+            for j in range(i):
+                self.N[i, j] = self.N[j, i]
 
 
 class Again(_Recorded):

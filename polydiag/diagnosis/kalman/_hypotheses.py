@@ -187,6 +187,8 @@ class Hypotheses(Filters):
                     self.score[child] = score
                     self.trial[child] = TRIAL
                     self.jump(child, slot, f, self.tracker)
+                    # Else its linear guess would go on replacing the child.
+                    self.renew(f, self.tracker)
 
     def resize(self, f: int) -> None:
         """Let one of this filter's own faults jump."""
