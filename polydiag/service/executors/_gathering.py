@@ -46,13 +46,10 @@ def _gather(
     why = ""
 
     def collect(future: Future[Any]) -> None:
-        k, error = (
-            running.pop(future),
-            CancelledError() if future.cancelled() else future.exception(),
-        )
-        if not error or not (
-            isinstance(error, BrokenExecutor | CancelledError) or why or trouble()
-        ):
+        k = running.pop(future)
+        error = CancelledError() if future.cancelled() else future.exception()
+        lost = isinstance(error, BrokenExecutor | CancelledError) or (error and trouble())
+        if not lost:
             done[k] = error or future.result()
             advance(1)
 

@@ -51,7 +51,7 @@ def append(path, text):
 
 
 def remarks(reports):
-    return "\n".join(getattr(report, "text", "") for report in reports)
+    return "\n".join(report.text for report in reports if hasattr(report, "text"))
 
 
 def test_the_command_prints_while_the_pipe_is_open_and_resumes_after_sigterm(tmp_path, piped):
@@ -107,6 +107,11 @@ def test_bad_lines_are_reported_and_skipped(piped):
     assert story(reports) == expected()
     places = [report.text.split()[3] for report in reports if getattr(report, "kind", 0) == "bad"]
     assert places == ["31", "32", "33", "34", "307,"]
+
+
+def test_a_gap_is_one_remark(piped):
+    holed = log().drop(index=range(300, 308))
+    assert remarks(piped(lines(holed))) == "8 sample(s) are missing after 29.9."
 
 
 def test_a_flood_of_remarks_is_counted_not_printed(piped):

@@ -57,6 +57,7 @@ class Grid:
     strays: list[Reading] = field(default_factory=list)
     latest: Reading = field(default_factory=lambda: Reading({}))
     label: Any = None
+    lost: int = 0  # points since the last sample that left
     crowded: int = -_GIVEN_UP  # the last point that had values to spare
     unbroken: bool = True  # whether the source was in reach since the last sample
 
@@ -141,6 +142,9 @@ class Grid:
                     return
                 yield from self._gap(min(min(self.pending), overdue) - self.due)
             elif self.due < overdue or self._is_whole(self.pending[self.due].values):
+                if lost := self.lost:
+                    self.lost = 0
+                    yield Remark("gap", f"{lost:,} sample(s) are missing after {self.label}.")
                 yield self._leave(self.pending.pop(self.due))
             else:
                 return
@@ -171,8 +175,7 @@ class Grid:
         row = list(self.standing) if self.unbroken else [math.nan] * len(self.standing)
         self.record[(self.due + np.arange(min(count, len(self.record)))) % len(self.record)] = row
         self.due += count
-        if all(map(math.isnan, row)):
-            yield Remark("gap", f"{count:,} sample(s) are missing after {self.label}.")
+        self.lost += count * all(map(math.isnan, row))
         yield from [Sample(self.label, row)] * count if count <= _LONGEST_GAP else [RESTART]
 
     def _hold(self, reading: Reading) -> Output:

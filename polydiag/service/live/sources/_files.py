@@ -73,7 +73,9 @@ class GrowingFile(Source):
 
     def _more_of_old_file(self, place: Place, lines: Lines) -> bytes:
         others = self._path.parent.glob(f"*{glob.escape(self._path.stem)}*")
-        for other in others if place.line > 1 else ():  # a header alone tells no file from another
+        for other in (
+            others if place.tail and place.line > 1 else ()
+        ):  # a header alone tells no file from another
             with suppress(OSError):
                 if other.is_file() and (data := _more(other, place, lines)):
                     return data
