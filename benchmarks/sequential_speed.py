@@ -4,7 +4,7 @@ import contextlib
 import ctypes
 import importlib
 import io
-import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -14,13 +14,11 @@ from pathlib import Path
 import numpy as np
 import sympy
 from common import print_table, seconds_by_turns
-from polydiag.programs._native import find_compiler
 
 import polydiag
 from polydiag.methods.sequential import candidates, diagnoser_from
-from polydiag.programs import _runner
 
-DT, SAMPLES, PYTHON_SAMPLES, ROUNDS = 0.1, 1_000_000, 20_000, 21
+DT, SAMPLES, ROUNDS = 0.1, 1_000_000, 21
 PLAIN = {"integration": "euler", "feedback": False}
 GENERATORS = {
     "1 integrator": (("e1", "e2", "e7", "e9"), "e9"),
@@ -42,7 +40,7 @@ void run_all(const double *signals, long count, double *residuals)
 
 
 def peer_code(toolbox, model, equations, residual, name, signals):
-    """The peer's C extension and Python function, built in the current folder."""
+    """The peer's C extension, built in the current folder."""
     plain = {symbol: sympy.Symbol(text) for text, symbol in model.variables.items()}
     rates = {
         polydiag.EquationModel.der(model.variables[x]): sympy.Symbol(f"d{x}") for x in model.states
@@ -63,20 +61,17 @@ def peer_code(toolbox, model, equations, residual, name, signals):
     matching = peer.Matching([k for k in range(len(written) + len(states)) if k != index])
     with contextlib.redirect_stdout(io.StringIO()):
         peer.SeqResGen(matching, index, f"{name}_c", language="C", batch=True)
-        peer.SeqResGen(matching, index, f"{name}_py", language="Python", batch=True)
     includes = [f"-I{sysconfig.get_paths()['include']}", f"-I{np.get_include()}"]
     command = ["c++", "-O3", "-fwrapv", "-shared", "-fPIC", "-w", *includes, f"{name}_c.cc"]
     subprocess.run([*command, "-o", f"{name}_c.so"], check=True)
     importlib.invalidate_caches()
-    return [
-        getattr(importlib.import_module(name + end), name + end) for end in ("_c", "_py")
-    ], states
+    return getattr(importlib.import_module(f"{name}_c"), f"{name}_c"), states
 
 
 def exported_loop(diagnoser, name):
     polydiag.export(diagnoser, "c", name, name="mon")
     Path(name, "loop.c").write_text(LOOP)
-    command = [find_compiler(), "-O3", "-shared", "-fPIC", "loop.c", "-o", "loop.so", "-lm"]
+    command = ["cc", "-O3", "-shared", "-fPIC", "loop.c", "-o", "loop.so", "-lm"]
     subprocess.run(command, check=True, cwd=name)
     function = ctypes.CDLL(str(Path(name, "loop.so").resolve())).run_all
     function.argtypes = [ctypes.c_void_p, ctypes.c_long, ctypes.c_void_p]
@@ -87,17 +82,6 @@ def exported_loop(diagnoser, name):
         return residuals
 
     return run
-
-
-@contextlib.contextmanager
-def without_compiler():
-    before = os.environ.get("POLYDIAG_CC")
-    os.environ["POLYDIAG_CC"] = ""
-    _runner._shared_code.cache_clear()
-    yield
-    _runner._shared_code.cache_clear()
-    os.environ.pop("POLYDIAG_CC")
-    os.environ.update({} if before is None else {"POLYDIAG_CC": before})
 
 
 def side_by_side(ours, theirs, samples):
@@ -112,11 +96,9 @@ def measure(toolbox, model, log, name, equations, residual):
         return diagnoser_from(chosen, normal=log[:4000], dt=DT, **options)
 
     same, usual = ours(**PLAIN), ours()
-    generator, short = same.generators[0], log[:PYTHON_SAMPLES]
+    generator = same.generators[0]
     rows = np.ascontiguousarray(log[list(same.signals)])
-    (peer_c, peer_python), states = peer_code(
-        toolbox, model, equations, residual, name, same.signals
-    )
+    peer_c, states = peer_code(toolbox, model, equations, residual, name, same.signals)
     measured = {"h1": log["y1"][0], "h2": log["y2"][0]}
     if "e12" in equations:  # this set reads the lower level from the outflow
         measured["h2"] = (2 * log["y4"][0]) ** 2
@@ -129,26 +111,17 @@ def measure(toolbox, model, log, name, equations, residual):
 
     exported = exported_loop(same, name)
     compiled = {
-        "our C, the generator": lambda: generator.advance(generator.start(), rows),
+        "the generator, compiled in process": lambda: generator.advance(generator.start(), rows),
         "exported C, with its guards and decision": lambda: exported(rows),
         "run, residuals": lambda: same.run(log).residuals,
         "run, residuals and alarms": lambda: same.run(log).alarm,
         "run, default feedback and scheme": lambda: usual.run(log).residuals,
     }
     table = [
-        (what, "C", *side_by_side(work, lambda: peer_c(rows, start, {}, DT), SAMPLES))
+        (what, *side_by_side(work, lambda: peer_c(rows, start, {}, DT), SAMPLES))
         for what, work in compiled.items()
     ]
-    with without_compiler():
-        plain = {"": ours(**PLAIN), ", default feedback and scheme": ours()}
-        for what, diagnoser in plain.items():
-            times = side_by_side(
-                lambda diagnoser=diagnoser: diagnoser.run(short).alarm,
-                lambda: peer_python(rows[:PYTHON_SAMPLES], start, {}, DT),
-                PYTHON_SAMPLES,
-            )
-            table.append((f"run with no compiler{what}", "Python", *times))
-    return [(*row, row[2] / row[3]) for row in table]
+    return [(*row, row[1] / row[2]) for row in table]
 
 
 def main():
@@ -156,7 +129,7 @@ def main():
         import faultdiagnosistoolbox as toolbox
     except ImportError:
         return print("Skipped: faultdiagnosistoolbox is not installed.")
-    if find_compiler() is None:
+    if shutil.which("cc") is None:
         return print("Skipped: there is no C compiler.")
     model = polydiag.load_model(polydiag.example_path("water_tanks"))
     log = polydiag.simulate(model, SAMPLES, dt=DT)
@@ -164,12 +137,12 @@ def main():
         sys.path.insert(0, folder)
         for index, (title, generator) in enumerate(GENERATORS.items()):
             rows = measure(toolbox, model, log, f"g{index}", *generator)
-            header = ["polydiag", "peer", "ours (ns a sample)", "peer's", "our time / peer's"]
+            header = ["polydiag", "ours (ns a sample)", "peer's", "our time / peer's"]
             print_table(f"Water tanks, a generator with {title}", header, rows)
     print(
         "\nBoth sides compute the same generator (forward Euler, no feedback), checked to 1e-9, "
-        f"except in rows marked default. Best of {ROUNDS} over {SAMPLES:,} samples, or "
-        f"{PYTHON_SAMPLES:,} in Python. The peer and the export are built with -O3; compiling is "
+        f"except in rows marked default. Best of {ROUNDS} over {SAMPLES:,} samples. "
+        "The peer's C and the export are built with -O3; compiling is "
         "not timed."
     )
 

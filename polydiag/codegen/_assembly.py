@@ -24,7 +24,7 @@ class Part(NamedTuple):
     unit: Unit
     columns: list[int]
     first: int
-    count: int
+    size: int
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,13 @@ class Assembly:
         parts, first = [], 0
         for index, generator in enumerate(self.diagnoser.generators):
             parts.append(self._part(generator, f"g{index}", first))
-            first += parts[-1].count
+            first += parts[-1].size
         return parts
 
     @cached_property
     def coverage(self) -> Part | None:
-        return self.diagnoser.coverage and self._part(self.diagnoser.coverage, "coverage")
+        generator = self.diagnoser.coverage
+        return self._part(generator, "coverage") if generator else None
 
     @cached_property
     def decision(self) -> Unit:
@@ -53,25 +54,23 @@ class Assembly:
 
     @cached_property
     def companion(self) -> Part | None:
-        other = getattr(self.diagnoser, "companion", None)
-        return other and self._part(other.generators[0], "companion")
+        other = self.diagnoser.companion
+        return self._part(other.generators[0], "companion") if other else None
 
     @cached_property
     def companion_decision(self) -> Unit | None:
-        other = getattr(self.diagnoser, "companion", None)
-        return other and decision_unit(other, "companion_tests", self.single, None)
+        other = self.diagnoser.companion
+        return decision_unit(other, "companion_tests", self.single, None) if other else None
 
     @property
     def bank(self) -> Part | None:
         """The Kalman bank whose findings, after its residuals, name the faults."""
-        return (
-            self.generators[0] if getattr(self.diagnoser, "kalman_bank", None) else self.companion
-        )
+        return self.generators[0] if self.diagnoser.kalman_bank else self.companion
 
     @property
     def found(self) -> int:
         bank = self.bank
-        return bank.unit.fields["results"].dimensions[0] - bank.count if bank else 0
+        return bank.unit.fields["results"].dimensions[0] - bank.size if bank else 0
 
     @property
     def calibration(self) -> dict[str, tuple[str, str, Floats]]:
@@ -94,11 +93,6 @@ class Assembly:
             *filter(None, [self.companion_decision]),
             self.decision,
         ]
-
-    @property
-    def diagnoses(self) -> list[str]:
-        """What a diagnosis can name, in the order of the numbers that the code gives."""
-        return list(getattr(self.diagnoser, "diagnoses", self.diagnoser.faults))
 
     @cached_property
     def digest(self) -> str:

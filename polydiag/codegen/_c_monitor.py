@@ -26,8 +26,8 @@ class CMonitor:
     def __init__(self, assembly: Assembly, name: str) -> None:
         self.assembly, self.name = assembly, name
         self.precision = Precision("float" if assembly.single else "double")
-        units = [*map(with_programs_inlined, assembly.units)]
-        self.units = [*map(in_single_precision, units)] if assembly.single else units
+        prepare = in_single_precision if assembly.single else with_programs_inlined
+        self.units = [*map(prepare, assembly.units)]
         self.sources = {unit.name: c_source(unit, name, self.precision) for unit in self.units}
         self.helpers = {helper for source in self.sources.values() for helper in source.helpers}
         self.helpers |= {_NEEDED_BY[helper] for helper in self.helpers & _NEEDED_BY.keys()}
@@ -41,7 +41,7 @@ class CMonitor:
             self.assembly.diagnoser,
             [footprint(u, self.precision) for u in self.units],
         )
-        names = [*diagnoser.signals, *diagnoser.residuals, *self.assembly.diagnoses]
+        names = [*diagnoser.signals, *diagnoser.residuals, *diagnoser.diagnoses]
         frame = _FRAME_CODE + _UNIT_CODE * len(parts) + _HELPER_CODE * len(self.helpers)
         frame += sum(len(name.encode(errors="replace")) + _NAME_CODE for name in names)
         return {
@@ -76,7 +76,7 @@ class CMonitor:
             "signal_enum": self._enumerators("SIGNAL", diagnoser.signals),
             "residual_enum": self._enumerators("RESIDUAL", diagnoser.residuals),
             "test_enum": self._enumerators("TEST", diagnoser.tests),
-            "fault_enum": self._enumerators("FAULT", assembly.diagnoses),
+            "fault_enum": self._enumerators("FAULT", diagnoser.diagnoses),
             "level_enum": dict(
                 zip(words, self._enumerators("LEVEL", map(" ".join, words)), strict=True)
             ),

@@ -100,7 +100,7 @@ def export(
         monitor = CMonitor(Assembly(diagnoser, single, usual), name)
         built = cache(partial(runner, monitor))
         if single:
-            checks, found = single_precision_loss(monitor.assembly, rows, built)
+            checks, found = single_precision_loss(diagnoser, rows, built)
             notes += found
         checks |= monitor.costs
         if language == "fmu":

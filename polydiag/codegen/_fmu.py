@@ -43,7 +43,7 @@ def fmu_bytes(monitor: CMonitor, version: int, notes: list[str]) -> bytes:
         "fmi": version,
         "variables": _variables(monitor),
         "outputs": list(_OUTPUTS),
-        "items": _items(assembly.diagnoses),
+        "items": _items(assembly.diagnoser.diagnoses),
         "token": f"{{{uuid.uuid5(uuid.NAMESPACE_OID, identity)}}}",
     }
     main = f"{name}_fmu.c"
@@ -95,7 +95,7 @@ def _variables(monitor: CMonitor) -> list[Variable]:
     ]
 
 
-def _items(diagnoses: list[str]) -> list[str]:
+def _items(diagnoses: tuple[str, ...]) -> list[str]:
     *faults, none, unknown = _distinct([*diagnoses, "none", "unknown"])
     return [none, *faults, unknown]
 

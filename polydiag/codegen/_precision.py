@@ -7,11 +7,10 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
-from polydiag.codegen._assembly import Assembly
 from polydiag.codegen._host import NotBuilt, Run
 from polydiag.codegen._leakage import linear_loss
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.generators import SetTest, checked_values, each_log
+from polydiag.diagnosis.generators import SetTest, each_log
 from polydiag.diagnosis.signals import LARGEST_SIGNAL
 
 _TOLERATED, _REFUSED = 0.005, 0.05  # shares of samples with another verdict
@@ -24,7 +23,7 @@ def fault_free_rows(diagnoser: Diagnoser, normal: Any) -> Floats | None:
     width = len(diagnoser.signals)
     if normal is not None:
         gap = np.full((1, width), np.nan)
-        logs = (checked_values(log, diagnoser.signals, diagnoser.dt) for log in each_log(normal))
+        logs = (diagnoser.run(log).measured.to_numpy() for log in each_log(normal))
         rows = np.vstack([part for log in logs for part in (gap, log)][1:])
     else:
         try:
@@ -41,9 +40,9 @@ def fault_free_rows(diagnoser: Diagnoser, normal: Any) -> Floats | None:
     return None
 
 
-def designed_run(assembly: Assembly, rows: Floats) -> Run:
+def designed_run(diagnoser: Diagnoser, rows: Floats) -> Run:
     """What the diagnoser itself makes of the rows."""
-    diagnoser, numbers = assembly.diagnoser, {name: k for k, name in enumerate(assembly.diagnoses)}
+    numbers = {name: k for k, name in enumerate(diagnoser.diagnoses)}
     result = diagnoser.run(dict(zip(diagnoser.signals, rows.T, strict=True)))
     alarm, likeliest = np.zeros(len(rows), bool), np.full(len(rows), -1)
     if diagnoser.decision.thresholds is not None:
@@ -52,11 +51,18 @@ def designed_run(assembly: Assembly, rows: Floats) -> Run:
     return Run(result.ready.to_numpy(), alarm, likeliest, result.residuals.to_numpy())
 
 
+def smooth_residuals(diagnoser: Diagnoser) -> int:
+    """How many residuals, from the first on, change only a little with rounding.
+
+    A Kalman bank's others rest on choices, such as when to start a tracker again, that may tip.
+    """
+    return len(bank.outputs if (bank := diagnoser.kalman_bank) else diagnoser.residuals)
+
+
 def single_precision_loss(
-    assembly: Assembly, rows: Floats | None, built: Callable[[], Callable[[Floats], Run]]
+    diagnoser: Diagnoser, rows: Floats | None, built: Callable[[], Callable[[Floats], Run]]
 ) -> tuple[dict[str, float], list[str]]:
     """Measurements by name, and the same in sentences. It warns or refuses where they are bad."""
-    diagnoser = assembly.diagnoser
     checks, notes, doubts = linear_loss(diagnoser)
     guaranteed = all(isinstance(generator, SetTest) for generator in diagnoser.generators)
     if guaranteed:
@@ -66,7 +72,7 @@ def single_precision_loss(
     try:
         if rows is None:
             raise NotBuilt("there are no fault-free signals; give a log as `normal`")
-        designed = designed_run(assembly, rows)
+        designed = designed_run(diagnoser, rows)
         if designed.ready.sum() < _FEWEST_READY:
             raise NotBuilt("too few of the fault-free samples are ready; give more as `normal`")
         found = built()(rows)
@@ -80,7 +86,7 @@ def single_precision_loss(
     judged = designed.ready | found.ready
     differ = ((designed.alarm != found.alarm) | (designed.ready != found.ready))[judged].mean()
     errors = (found.residuals - designed.residuals)[judged] / diagnoser.decision.scale
-    error = np.sqrt(np.square(errors).mean(axis=0))
+    error = np.sqrt(np.square(errors).mean(axis=0))[: smooth_residuals(diagnoser)]
     note = (
         f"In float32, on {judged.sum():,} fault-free samples, alarms differ from the design's on "
         f"{differ:.2%}, and residuals by up to {error.max():.1e} of their scale "

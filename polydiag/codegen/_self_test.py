@@ -7,11 +7,11 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
-from polydiag.codegen._assembly import Assembly
 from polydiag.codegen._c_monitor import CMonitor
 from polydiag.codegen._host import NotBuilt, Run
-from polydiag.codegen._precision import designed_run
+from polydiag.codegen._precision import designed_run, smooth_residuals
 from polydiag.codegen._templates import render
+from polydiag.diagnosis import Diagnoser
 
 _QUIET, _FAULTY, _MOST = 120, 80, 20_000  # samples
 _STEPS = (10, 100, 1000)  # in a signal's usual changes from sample to sample
@@ -23,14 +23,14 @@ def self_test_files(
     monitor: CMonitor, rows: Floats | None, built: Callable[[], Callable[[Floats], Run]]
 ) -> dict[str, str]:
     assembly, name = monitor.assembly, monitor.name
-    signals, expected = _vectors(assembly, rows)
+    signals, expected = _vectors(assembly.diagnoser, rows)
     scale, tolerance = assembly.diagnoser.decision.scale, _TOLERANCE[assembly.single]
     allowed = int(_ALLOWED[assembly.single] * len(signals))
+    compared = smooth_residuals(assembly.diagnoser) if assembly.single else len(scale)
     try:
         found = built()(signals)
-        wrong = np.abs(found.residuals - expected.residuals) > tolerance * (
-            scale + np.abs(expected.residuals)
-        )
+        room = tolerance * (scale + np.abs(expected.residuals))
+        wrong = (np.abs(found.residuals - expected.residuals) > room)[:, :compared]
         count = (wrong.any(axis=1) | np.not_equal(found[:3], expected[:3]).any(axis=0)).sum()
         if count > allowed:
             warn(f"The self-test fails here too: {count} of {len(signals)} samples differ.")
@@ -38,9 +38,10 @@ def self_test_files(
         pass  # the target will be the first to run it
     context = monitor.context | {
         "signals": np.nan_to_num(signals, nan=2 * monitor.context["largest_signal"]),
-        "expected": expected,
+        "alarms": expected.alarm.sum(),
         "verdicts": np.column_stack(expected[:3]).astype(int),
-        "scale": scale,
+        "residuals": expected.residuals[:, :compared],
+        "scale": scale[:compared],
         "tolerance": tolerance,
         "allowed": allowed,
     }
@@ -50,10 +51,9 @@ def self_test_files(
     }
 
 
-def _vectors(assembly: Assembly, rows: Floats | None) -> tuple[Floats, Run]:
+def _vectors(diagnoser: Diagnoser, rows: Floats | None) -> tuple[Floats, Run]:
     """Quiet samples, then a step in a signal that raises an alarm, and then a missing value."""
-    diagnoser = assembly.diagnoser
-    count = diagnoser.startup + _QUIET + _FAULTY
+    count = diagnoser.settling + _QUIET + _FAULTY
     if count > _MOST:
         raise PolydiagError(
             f"Test vectors would need {count:,} samples to get past the start-up, and the limit is "
@@ -73,7 +73,7 @@ def _vectors(assembly: Assembly, rows: Floats | None) -> tuple[Floats, Run]:
         signals = signals.astype(np.float32).astype(
             float
         )  # short to write, and exact in both types
-        expected = designed_run(assembly, signals)
+        expected = designed_run(diagnoser, signals)
         if diagnoser.decision.thresholds is None or expected.alarm[-_FAULTY:].mean() > 0.5:
             break
     if not expected.ready.any():

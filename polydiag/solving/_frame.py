@@ -91,7 +91,9 @@ class Frame(dict[Any, Term]):
                 for slot, c in inner.items():
                     form[slot] = form.get(slot, 0.0) + float(number) * c
             forms[symbol] = form
-        sums = [forms[x] if x in forms else {self[x]: 1.0} for x in wanted]
+        sums: list[dict[Value, float]] = [
+            forms[x] if x in forms else {self[x]: 1.0} for x in wanted
+        ]
         return statements, sums, [*map(source, wanted)]
 
     @contextmanager

@@ -11,7 +11,7 @@ import pytest
 
 import polydiag
 
-STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-Wshadow", "-O1"]
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", "-Wshadow", "-Wdouble-promotion"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 DRIVER = """
 #include <stdio.h>
@@ -24,7 +24,8 @@ int main(void)
     mon_init(&state);
     while (fread(signals, sizeof signals, 1, stdin) == 1) {
         mon_step(&state, signals, &result);
-        printf("%d %d %.17g", result.ready, result.alarm, (double)result.fault_size);
+        printf("%d %d %d", result.ready, result.alarm, result.unfamiliar);
+        printf(" %.17g %.17g", (double)result.fault_size, (double)result.fault_size_error);
         for (int i = 0; i < MON_RESIDUALS; i++) printf(" %.17g", (double)result.residuals[i]);
         for (int i = 0; i < result.diagnosis_count; i++) printf(" %d", result.diagnosis[i]);
         printf("\\n");
@@ -35,7 +36,11 @@ int main(void)
 
 
 def signal_rows(diagnoser, log):
-    return np.column_stack([np.asarray(log[name], dtype=float) for name in diagnoser.signals])
+    def numbers(name):
+        words = diagnoser.levels.get(name)
+        return [*map(words.index, log[name])] if words else np.asarray(log[name], dtype=float)
+
+    return np.column_stack([*map(numbers, diagnoser.signals)]).astype(float)
 
 
 def run_c(diagnoser, log, folder, precision="float64", extra_sources=()):
@@ -51,14 +56,16 @@ def run_c(diagnoser, log, folder, precision="float64", extra_sources=()):
     ran = subprocess.run(folder / "mon", input=samples, capture_output=True)
     assert ran.returncode == 0, ran.stderr.decode()
     rows = [line.split() for line in ran.stdout.decode().splitlines()]
-    end = 3 + len(diagnoser.residuals)
+    end = 5 + len(diagnoser.residuals)
     numbers = np.array([row[:end] for row in rows], dtype=float)
     return SimpleNamespace(
         ready=numbers[:, 0] == 1,
         alarm=numbers[:, 1] == 1,
-        fault_size=numbers[:, 2],
-        residuals=numbers[:, 3:],
-        diagnosis=[tuple(diagnoser.faults[int(i)] for i in row[end:]) for row in rows],
+        unfamiliar=numbers[:, 2] == 1,
+        fault_size=numbers[:, 3],
+        fault_size_error=numbers[:, 4],
+        residuals=numbers[:, 5:],
+        diagnosis=[tuple(diagnoser.diagnoses[int(i)] for i in row[end:]) for row in rows],
     )
 
 
@@ -80,10 +87,12 @@ def assert_same(result, other, tolerance=1e-9):
     size = np.maximum(np.abs(residuals).max(axis=0), 1)
     np.testing.assert_allclose(np.asarray(other.residuals) / size, residuals / size, 0, tolerance)
     np.testing.assert_array_equal(other.ready, result.ready)
+    np.testing.assert_array_equal(other.unfamiliar, result.unfamiliar)
     if result.diagnoser.decision.thresholds is not None:
         np.testing.assert_array_equal(other.alarm, result.alarm)
         assert list(other.diagnosis) == list(result.diagnosis)
-        np.testing.assert_allclose(other.fault_size, result.fault_size, rtol=1e-6, atol=1e-9)
+        for name in ("fault_size", "fault_size_error"):
+            np.testing.assert_allclose(getattr(other, name), getattr(result, name), 1e-6, 1e-9)
 
 
 def assert_exports_agree(diagnoser, log, folder, tolerance=1e-9):

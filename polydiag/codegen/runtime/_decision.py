@@ -169,7 +169,7 @@ def decision_unit(diagnoser: Diagnoser, name: str, single: bool, found: int | No
     decision, faults = diagnoser.decision, len(diagnoser.faults)
     tests, rule, decided = decision.tests, decision.rule, decision.thresholds is not None
     persistence = rule if isinstance(rule, Persistence) and decided else None
-    accompanied = getattr(diagnoser, "companion", None) is not None
+    accompanied = diagnoser.companion is not None
     ranking = decision.order_of_faults if found == 0 or accompanied else Ranking(())
     values = ranking_values(ranking, faults, len(decision.scale), single) | {
         "signal_count": 0,
@@ -177,7 +177,7 @@ def decision_unit(diagnoser: Diagnoser, name: str, single: bool, found: int | No
         "longest_diagnosis": 0 if found is None else max(faults, found - 2, 1),
         "found": found or 0,
         "accompanied": accompanied,
-        "startup": max(generator.startup for generator in diagnoser.generators),
+        "startup": diagnoser.settling,
         "bridges": diagnoser.bridges_gaps,
         "decided": decided,
         "sums": isinstance(rule, Cusum),

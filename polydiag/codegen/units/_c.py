@@ -76,7 +76,12 @@ class _Printer:
     def __init__(self, unit: Unit, prefix: str, precision: Precision) -> None:
         self.unit, self.prefix, self.precision = unit, prefix, precision
         self.own = f"{prefix}_{unit.name}"
-        self.types = {int: "int32_t", bool: "bool", float: precision.real, None: "void"}
+        self.types: dict[type | None, str] = {
+            int: "int32_t",
+            bool: "bool",
+            float: precision.real,
+            None: "void",
+        }
         self.helpers, self.macros = set[str](), dict[tuple[str, float], tuple[str, str]]()
         self.externals = {n.value: len(n.parts) for n in walk(unit.code) if n.op == "external"}
         for name in self.externals:
@@ -184,9 +189,9 @@ class _Printer:
             case Node("for", (start, stop, body), (name, step)):
                 i, kind = self.locals[name], "" if name in self.declared else "int32_t "
                 move = {1: f"{i}++", -1: f"{i}--"}.get(step, f"{i} += {step}")
-                test = f"{i} {'<' if step > 0 else '>'} {self.operand(stop)}"
+                goes_on = f"{i} {'<' if step > 0 else '>'} {self.operand(stop)}"
                 yield line(
-                    f"for ({kind}{i} = {self.term(start)}; {test}; {move}) {{", indent, node.note
+                    f"for ({kind}{i} = {self.term(start)}; {goes_on}; {move}) {{", indent, node.note
                 )
                 yield from self.lines(body, inner)
                 yield indent + "}"
@@ -218,6 +223,8 @@ class _Printer:
                 return self.place(node)
             case "neg" | "not":
                 return ("-" if op == "neg" else "!") + self.operand(parts[0])
+            case "choose" if node.kind is int and {parts[1].op, parts[2].op} == {"number"}:
+                return "{} ? (int32_t){} : (int32_t){}".format(*map(self.operand, parts))
             case "choose":
                 return "{} ? {} : {}".format(*map(self.operand, parts))
             case "cast":
@@ -254,8 +261,8 @@ class _Printer:
 
     def cast(self, given: Node, kind: type | None) -> str:
         if given.kind is bool:
-            one, zero = (self.term(number(n if kind is int else float(n))) for n in (1, 0))
-            return f"({self.operand(given)} ? {one} : {zero})"
+            flag = self.helper("one_if", [self.term(given)])
+            return flag if kind is int else f"({self.precision.real}){flag}"
         if given.op in ("local", "field"):
             return f"({self.types[kind]}){self.term(given)}"
         return self.helper("to_real" if kind is float else "to_whole", [self.term(given)])

@@ -15,6 +15,7 @@ import numpy as np
 from polydiag.codegen.units._sharing import with_shared_solvers, with_shared_values
 from polydiag.codegen.units._simplifying import simplified
 from polydiag.codegen.units._spelling import Names
+from polydiag.codegen.units._tidying import without_minus, without_temporaries
 from polydiag.codegen.units._tree import (
     Method,
     Node,
@@ -79,7 +80,9 @@ class _Reader:
         ]
         parts, bodies = zip(*groups or [(-1, block())], strict=True)
         titles = [self.program.parts[part] if part >= 0 else (name, "") for part in parts]
-        shared, solvers = with_shared_solvers(with_shared_values(bodies))
+        nameless = {key for key, label in self.texts.items() if not label.name}
+        tidy = without_temporaries(with_shared_values(bodies), nameless)
+        shared, solvers = with_shared_solvers(tidy)
         titles = [("solve", "Newton's method, for several callers.")] * len(solvers) + titles
         keys = [self.names.ending(title) for title, _ in titles]
         uses = Counter(key for body in (*solvers, *shared) for key in named(body, "local"))
@@ -247,7 +250,7 @@ class _Reader:
         if operation not in ("add", "multiply"):
             return Node("math", (result, *others), _GUARDED.get(operation, operation), float)
         for other in others:
-            opposite = _without_minus(other) if operation == "add" else None
+            opposite = without_minus(other) if operation == "add" else None
             sign = "*" if operation == "multiply" else "-" if opposite else "+"
             result = Node(sign, (result, opposite or other), None, float)
         return result
@@ -269,13 +272,3 @@ class _Reader:
                 op="array"
             )
         return self.tables[values]
-
-
-def _without_minus(node: Node) -> Node | None:
-    """The opposite of a term that is written with a leading minus."""
-    if node.op == "neg":
-        return node.parts[0]
-    if node.op == "number":
-        return number(-node.value) if node.value < 0 else None
-    first = _without_minus(node.parts[0]) if node.op == "*" else None
-    return first and node._replace(parts=(first, node.parts[1]))

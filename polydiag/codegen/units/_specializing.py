@@ -51,7 +51,7 @@ def specialized(
         if field.role in ("state", "scratch"):
             fields[key] = Store(field.role, field.kind, shape)
         elif field.role == "constant":
-            array = np.asarray(values[key], field.kind)
+            array: Any = np.asarray(values[key], field.kind)
             if key in calibrated:
                 fields[key] = Store("calibration", field.kind, shape, array)
             elif len(alike := np.unique(array)) > 1:
@@ -59,7 +59,7 @@ def specialized(
             else:
                 fixed[key] = number(field.kind(alike.sum()), key)
     programs = {key: values[key] for key, field in declared.items() if field.role == "program"}
-    methods, found = {}, methods_of(kernel)
+    methods, found = {}, methods_of(kernel)  # type: ignore[arg-type]
     for key, method in found.items():
         reader = _Reader(fixed, programs, _comments(getattr(kernel, key)))
         methods[entry if key == "step" and entry not in found else key] = Method(

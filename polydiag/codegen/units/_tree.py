@@ -101,11 +101,9 @@ class Store(NamedTuple):
         """The narrowest integer type that holds a constant array exactly, if one does."""
         if self.role != "constant" or self.passed or (self.numbers % 1 != 0).any():
             return None
-        types = (np.uint8, np.int16, np.uint16, *[np.int32] * (self.kind is not float))
-        low, high = self.numbers.min(), self.numbers.max()
-        return next(
-            (np.dtype(t) for t in types if np.iinfo(t).min <= low <= high <= np.iinfo(t).max), None
-        )
+        names = ("uint8", "int16", "uint16", *["int32"] * (self.kind is not float))
+        low, high, limits = self.numbers.min(), self.numbers.max(), map(np.iinfo, names)
+        return next((own.dtype for own in limits if own.min <= low <= high <= own.max), None)
 
 
 @dataclass(frozen=True)
