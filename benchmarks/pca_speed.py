@@ -25,7 +25,7 @@ def chunks(samples):
 
 
 def ours(log, window):
-    diagnoser = polydiag.fit(log, window=window)
+    diagnoser = polydiag.fit(log, method="pca", window=window)
     return diagnoser, diagnoser.run(log).alarm.mean()
 
 
@@ -75,7 +75,7 @@ def memory():
     rows = []
     for samples in (100_000, 300_000, SAMPLES):
         tracemalloc.start()
-        diagnoser = polydiag.fit(chunks(samples))
+        diagnoser = polydiag.fit(chunks(samples), method="pca")
         fitting = tracemalloc.get_traced_memory()[1]
         tracemalloc.reset_peak()
         monitor = diagnoser.stream()

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from polydiag._support.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from polydiag.methods.learning import fit
     from polydiag.methods.parity_space import ParityAnalysis, analyze_parity_space
     from polydiag.methods.pca import (
         Contributions,
         ResidualClouds,
         contributions,
-        fit,
         residual_clouds,
     )
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from polydiag._support.lazy import on_first_use
 
 if TYPE_CHECKING:
+    from polydiag.methods.pca._columns import MOST_WORDS
     from polydiag.methods.pca._design import design_pca
     from polydiag.methods.pca._explaining import (
         Contributions,
@@ -12,10 +13,10 @@ if TYPE_CHECKING:
         contributions,
         residual_clouds,
     )
-    from polydiag.methods.pca._fit import fit
     from polydiag.methods.pca._options import probability_of, switch, whole_number
-    from polydiag.methods.pca._reading import marked_breaks
+    from polydiag.methods.pca._reading import Layout, Part, marked_breaks, open_parts
     from polydiag.methods.pca._split import held_out_norms, require_enough, signal_scales, whitening
     from polydiag.methods.pca._summary import look_ahead, summarize
+    from polydiag.methods.pca._training import fit_pca
 
 __all__, __getattr__, __dir__ = on_first_use(__name__)

@@ -18,15 +18,19 @@ _LABEL_WORDS = {
     "faulty", "label", "labels", "outlier",
 }  # fmt: skip
 _LABEL_NAMES = {"id", "mode", "run", "status", "target"}  # too common as parts of other names
+MOST_WORDS = 16
 _LARGEST_LABEL = 30
 _FEWEST_TO_COUNT = 20
 
 
 def choose_signals(
-    head: Mapping[Any, pd.Series], faults: Collection[str]
+    head: Mapping[Any, pd.Series], faults: Collection[str], modes: bool
 ) -> tuple[tuple[str, ...], dict[str, str]]:
-    """The signals among a log's first rows, and the reason for leaving out each other column."""
-    reasons = {str(key): _reason(str(key), column, faults) for key, column in head.items()}
+    """The signals among a log's first rows, and the reason for leaving out each other column.
+
+    With `modes`, text that keeps to a few words is a signal.
+    """
+    reasons = {str(key): _reason(str(key), column, faults, modes) for key, column in head.items()}
     left_out = {name: reason for name, reason in reasons.items() if reason}
     signals = [str(key) for key in head if str(key) not in left_out]
     if not signals:
@@ -37,27 +41,37 @@ def choose_signals(
     return signal_names(signals, "the log's columns"), left_out
 
 
-def _reason(name: str, column: pd.Series, faults: Collection[str]) -> str:
-    present = column.dropna()
-    if not len(present):
+def is_text(column: pd.Series) -> bool:
+    return column.dtype.kind not in "biufcmM" and 2 * len(_numbers(column)) < column.count()
+
+
+def _numbers(column: pd.Series) -> Floats:
+    numeric = column.dtype.kind in "biuf"
+    numbers = column if numeric else pd.to_numeric(column.astype(object), errors="coerce")
+    return np.asarray(numbers.dropna(), dtype=float)
+
+
+def _reason(name: str, column: pd.Series, faults: Collection[str], modes: bool) -> str:
+    if not column.count():
         return "empty at the start"
     if column.dtype.kind in "mM":
         return "time"
     if column.dtype.kind == "c":
         return ""  # refused, with the reason, when it is read
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    numeric = column.dtype.kind in "biuf"
-    numbers = (
-        present if numeric else pd.to_numeric(present.astype(object), errors="coerce").dropna()
-    )
-    values = np.asarray(numbers, dtype=float)
-    if 2 * len(values) < len(present):
-        return "time" if _TIME_WORDS.intersection(words) else "text"
+    labelling = bool(_LABEL_WORDS.intersection(words)) or name in faults
+    if is_text(column):
+        mode = modes and not labelling and column.nunique() <= MOST_WORDS
+        return "time" if _TIME_WORDS.intersection(words) else "" if mode else "text"
+    values = _numbers(column)
     if _TIME_WORDS.intersection(words) and _keeps_rising(values):
         return "time"
     if len(values) >= _FEWEST_TO_COUNT and _counts(values):
         return "row counter"
-    labelling = _LABEL_WORDS.intersection(words) or name.lower() in _LABEL_NAMES or name in faults
+    # A flag or status that changes in a fault-free log is a mode of the plant.
+    steady = bool(values.min() == values.max())
+    labelling |= name.lower() in _LABEL_NAMES and (steady or not modes)
+    labelling |= modes and steady and "flag" in words
     return "label" if labelling and np.isin(values, range(-1, _LARGEST_LABEL + 1)).all() else ""
 
 

@@ -33,7 +33,7 @@ def design_pca(
     if normal is None:
         usual = int(min(max(_ALARMS_SIMULATED / rate, _FEWEST_SAMPLES), _MOST_SAMPLES))
         normal = simulate(model, samples or usual, dt=request.dt, seed=_SEED)
-    trained = train(normal, signals, (), rate, window, residuals, drift)
+    trained = train(normal, signals, (), rate, window, residuals, drift, dt=request.dt)
     step = trained.layout.dt
     if step and request.dt and abs(step / request.dt - 1) > 0.005:
         raise PolydiagError(
@@ -45,7 +45,7 @@ def design_pca(
     for name, log in request.faulty.items():
         traces[signal_names([name], "faulty")[0]] = trained.trace(name, log)
     ordered = {name: traces[name] for name in (*model.faults, *traces) if name in traces}
-    diagnoser = trained.diagnoser(ordered, rate, request.rule)
+    diagnoser = trained.diagnoser(ordered, request.rule)
     decision, notes = diagnoser.decision, list(diagnoser.notes)
     if request.normal is None:
         decision = replace(decision, basis="blocked cross-validation on a simulated log")

@@ -1,4 +1,4 @@
-"""A closer look at the residuals of a PCA or parity-space diagnoser."""
+"""A closer look at the residuals of a diagnoser from `fit`, or of a parity space."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from polydiag._support.text import Printable, table
 from polydiag.commissioning.ranking import span
 from polydiag.diagnosis import Diagnoser, Result
 from polydiag.diagnosis.generators import WindowFilter
+from polydiag.diagnosis.generators.learnt import LearntRelations
 
 _SIGNALS_SHOWN = 10
 
@@ -46,16 +47,20 @@ class Contributions(Printable):
 def contributions(result: Result) -> Contributions:
     """How much of each residual an error in each signal can explain, for a `Diagnoser.run`.
 
-    These are reconstruction-based contributions, with a signal free to err throughout the window.
-    So where one signal alone is wrong, no other can have a larger contribution, but for noise.
+    For learnt relations it is the squares of the signal's own residuals. Otherwise these are
+    reconstruction-based contributions, with a signal free to err throughout the window. So where
+    one signal alone is wrong, no other can have a larger contribution, but for noise.
     """
     if not isinstance(result, Result):
         raise PolydiagError("contributions takes the result of diagnoser.run(log).")
-    generator, z = _window_filter(result.diagnoser), _normalized(result)
-    weights = generator.weights / result.diagnoser.decision.scale[:, None, None]
-    parts = np.column_stack(
-        [((z @ span(own)) ** 2).sum(axis=1) for own in weights.transpose(2, 0, 1)]
-    )
+    generator, z = _generator(result.diagnoser), _normalized(result)
+    if isinstance(generator, LearntRelations):
+        z = z[:, : len(generator.owners)]
+        parts = z**2 @ np.eye(len(generator.signals))[generator.owners]
+    else:
+        weights = generator.weights / result.diagnoser.decision.scale[:, None, None]
+        spans = map(span, weights.transpose(2, 0, 1))
+        parts = np.column_stack([((z @ own) ** 2).sum(axis=1) for own in spans])
     decided = result.diagnoser.decision.thresholds is not None
     alarms = int(result.alarm.sum()) if decided else 0
     rows = (result.alarm if alarms else result.ready).to_numpy()
@@ -89,7 +94,7 @@ def residual_clouds(diagnoser: Diagnoser, logs: Mapping[str, Any]) -> ResidualCl
     """The residuals of several named logs, which `polydiag.plot` draws as in the paper."""
     if not isinstance(logs, Mapping) or not logs:
         raise PolydiagError("logs must map names to logs, as in {'healthy': log, 'leak': other}.")
-    _window_filter(diagnoser)
+    _generator(diagnoser)
     points = {}
     for name, log in logs.items():
         result = diagnoser.run(log)
@@ -100,10 +105,10 @@ def residual_clouds(diagnoser: Diagnoser, logs: Mapping[str, Any]) -> ResidualCl
     return ResidualClouds(points)
 
 
-def _window_filter(diagnoser: Diagnoser) -> WindowFilter:
+def _generator(diagnoser: Diagnoser) -> WindowFilter | LearntRelations:
     method = getattr(diagnoser, "method", type(diagnoser).__name__)
-    if method not in ("pca", "parity_space") or not isinstance(
-        diagnoser.generators[0], WindowFilter
+    if method not in ("relations", "pca", "parity_space") or not isinstance(
+        diagnoser.generators[0], WindowFilter | LearntRelations
     ):
         raise PolydiagError(
             f"This needs whitened residuals, which {method!r} does not give. Use a diagnoser from "

@@ -3,7 +3,7 @@
 Nothing here holds more than a block at a time, and a source is read once.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from numbers import Real
@@ -18,12 +18,14 @@ from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.signals import (
     GAP,
     as_table,
+    folded,
+    matching_columns,
     missing_rows,
     seconds,
     signal_matrix,
     time_column,
 )
-from polydiag.methods.pca._columns import choose_signals
+from polydiag.methods.pca._columns import MOST_WORDS, choose_signals, is_text
 
 MAX_WINDOW_VALUES = 2000
 _HEAD_ROWS = 1000
@@ -43,20 +45,44 @@ class _Piece(NamedTuple):
     last: int | None
 
 
+class Part(NamedTuple):
+    """Rows of the signals, those that follow a break, and whether the first begins another log."""
+
+    values: Floats
+    breaks: Indices
+    begins: bool
+
+
 @dataclass(frozen=True)
 class Layout:
-    """The signals of a log, and its timing: `dt` where that is even."""
+    """The signals of a log, and its timing: `dt` where that is even.
+
+    `levels` gains the words of each text signal as they are read, up to one more than the limit.
+    """
 
     signals: tuple[str, ...]
     left_out: dict[str, str]
-    dt: float | None
-    longest_step: float | None
+    levels: dict[str, list[str]]
+    dt: float | None = None
+    longest_step: float | None = None
+    mean_step: float | None = None
 
 
 def open_logs(
     source: Any, signals: Sequence[str] | None, faults: Collection[str] = ()
 ) -> tuple[Layout, Iterator[Floats]]:
     """The layout, as the first rows show it, and all the rows."""
+    layout, parts = open_parts(source, signals, faults, None)
+    return layout, (marked_breaks(part.values, part.breaks) for part in parts)
+
+
+def open_parts(
+    source: Any,
+    signals: Sequence[str] | None,
+    faults: Collection[str],
+    levels: Mapping[str, Sequence[str]] | None,
+) -> tuple[Layout, Iterator[Part]]:
+    """The same with missing values as they are. Text is read unless `levels` is None."""
     pieces, first, rows = _pieces(source, signals, follows=False), [], 0
     for piece in pieces:
         first.append(piece)
@@ -68,9 +94,16 @@ def open_logs(
     left_out: dict[str, str] = {}
     if signals is None:
         require_within_limit(len(first[0].table.keys()), 1)
-        signals, left_out = choose_signals(_head([piece.table for piece in first]), faults)
-    layout = Layout(tuple(signals), left_out, *_timing(first, signals))
-    return layout, _rows(chain(first, pieces), layout)
+    tables, words = [piece.table for piece in first], {}
+    head = _head(tables) if signals is None or levels is not None else {}
+    if signals is None:
+        signals, left_out = choose_signals(head, faults, levels is not None)
+    if levels is not None:
+        for name, key in zip(signals, matching_columns(head, signals), strict=True):
+            if name in levels or is_text(head[key]):
+                words[name] = list(levels.get(name, ()))
+    layout = Layout(tuple(signals), left_out, words, *_timing(first, signals))
+    return layout, _parts(chain(first, pieces), layout)
 
 
 def require_within_limit(signals: int, window: int) -> None:
@@ -148,30 +181,33 @@ def _head(tables: Sequence[Any]) -> dict[Any, pd.Series]:
     return {key: pd.concat(series).iloc[:_HEAD_ROWS] for key, series in parts.items()}
 
 
-def _timing(pieces: Sequence[_Piece], signals: Sequence[str]) -> tuple[float | None, float | None]:
+def _timing(pieces: Sequence[_Piece], signals: Sequence[str]) -> tuple[float | None, ...]:
     columns = [time_column(piece.table, signals) for piece in pieces]
     known = [column[:_HEAD_ROWS] for column in columns if column is not None]
     if not known:
-        return None, None
+        return ()
     steps = np.diff(np.concatenate([seconds(column) for column in known])[:_HEAD_ROWS])
     steps = steps[steps > 0]
     if not len(steps):
-        return None, None
+        return ()
     typical = float(np.median(steps))
     close = np.abs(steps - typical) < 0.2 * typical
     # Calendar stamps in whole seconds round a period near 1 s to steps of 1 and 2.
     rounded = known[0].dtype.kind not in "iuf" and typical == 1
     if close.mean() >= 0.98 and steps.min() > 0.5 * typical and not rounded:
         dt = float(f"{steps[close].mean():.7g}")
-        return dt, GAP * dt
-    return None, max(_UNEVEN_GAP * typical, 2 * float(np.quantile(steps, 0.98)))
+        return dt, GAP * dt, dt
+    longest = max(_UNEVEN_GAP * typical, 2 * float(np.quantile(steps, 0.98)))
+    return None, longest, float(steps[steps <= longest].mean())
 
 
-def _rows(pieces: Iterable[_Piece], layout: Layout) -> Iterator[Floats]:
+def _parts(pieces: Iterable[_Piece], layout: Layout) -> Iterator[Part]:
     last_time, last_label, passed = np.nan, None, 0
     for table, follows, first, last in pieces:
         try:
-            values, times = signal_matrix(table, layout.signals), time_column(table, layout.signals)
+            _gather_words(table, layout.levels)
+            values = signal_matrix(table, layout.signals, layout.levels)
+            times = time_column(table, layout.signals)
         except PolydiagError as error:
             raise PolydiagError(f"After {passed:,} rows: {error}" if passed else error) from None
         if times is not None and layout.longest_step is not None:
@@ -179,10 +215,16 @@ def _rows(pieces: Iterable[_Piece], layout: Layout) -> Iterator[Floats]:
             steps, last_time = np.diff(stamps, prepend=last_time), stamps[-1]
             breaks = np.flatnonzero(~((steps >= 0) & (steps <= layout.longest_step)))
         else:
-            follows = follows if first is None else first - 1 == last_label
-            breaks = np.flatnonzero([not follows])
+            breaks = np.flatnonzero([not (follows if first is None else first - 1 == last_label)])
         last_label, passed = last, passed + len(values)
-        yield marked_breaks(values, breaks)
+        yield Part(values, breaks, not follows and 0 in breaks[:1])
+
+
+def _gather_words(table: Any, levels: dict[str, list[str]]) -> None:
+    for words, key in zip(levels.values(), matching_columns(table, list(levels)), strict=True):
+        for word in pd.Series(table[key]).dropna().unique()[: 4 * MOST_WORDS]:
+            if len(words) <= MOST_WORDS and folded(word) not in ("", *map(folded, words)):
+                words.append(str(word).strip())
 
 
 def marked_breaks(values: Floats, breaks: Indices) -> Floats:

@@ -1,7 +1,7 @@
 """From training data to a PCA diagnoser, with notes on what was chosen."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,21 @@ from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, listed, warn
 from polydiag.commissioning.ranking import (
     LEARNT_ANGLE,
+    Background,
+    Effect,
     FaultShape,
     FaultTrace,
-    learnt_ranking,
-    ranking_by_angle,
+    rank_faults,
     spread_of,
 )
-from polydiag.commissioning.thresholds import CROSS_VALIDATION, calibrated_on_norms
+from polydiag.commissioning.thresholds import (
+    CROSS_VALIDATION,
+    Rate,
+    calibrated_on_norms,
+    checked_rate,
+)
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.decision import Decision, Ranking, ResidualTest, Rule
+from polydiag.diagnosis.decision import Decision, Ranking, ResidualTest, Rule, read_rule
 from polydiag.diagnosis.generators import WindowFilter
 from polydiag.methods.pca import _split
 from polydiag.methods.pca._options import switch, whole_number
@@ -39,6 +45,7 @@ class Trained:
     levels: Floats
     relations: _split.Relations
     held_out: Floats
+    rate: Rate
 
     @property
     def spread(self) -> float:
@@ -65,7 +72,7 @@ class Trained:
         shift = np.tile(summary.origin - self.summary.origin, window) - self.relations.mean
         return FaultTrace(weights @ (moments.mean + shift), covariance, moments.count)
 
-    def diagnoser(self, traces: Mapping[str, FaultTrace], rate: float, rule: Rule) -> Diagnoser:
+    def diagnoser(self, traces: Mapping[str, FaultTrace], rule: Rule) -> Diagnoser:
         layout, window, relations = self.layout, self.summary.window, self.relations
         generator, center = relations.generator(layout.signals, self.summary.origin)
         faults = tuple(traces) or layout.signals
@@ -75,8 +82,8 @@ class Trained:
         tests = tuple(map(ResidualTest, names, (0, 0), relations.sizes))
         signature = np.tile(named, (len(tests), 1))
         decision = Decision(tests, signature, center, rule=rule, ranking=ranking)
-        decision = calibrated_on_norms(decision, self.held_out, rate, CROSS_VALIDATION)
-        self._warn_if_uneven(rate)
+        decision = calibrated_on_norms(decision, self.held_out, self.rate, CROSS_VALIDATION)
+        self._warn_if_uneven(self.rate)
         notes = self._notes()
         if not traces:
             notes.append("With no faulty logs, a diagnosis names the signal that explains it.")
@@ -91,15 +98,14 @@ class Trained:
         )  # fmt: skip
 
     def _ranking(self, traces: Mapping[str, FaultTrace], generator: WindowFilter) -> Ranking:
-        if traces:
-            count, window = self.summary.moments.count, self.summary.window
-            return learnt_ranking(list(traces.values()), count, window, self.spread)
-        shapes = []
-        for weights in generator.weights.transpose(2, 0, 1):
+        count, window = self.summary.moments.count, self.summary.window
+        shapes: list[Effect] = [replace(t, trained=count, window=window) for t in traces.values()]
+        for weights in () if traces else generator.weights.transpose(2, 0, 1):
             offset = weights.sum(axis=1, keepdims=True)
             lasting = np.linalg.norm(offset) > 1e-9 * np.linalg.norm(weights)
             shapes.append(FaultShape(offset * lasting, weights))
-        return ranking_by_angle(shapes, self.split.dimension, self.spread, LEARNT_ANGLE)
+        background = Background(self.split.dimension, None, self.spread, LEARNT_ANGLE)
+        return rank_faults(enumerate(shapes), len(shapes), background)
 
     def _warn_if_uneven(self, rate: float) -> None:
         norms = np.linalg.norm(self.held_out, axis=1)
@@ -151,15 +157,18 @@ def train(
     normal: Any,
     signals: Sequence[str] | None,
     faults: Sequence[str],
-    rate: float,
+    false_alarm: Any,
     window: Any,
     residuals: Any,
     drift: Any,
+    rule: Any = None,
+    dt: float | None = None,
 ) -> Trained:
     """Read the fault-free data once, split them, and judge each block by the others."""
     window, residuals = whole_number(window, "window"), whole_number(residuals, "residuals")
     drift = switch(drift, "drift")
     layout, rows = open_logs(normal, signals, faults)
+    rate = checked_rate(false_alarm, dt or layout.mean_step, rule)
     require_within_limit(len(layout.signals), window or 1)
     start, rest = look_ahead(rows)
     if window is None:
@@ -169,4 +178,19 @@ def train(
     _split.require_enough(summary, window * len(layout.signals))
     split, levels = _split.principal_split(summary, residuals, drift)
     held_out = _split.held_out_norms(summary, split.fitted)
-    return Trained(layout, summary, split, levels, split.fitted(summary.moments), held_out)
+    return Trained(layout, summary, split, levels, split.fitted(summary.moments), held_out, rate)
+
+
+def fit_pca(
+    normal: Any,
+    faulty: Mapping[str, Any],
+    false_alarm: Any,
+    rule: Any,
+    signals: Sequence[str] | None,
+    drift: bool,
+    window: Any,
+    residuals: Any,
+) -> Diagnoser:
+    trained = train(normal, signals, tuple(faulty), false_alarm, window, residuals, drift, rule)
+    traces = {name: trained.trace(name, log) for name, log in faulty.items()}
+    return trained.diagnoser(traces, read_rule(rule))

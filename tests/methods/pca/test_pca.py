@@ -1,29 +1,24 @@
-"""What `fit` finds: against an SVD, the parity space, and the rate that was asked for."""
+"""What PCA finds: against an SVD, the parity space, and the rate that was asked for."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from exported import assert_exports_agree
+from learnt_plants import six_sensors as plant
 from scipy.signal import lfilter
 from shared_data import shared_path
 
 import polydiag
-from polydiag import PolydiagError, PolydiagWarning, fit, simulate
+from polydiag import PolydiagError, PolydiagWarning, simulate
 from polydiag.methods.stochastic import analyze_parity_space, contributions, residual_clouds
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+fit = partial(polydiag.fit, method="pca")
 F16 = polydiag.load_model(polydiag.example_path("f16"))
 SIZES = {"f1": 0.5, "f2": 0.1, "f3": 1, "f4": 1, "f5": 1, "f6": 1}
-
-
-def plant(samples, seed=0):
-    """Two first-order sources seen through six noisy sensors."""
-    rng = np.random.default_rng(seed)
-    sources = lfilter([1], [1, -0.8], rng.standard_normal((samples, 2)), axis=0)
-    mixing = np.random.default_rng(99).standard_normal((2, 6))
-    values = sources @ mixing + 0.1 * rng.standard_normal((samples, 6))
-    return pd.DataFrame(values, columns=list("abcdef"))
 
 
 def share(result, fault):

@@ -1,16 +1,19 @@
 """The forms that training data may take, and the sums that are kept of them."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from polydiag import PolydiagError, fit
+import polydiag
+from polydiag import PolydiagError
 from polydiag.methods.pca._moments import moments_of
 from polydiag.methods.pca._summary import look_ahead, summarize
 
 pytestmark = pytest.mark.filterwarnings("error")
+fit = partial(polydiag.fit, method="pca")
 
 
 def noise(samples, signals=3, seed=0):

@@ -1,0 +1,203 @@
+"""Residuals of relations that each predict one signal from the features of the others.
+
+With f the features that `History` keeps, a relation of the signal x gives
+
+    p = intercept + sum_i weight_i f_i (times f_j, for some),
+    p = clip(p) + trees(f, p),
+    s = spread exp(trees(f, p)),
+    z = (x - p) / sqrt(s^2 + sum_i (slope_i d_i)^2),
+
+where d_i is the doubt of f_i, plus `distrust` times its distance from the range of the training
+log. So a relation widens where it extrapolates, but never for the signal that it tests. A missing
+signal is replaced by its surest prediction. A running mean of z shows small lasting errors.
+"""
+
+import math
+
+import numpy as np
+
+from polydiag._support.arrays import Floats, Indices
+from polydiag.diagnosis.generators._kernel_generator import KernelGenerator
+from polydiag.diagnosis.generators.learnt._history import FEATURES, PREDICTED, History
+from polydiag.programs.kernels import constant, indices, scratch, size, state
+
+TESTS = ("sudden", "lasting", "stuck")
+MEMORY = 12  # samples, of the running mean
+SPIKE = 3.0  # how far a sample may exceed the one before, and still enter the mean whole
+RECOVERED = 8.0  # twice the log-likelihood ratio by which one sample ends a lasting error
+BRIDGED = 10.0  # samples for which the mean of a missing signal's residual still stands
+DEEPEST = 64
+
+
+class _Relations(History):
+    """`term_span[r]` bounds the terms of relation r, and `tree_span[r]` its trees for p and for s.
+
+    A node whose `left` is 0 is a leaf.
+    """
+
+    relation_count: int = size()
+    term_count: int = size()
+    tree_count: int = size()
+    node_count: int = size()
+    scaled_count: int = size("relation_count", "relation_count")
+    result_count: int = size("scaled_count", "signal_count", len(TESTS))
+    term_ends: int = size("term_count", 1)
+    tree_ends: int = size("tree_count", 1)
+
+    target: Indices = indices("relation_count", below="signal_count")
+    target_range: Floats = constant("relation_count", 2)  # beyond it the relation abstains
+    term_span: Indices = indices("relation_count", 2, below="term_ends")
+    tree_span: Indices = indices("relation_count", 3, below="tree_ends")
+    intercept: Floats = constant("relation_count")
+    linear_range: Floats = constant("relation_count", 2)
+    spread: Floats = constant("relation_count")
+    least_spread: Floats = constant("relation_count")
+    distrust: Floats = constant("relation_count")
+    usual: Floats = constant("relation_count")  # the root mean square of z
+    gains: Floats = constant("scaled_count", 2)  # on each z and each mean, below and above zero
+    certain: float = constant()  # a lasting error past this stands until it is back within 1
+
+    term_signal: Indices = indices("term_count", 2, below="signal_count")
+    term_kind: Indices = indices("term_count", 2, below=FEATURES + 1)  # PREDICTED is no factor
+    weight: Floats = constant("term_count")
+    slope: Floats = constant("term_count")
+    term_range: Floats = constant("term_count", 2)
+
+    root: Indices = indices("tree_count", below="node_count")
+    node_signal: Indices = indices("node_count", below="signal_count")
+    node_kind: Indices = indices("node_count", below=FEATURES + 1)
+    left: Indices = indices("node_count", below="node_count")
+    right: Indices = indices("node_count", below="node_count")
+    node_value: Floats = constant("node_count")
+
+    mean: Floats = state("relation_count")
+    held: Floats = state("relation_count")
+    previous: Floats = state("relation_count")
+    variance: float = scratch()
+    widening: float = scratch()
+
+    def step(self) -> None:
+        present = 0
+        for k in range(self.signal_count):
+            self.take(k)
+            present += int(math.isfinite(self.signals[k]))
+        self.broken = int(present == 0)
+        for r in range(self.relation_count):
+            if present > 0 and self.known[self.target[r]] == 0:
+                self.stand_in(r)
+        count = self.relation_count
+        for r in range(count):
+            self.results[r] = math.nan
+            self.results[count + r] = math.nan
+            if present > 0:
+                self.test(r)
+        for k in range(self.signal_count):
+            watched = present > 0 and (self.known[k] > 0 or self.stuck[k] > 0.0)
+            self.results[2 * count + k] = self.stuck[k] if watched else math.nan
+        end = 2 * count + self.signal_count
+        self.results[end] = self.largest(0, count)
+        self.results[end + 1] = self.largest(count, 2 * count)
+        self.results[end + 2] = self.largest(2 * count, end)
+
+    def largest(self, start: int, stop: int) -> float:
+        found = -1.0
+        for i in range(start, stop):
+            if abs(self.results[i]) > found:
+                found = abs(self.results[i])
+        return found if found >= 0.0 else math.nan
+
+    def stand_in(self, r: int) -> None:
+        k = self.target[r]
+        predicted = self.predict(r)
+        doubt = math.sqrt(self.variance + self.widening)
+        if doubt < self.doubts[k, 0]:
+            self.features[k, 0] = predicted
+            self.doubts[k, 0] = doubt
+            self.compare_taps(k)
+
+    def test(self, r: int) -> None:
+        k = self.target[r]
+        x = self.features[k, 0]
+        if self.known[k] > 0 and x >= self.target_range[r, 0] and x <= self.target_range[r, 1]:
+            error = x - self.predict(r)
+            self.widening += self.doubts[k, 0] * self.doubts[k, 0]
+            z = error / math.sqrt(self.variance + self.widening)
+            self.results[r] = self.gains[r, int(z > 0.0)] * z
+            self.follow(r, error)
+        elif self.known[k] > 0 or self.absent[k] > BRIDGED:
+            self.mean[r] = 0.0
+            self.held[r] = 0.0
+            return
+        place = self.relation_count + r
+        lasting = self.gains[place, int(self.mean[r] > 0.0)] * self.mean[r]
+        if abs(lasting) > self.certain:
+            self.held[r] = lasting / abs(lasting)
+        elif lasting * self.held[r] > 1.0:
+            lasting = self.held[r] * self.certain
+        else:
+            self.held[r] = 0.0
+        self.results[place] = lasting
+
+    def follow(self, r: int, error: float) -> None:
+        """The running mean. It ignores a lone spike, and ends when the relation clearly holds.
+
+        An error that comes of doubt may not average out, so it must not pass for a lasting one.
+        """
+        gain = max(self.gains[self.relation_count + r, int(error > 0.0)], 1.0)
+        noise = self.usual[r] * self.usual[r] * self.variance
+        u = error / math.sqrt(noise + gain * gain * self.widening)
+        bound = SPIKE + self.previous[r]
+        self.previous[r] = abs(u)
+        if self.widening < noise and self.mean[r] * (self.mean[r] - 2.0 * u) > RECOVERED:
+            self.mean[r] = 0.0
+        self.mean[r] += (min(max(u, -bound), bound) - self.mean[r]) / MEMORY
+
+    def predict(self, r: int) -> float:
+        """p. It leaves s^2 in `variance`, and what doubts add to that in `widening`."""
+        predicted = self.intercept[r]
+        self.widening = 0.0
+        for i in range(self.term_span[r, 0], self.term_span[r, 1]):
+            k = self.term_signal[i, 0]
+            f = self.features[k, self.term_kind[i, 0]]
+            outside = max(0.0, max(self.term_range[i, 0] - f, f - self.term_range[i, 1]))
+            doubt = self.doubts[k, self.term_kind[i, 0]] + self.distrust[r] * outside
+            self.widening += self.slope[i] * self.slope[i] * doubt * doubt
+            if self.term_kind[i, 1] != PREDICTED:
+                f *= self.features[self.term_signal[i, 1], self.term_kind[i, 1]]
+            predicted += self.weight[i] * f
+        self.features[self.target[r], PREDICTED] = predicted
+        predicted = min(max(predicted, self.linear_range[r, 0]), self.linear_range[r, 1])
+        predicted += self.trees(self.tree_span[r, 0], self.tree_span[r, 1])
+        self.features[self.target[r], PREDICTED] = predicted
+        factor = math.exp(self.trees(self.tree_span[r, 1], self.tree_span[r, 2]))
+        spread = max(self.spread[r] * factor, self.least_spread[r])
+        self.variance = spread * spread
+        return predicted
+
+    def trees(self, start: int, stop: int) -> float:
+        total = 0.0
+        for tree in range(start, stop):
+            node = self.root[tree]
+            for _depth in range(DEEPEST):
+                if self.left[node] == 0:
+                    break
+                f = self.features[self.node_signal[node], self.node_kind[node]]
+                node = self.left[node] if f <= self.node_value[node] else self.right[node]
+            total += self.node_value[node]
+        return total
+
+
+class LearntRelations(KernelGenerator):
+    """Each relation's z, then their means, each signal's being stuck, and the largest of each."""
+
+    kind = "learnt_relations"
+    kernel = _Relations
+
+    @property
+    def bridges_gaps(self) -> bool:
+        return True
+
+    @property
+    def owners(self) -> Indices:
+        """The signal that each residual tests, but for the last three."""
+        return np.r_[self.values["target"], self.values["target"], range(len(self.signals))]
