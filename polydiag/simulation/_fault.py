@@ -41,7 +41,7 @@ class Fault:
             vars(self)["size"] = real_number(self.size, "A fault's size")
         for key, least in _LEAST.items():
             value = getattr(self, key)
-            least += self.start if key == "stop" and isinstance(self.start, Integral) else 0
+            least += int(self.start) if key == "stop" and isinstance(self.start, Integral) else 0
             if (value is None and key in ("stop", "period")) or duration(value) is not None:
                 continue
             if not isinstance(value, Integral) or int(value) < least:

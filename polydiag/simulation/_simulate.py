@@ -24,7 +24,7 @@ _SIMULATORS: dict[str, Callable[..., pd.DataFrame]] = {
 }
 MAX_SAMPLES = 50_000_000
 DEFAULT_SAMPLES = 1000
-_BYTES_PER_VALUE = 32  # a signal is held as drawn, stacked, computed and logged
+_BYTES_PER_VALUE = 20  # at the peak, signals are held as computed and as logged, and some thrice
 
 
 def simulate(
@@ -124,11 +124,11 @@ def _require_room(model: Any, samples: int) -> None:
     columns = 2 + len({name for key in groups for name in getattr(model, key, ())})
     columns += 0 if model.noise.Q is None else len(model.noise.Q)
     needed, room = _BYTES_PER_VALUE * samples * columns, memory_limit()
-    if needed > room / 2:
+    if needed > 0.75 * room:
         raise PolydiagError(
             f"Simulating {samples:,} samples of {model.name!r} needs about {needed / 1e9:.1f} GB, "
-            f"over the limit of half of the {room / 1e9:.1f} GB that this process may use. "
-            "Simulate several shorter logs."
+            f"over the limit of three quarters of the {room / 1e9:.1f} GB that this process may "
+            "use. Simulate several shorter logs."
         )
 
 

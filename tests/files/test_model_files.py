@@ -143,7 +143,7 @@ def test_refusals_start_with_the_file(load, content, message):
         load(content)
 
 
-A, B, C = np.array([[-1.0, 0.1], [0, -2]]), np.array([[0], [1]], np.uint8), np.array([[1, -3]])
+A, B, C = np.array([[-1.0, 0.1], [0, 0.5]]), np.array([[0], [1]], np.uint8), np.array([[1, -3]])
 
 
 def save(path, **arrays):

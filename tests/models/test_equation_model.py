@@ -153,9 +153,9 @@ def test_incidence_matrices_and_toolbox_dictionaries_agree():
 
 @pytest.mark.parametrize("dt", [None, 0.5])
 def test_linear_model_keeps_its_equations(dt):
-    linear = LinearModel(
-        A=[[0, 1], [-2, -0.3]], Bu=[[0], [1]], C=[[1, 0]], Df=[[2]], dt=dt
-    ).replace(operating_point={"u1": 4, "y1": 9})
+    linear = LinearModel(A=[[0, 1], [-2, 0.3]], Bu=[[0], [1]], C=[[1, 0]], Df=[[2]], dt=dt).replace(
+        operating_point={"u1": 4, "y1": 9}
+    )
     model = EquationModel.from_linear(linear)
     x, u, f = np.array([3.0, 5.0]), 7.0, 11.0
     following = linear.A @ x + linear.Bu[:, 0] * u

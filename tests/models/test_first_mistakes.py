@@ -99,8 +99,15 @@ def test_matrices_in_text_that_are_refused(text, message):
 
 
 def test_a_file_as_it_is_pasted(tmp_path):
-    lines = ['dt\xa0= "100 ms"', "[state_space]", "A = [[0.5, \u20131], [0, 0]]", 'Bu = "[0; 1]"']
-    (tmp_path / "m.toml").write_text("\n".join([*lines, 'C = "eye(2)"', "Du = 0"]), "utf-8")
+    lines = [
+        "```toml",
+        'format = "2"',
+        'dt\xa0= "100 ms"',
+        "[state_space]",
+        "A = [[0.5, \u20131], [0, 0]]",
+        'Bu = "[0; 1]"',
+    ]
+    (tmp_path / "m.toml").write_text("\n".join([*lines, 'C = "eye(2)"', "Du = 0", "```"]), "utf-8")
     model = polydiag.load_model(tmp_path / "m.toml")
     assert (model.dt, model.A[0, 1], model.Du.tolist()) == (0.1, -1, [[0], [0]])
 

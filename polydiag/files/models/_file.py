@@ -83,7 +83,9 @@ def example_path(name: str) -> Path:
 
 
 def _keywords(document: dict[str, Any]) -> dict[str, Any]:
-    checked_version(document.pop("format", FORMAT), FORMAT)
+    version = document.pop("format", FORMAT)
+    is_quoted = isinstance(version, str) and version.isdecimal() and len(version) < 9
+    checked_version(int(version) if is_quoted else version, FORMAT)
     keywords: dict[str, Any] = {}
     for key, value in document.items():
         if key in PLAIN_KEYS:

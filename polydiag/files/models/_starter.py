@@ -84,7 +84,7 @@ def _names(
 ) -> tuple[dict[Any, str], dict[str, str]]:
     """Each column's name without its unit, and the units."""
     names: dict[Any, str] = {}
-    units = {}
+    units: dict[str, str] = {}
     for column in columns:
         found = _HEADER.fullmatch(str(column).strip())
         name, unit = (found[1], found[2] or found[3]) if found else ("signal", None)

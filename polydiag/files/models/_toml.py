@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -22,6 +23,7 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _BARE_SIGN = re.compile(rf"({_STRING_OR_COMMENT.pattern})|[^\x00-\x7f]", re.DOTALL)
+_FENCED = re.compile(r"\s*+```\w*+ *+\n(.*)\n```\s*+", re.DOTALL)
 _LONG_NUMBER = re.compile(rf"(?<!\w)\d\w{{{MAX_DIGITS}}}")
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_NESTING}}}")
 _ACCENTED_KEY = re.compile(
@@ -48,7 +50,10 @@ def _check_length(length: int) -> None:
 
 def parse_toml(text: str) -> dict[str, Any]:
     _check_length(len(text))
+    if fenced := _FENCED.fullmatch(text):  # as copied from a page or a chat
+        text = "\n" * text.count("\n", 0, fenced.start(1)) + fenced[1]
     if not text.isascii():  # a pasted space or minus sign outside quotes means nothing else
+        text = unicodedata.normalize("NFC", text)
         text = _BARE_SIGN.sub(lambda found: found[1] or found[0].translate(LOOK_ALIKES), text)
     _check_limits(text)
     try:

@@ -89,7 +89,7 @@ def _equation_tables(model: Any, given: dict[str, Any]) -> dict[str, Any]:
         warn(f"A file cannot hold the code of {listed(coded)}. After loading, use model.bind.")
     ranges = dict(given.get("ranges", {}))
     for name, span in model.ranges.items():
-        if ranges.get(name) is span:
+        if ranges[name] is span:
             sign = "positive" if span.low == 0 else "negative"
             ranges[name] = sign if span.strict else [span.low, span.high]
     return _apart(equations) | {"functions": functions, "ranges": ranges}

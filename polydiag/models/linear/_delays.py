@@ -93,7 +93,7 @@ def _paths(entry: sympy.Expr, s: sympy.Symbol, where: str) -> dict[Fraction, sym
         )
     paths: dict[Fraction, sympy.Expr] = {}
     for powers, factor in sympy.Poly(top, *times).terms():
-        time = sum(n * each for n, each in zip(powers, times.values(), strict=True))
+        time = sum((n * each for n, each in zip(powers, times.values(), strict=True)), Fraction(0))
         paths[time] = paths.get(time, 0) + factor / bottom
     return paths
 
@@ -151,7 +151,7 @@ def realize_delayed(
         if not any(group.admit(row, delays, poles) for group in groups):
             groups.append(_Group())
             groups[-1].admit(row, delays, poles)
-    parts, columns, lags = [], [], {}
+    parts, columns, lags = [], list[Column](), dict[int, Fraction]()
     for group in groups:
         own = [Column(j, time, False) for j, times in group.delays.items() for time in times]
         gains = sympy.zeros(outputs, len(own))

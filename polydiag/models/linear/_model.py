@@ -160,9 +160,10 @@ class LinearModel(Immutable):
                     f"A delay of {float(delay):g} is no whole number of samples at dt = "
                     f"{self.dt:g}. Delays are in seconds; only a continuous model takes any."
                 )
+        matrices: dict[str, Any] = self._core
         with collecting():
             core = LinearModel(
-                **self._core, dt=self.exact_dt, name=self.name, outputs=self.outputs,
+                **matrices, dt=self.exact_dt, name=self.name, outputs=self.outputs,
                 inputs=[f"path {j}" for j in range(len(delays.columns))], noise=self.noise,
             )  # fmt: skip
         self.delays = dataclasses.replace(delays, core=core)

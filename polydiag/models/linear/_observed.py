@@ -26,7 +26,7 @@ def observed_exactly(
         return A, B, C
     symbols = sorted(A.free_symbols | C.free_symbols, key=str)
     arbitrary = {x: sympy.Integer(pow(7, 99 + n, _PRIME)) for n, x in enumerate(symbols)}
-    numbers = [from_sympy(matrix.xreplace(arbitrary)).exact() for matrix in (A, C)]
+    numbers = _exact(A.xreplace(arbitrary)), _exact(C.xreplace(arbitrary))
     steps, rank = _observability(*numbers)
     if rank == A.rows:
         return A, B, C
@@ -34,7 +34,7 @@ def observed_exactly(
         echelon, rank = _stacked_powers(*numbers, steps).rref()
         basis = sympy.Matrix(echelon.tolist()[:rank])
         kept = [next(j for j, x in enumerate(row) if x) for row in basis.tolist()]
-        product = from_sympy(basis).exact() * from_sympy(A[:, kept]).exact()
+        product = _exact(basis) * _exact(A[:, kept])
         return sympy.Matrix(product.tolist()), basis * B, C[:, kept]
     if A.rows > _MOST_SYMBOLIC:
         raise PolydiagError(
@@ -53,11 +53,15 @@ def observed_exactly(
     return (basis * dynamics).to_Matrix()[:, kept], basis.to_Matrix() * B, C[:, kept]
 
 
+def _exact(matrix: sympy.Matrix) -> flint.fmpq_mat:
+    return from_sympy(matrix).exact()
+
+
 def _observability(A: flint.fmpq_mat, C: flint.fmpq_mat) -> tuple[int, int]:
     """How many of C, C A, ... show all there is to see, and its rank, modulo a prime."""
-    modular = [flint.nmod_mat(matrix.numer_denom()[0], _PRIME) for matrix in (A, C)]
-    steps, rank = 1, modular[1].rank()
-    while rank < A.nrows() and (more := _stacked_powers(*modular, 2 * steps).rank()) > rank:
+    dynamics, seen = (flint.nmod_mat(matrix.numer_denom()[0], _PRIME) for matrix in (A, C))
+    steps, rank = 1, seen.rank()
+    while rank < A.nrows() and (more := _stacked_powers(dynamics, seen, 2 * steps).rank()) > rank:
         steps, rank = 2 * steps, more
     return steps, rank
 
