@@ -34,13 +34,14 @@ def export(
     from polydiag.codegen import export
     from polydiag.files.diagnosers import load_diagnoser
 
+    loaded = load_diagnoser(diagnoser)
     written = export(
-        load_diagnoser(diagnoser),
+        loaded,
         language,
         output,
         name,
         precision="float32" if float32 else "float64",
-        normal=arg.read_logs(normal, None, log_options)[0],
+        normal=arg.read_logs(normal, None, log_options, loaded.signals)[0],
         self_test=self_test,
         fmi_version=fmi_version,
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import polydiag
+from polydiag.cli import main
 
 fmpy = pytest.importorskip("fmpy")
 from fmpy.validation import validate_fmu  # noqa: E402
@@ -78,3 +79,14 @@ def test_names_stay_text_and_sources_suffice(version, tmp_path, monkeypatch):
         archive.extractall(tmp_path)
     command = "cc -std=c99 -Wall -Wextra -pedantic -Werror -fsyntax-only sources/mon_fmu.c"
     subprocess.run(command.split(), cwd=tmp_path, check=True)
+
+
+def test_the_command_line_writes_one(tmp_path):
+    saved = polydiag.save(hand_made.diagnoser(), tmp_path / "saved.json")
+    polydiag.write_log(polydiag.simulate(hand_made.plant(), 200), tmp_path / "log.csv")
+    options = ["--fmi-version", "3", "--float32", "--normal", str(tmp_path / "log.csv")]
+    with pytest.raises(SystemExit, match="0"):
+        main(["export", str(saved), "fmu", "-o", str(tmp_path), *options])
+    assert fmpy.read_model_description(str(tmp_path / "monitor.fmu")).fmiVersion == "3.0"
+    with zipfile.ZipFile(tmp_path / "monitor.fmu") as archive:
+        assert b"alarms differ from the design's on 0.00%" in archive.read("sources/monitor.h")

@@ -5,7 +5,8 @@ import math
 
 import hand_made
 import numpy as np
-from exported import assert_exports_agree, run_c
+import pandas as pd
+from exported import assert_exports_agree, import_python, run_c
 
 import polydiag
 from polydiag import Diagnoser, EquationModel, Fault
@@ -100,3 +101,20 @@ def test_a_ranking_of_stretched_gaussians_is_stored_in_a_sixth_of_the_room(tmp_p
     assert [found[0] for found in single] == [found[0] for found in diagnoser.run(log).diagnosis]
     code = (tmp_path / "mon.c").read_text()
     assert "int16_t mon_decision_entry[" in code and f"DECISION_ENTRIES {4 * size * size}\n" in code
+
+
+def test_signals_of_text_are_taken_as_numbers_in_c_and_as_words_in_python(tmp_path):
+    generator = WindowFilter(("mode", "y"), ("r",), [[[-2, 1]]], [0, 0])
+    decision = Decision(one_test_each(["r"]), np.zeros((1, 0)), thresholds=[1])
+    levels = {"mode": ["off", "low */", "high"]}
+    diagnoser = Diagnoser(("mode", "y"), (), None, (generator,), decision, "by_hand", levels=levels)
+    log = pd.DataFrame({"mode": ["high", "off", "low */", "off"], "y": [4.0, 0, 2, 2]})
+    assert_exports_agree(diagnoser, log, tmp_path)
+    assert import_python(diagnoser, tmp_path).run(log).alarm.tolist() == [0, 0, 0, 1]
+    assert "MON_LEVEL_mode_low = 1," in (tmp_path / "mon.h").read_text()
+
+
+def test_dead_time_is_exported(tmp_path):
+    model = polydiag.LinearModel(Gu=[["2*exp(-3*s)/(10*s + 1)"]], faults="all", noise={"R": [1e-4]})
+    log = polydiag.simulate(model, 200, dt=0.4, faults=model.faults[0])
+    assert_exports_agree(polydiag.design(model, dt=0.4, evidence=False), log, tmp_path)

@@ -2,12 +2,37 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 
-from polydiag.codegen.units._spelling import WIDTH, c_comment, wrapped
-from polydiag.codegen.units._tree import Node, walk
+from polydiag.codegen.units._spelling import WIDTH, Names, c_comment, wrapped
+from polydiag.codegen.units._tree import Node, block, named, rewritten, walk, written
 
 DECLARING = ":="  # the operator of an assignment that declares its local
 _INNERMOST = re.compile(r"\([^()]{,60}\)|\[[^][]{,60}\]")
+
+
+def with_fixed_ends(body: Node, variables: dict[str, type], changing: Collection[str]) -> Node:
+    """Python works out the end of a range once, and C on every turn, unless it is in a local.
+
+    Those locals join `variables`. `changing` are the fields that are not constant.
+    """
+    names = Names(variables)
+
+    def fixed(loop: Node) -> list[Node]:
+        start, stop, inner = loop.parts
+        moves = named(stop, "call") or named(stop, "local") & written(inner, "local")
+        if not moves and named(stop, "field").isdisjoint(changing):
+            return [loop]
+        end = Node("local", (), names.ending(f"{loop.value[0]} end"), int)
+        variables[end.value] = int
+        return [Node("set", (end, stop), ""), loop._replace(parts=(start, end, inner))]
+
+    def rule(node: Node) -> Node:
+        if node.op != "block":
+            return node
+        return block(*(new for s in node.parts for new in (fixed(s) if s.op == "for" else [s])))
+
+    return rewritten(body, rule)
 
 
 def with_declarations(body: Node, given: set[str]) -> tuple[Node, set[str]]:
