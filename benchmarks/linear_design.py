@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import scipy.io
@@ -9,7 +10,7 @@ import scipy.linalg
 from common import data_path, print_table
 
 import polydiag
-from polydiag.commissioning.checks._responses import Loop
+from polydiag.commissioning.checks import Loop
 
 PLANTS = {
     "f16": 0.1,
@@ -25,12 +26,13 @@ PLANTS = {
     "b767": 0.02,
 }
 LARGE = {"building": 0.02, "cdplayer": 1e-3, "iss": 0.05, "mna1": 1e-9}
+design = partial(polydiag.design, evidence=False)  # the filters alone, with no Kalman bank
 SAMPLES, SOON = 300_000, 50
 
 
 def timed_design(model, **options):
     start = time.process_time()
-    diagnoser = polydiag.design(model, **options)
+    diagnoser = design(model, **options)
     return diagnoser, time.process_time() - start
 
 
@@ -57,12 +59,10 @@ def geometric_mean(values):
 def plant_rows(name, dt):
     model = with_noise(polydiag.load_model(data_path(f"cases/{name}.toml")), dt)
     tuned, seconds = timed_design(model, dt=dt)
-    least = polydiag.design(
-        model, dt=dt, poles=-1 if model.dt is None else 0, tolerated_loss=np.inf
-    )
-    fixed = polydiag.design(model, dt=dt, poles=-1 if model.dt is None else np.exp(-dt))
+    least = design(model, dt=dt, poles=-1 if model.dt is None else 0, tolerated_loss=np.inf)
+    fixed = design(model, dt=dt, poles=-1 if model.dt is None else np.exp(-dt))
     result = tuned.run(polydiag.simulate(model, SAMPLES, dt=dt, seed=1))
-    continuous = "-" if model.dt else f"{polydiag.design(model).checks['leakage']:.0e}"
+    continuous = "-" if model.dt else f"{design(model).checks['leakage']:.0e}"
     first = [
         name,
         dt,

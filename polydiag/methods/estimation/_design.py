@@ -15,7 +15,7 @@ from polydiag.commissioning import DesignRequest
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import LinearFilter
 from polydiag.methods.estimation._errors import Estimates, measured, sizes_of
-from polydiag.methods.estimation._filters import Relations
+from polydiag.methods.estimation._filters import Estimation
 from polydiag.methods.estimation._quantities import read_bandwidth, read_quantities
 from polydiag.methods.linear.filters import (
     LinearDesign,
@@ -47,11 +47,11 @@ def design_estimator(
     asked = [*compress(model.faults, np.any([row != 0 for row in wanted.values()], axis=0))]
     exact = {name: _exactly(strict, name, row, asked, bandwidth) for name, row in wanted.items()}
     rest = {name: row for name, row in wanted.items() if exact[name] is None}
-    seen = strict.verdicts.seen() if strict else frozenset()
+    seen = _seen(strict) if strict else frozenset()
     if attenuate is None and any(set(compress(model.faults, row)) - seen for row in rest.values()):
         attenuated = read_attenuated(True, model)
     design = LinearDesign(model, request, attenuated=attenuated) if rest or not strict else strict
-    seen = design.verdicts.seen()
+    seen = _seen(design)
     hidden = [name for name, row in rest.items() if not seen & set(compress(model.faults, row))]
     if hidden:
         sentence = f"{listed(hidden)} cannot be estimated, since no residual responds to it."
@@ -76,9 +76,9 @@ def _filter(design: LinearDesign, names: Sequence[str], system: System) -> Linea
     return design.filter(names, (A, B[:, :known], C, D[:, :known]))
 
 
-def _sees(design: LinearDesign, faults: frozenset[str], blind: Sequence[str]) -> bool:
-    seen = design.verdicts.seen(blind)
-    return faults <= seen and faults <= design.target(seen).seen
+def _seen(design: LinearDesign, blind: Sequence[str] = ()) -> frozenset[str]:
+    """Despite these faults and the disturbances, and also once sampled."""
+    return design.target(design.verdicts.seen(blind)).seen
 
 
 def _inseparable(design: LinearDesign, faults: frozenset[str], blind: Sequence[str]) -> list[str]:
@@ -88,7 +88,7 @@ def _inseparable(design: LinearDesign, faults: frozenset[str], blind: Sequence[s
     for other in design.model.faults:
         if other not in faults and other not in blind:
             trial = [*blind, other]
-            harmless = _sees(design, faults, trial) and lasting <= design.verdicts.lasting(trial)
+            harmless = faults <= _seen(design, trial) and lasting <= design.verdicts.lasting(trial)
             (blind if harmless else found).append(other)
     return found
 
@@ -110,21 +110,20 @@ def _exactly(
         mixing[pivot] = (mixing[pivot] * (1 + weights[pivot]) - weights) / weights[pivot]
         design = _opened(with_faults_mixed(design.model, mixing), design.request)
     own, others = frozenset([faults[pivot]]), [fault for fault in asked if fault != faults[pivot]]
-    if design is None or not _sees(design, own, others):
+    if design is None or not own <= _seen(design, others):
         return None
     absent = _inseparable(design, own, others)
     target = design.target(own.union(absent))
-    relations, noise, dt = Relations(design, target.blind), design.noise, design.dt
-    lagging = dt is None and relations.lags(np.eye(len(faults))[pivot])
-    first = bandwidth or (relations.default_bandwidth if lagging else None)
-    system, reference = relations.exact(pivot, noise.factor, first)
-    if not noise.is_real and design.request.normal is not None:
-        noise = design.noise_in_log([_filter(design, [name], system)]) or noise
-        system, reference = relations.exact(pivot, noise.factor, first)
+    estimation, noise, dt = Estimation(design, target.blind), design.noise, design.dt
+    lagging = dt is None and estimation.lags(np.eye(len(faults))[pivot])
+    first = bandwidth or (estimation.default_bandwidth if lagging else None)
+    system, reference = estimation.exact(pivot, noise.factor, first)
+    if (fitted := design.noise_in_log([_filter(design, [name], system)])) is not None:
+        noise, (system, reference) = fitted, estimation.exact(pivot, fitted.factor, first)
     for narrower in _NARROWER / dt if dt and noise.is_real and bandwidth is None else ():
-        if relations.deviation(system, noise.factor) * _CLEAR <= size:
+        if estimation.deviation(system, noise.factor) * _CLEAR <= size:
             break
-        system, reference = relations.exact(pivot, noise.factor, narrower)
+        system, reference = estimation.exact(pivot, noise.factor, narrower)
     target = replace(target, seen=frozenset([*compress(faults, weights), *absent]))
     return Estimates(_filter(design, [name], system), [reference], absent, target)
 
@@ -132,16 +131,15 @@ def _exactly(
 def _approximately(
     design: LinearDesign, wanted: dict[str, np.ndarray], asked: list[str], bandwidth: float | None
 ) -> Estimates:
-    relations, weights = Relations(design), np.array([*wanted.values()], dtype=float)
-    absent = _inseparable(design, design.verdicts.seen().intersection(asked), ())
+    estimation, weights = Estimation(design), np.array([*wanted.values()], dtype=float)
+    absent = _inseparable(design, _seen(design).intersection(asked), ())
     sizes = sizes_of(design.model) * [fault not in absent for fault in design.model.faults]
 
     def made(factor: Floats, real: bool) -> Estimates:
-        system, references = relations.approximate(weights, sizes, factor, bandwidth, real=real)
+        system, references = estimation.approximate(weights, sizes, factor, bandwidth, real=real)
         return Estimates(_filter(design, list(wanted), system), references, absent)
 
     noise = design.noise
     first = made(noise.factor, noise.is_real)
-    unknown = design.request.normal is not None and (design.attenuated or not noise.is_real)
-    fitted = design.noise_in_log([first.filter]) if unknown else None
+    fitted = design.noise_in_log([first.filter])
     return first if fitted is None else made(fitted.factor, True)

@@ -20,8 +20,8 @@ _FAINT, _FAINTEST = 1e-4, 1e-7
 _BEYOND_THE_PLANT, _BELOW_THE_PLANT = 10, 0.02
 
 
-class Relations:
-    """The relations that are blind to some faults, on the known signals, faults and noise."""
+class Estimation:
+    """From the relations that are blind to some faults. Its systems take all their signals."""
 
     def __init__(self, design: LinearDesign, blind: Sequence[str] = ()) -> None:
         self.design, self.blind, form = design, blind, design.form(blind)
@@ -96,9 +96,8 @@ class Relations:
         system = system.injected(np.outer(system.B[:, place], solver))
         rest = scipy.linalg.block_diag(scipy.linalg.null_space(column.d[None]).T, 1.0)
         rest[-1] -= system.D[-1, place] * solver
-        return self._best(
-            system.mixed(rest), 1, self._spread(noise), bandwidth, peak=False
-        ), reference
+        found = self._best(system.mixed(rest), 1, self._spread(noise), bandwidth, peak=False)
+        return found, reference
 
     def approximate(
         self, weights: Floats, sizes: Floats, noise: Floats, bandwidth: float | None, *, real: bool
@@ -120,10 +119,8 @@ class Relations:
             references.append(reference.lagged(low, lags))
         faults, noise = np.eye(system.B.shape[1])[:, self.faults] * sizes, self._spread(noise)
         if not real:
-            effects, assumed = (
-                np.vstack([self.system.B, self.system.D]),
-                noise[:, : noise.shape[1] - len(design.attenuated)],
-            )
+            effects = np.vstack([self.system.B, self.system.D])
+            assumed = noise[:, : noise.shape[1] - len(design.attenuated)]
             magnified = max(corner / design.speed, 1) ** max(len(M.poles) for M in references)
             share = np.linalg.norm(effects @ faults) / np.linalg.norm(effects @ assumed)
             assumed *= share * max(_FAINT / magnified, _FAINTEST)

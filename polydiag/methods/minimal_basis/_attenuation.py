@@ -63,6 +63,8 @@ def gaps(
 
 def attenuation_note(design: LinearDesign, found: Sequence[float | None], *, asked: bool) -> str:
     names, finite = listed(design.attenuated), [gap for gap in found if gap is not None]
+    if not design.model.faults:
+        return f"The filter only attenuates {names}."
     if not finite:
         return f"Nothing of {names} is left in the residuals, so the gap is infinite."
     cause = "" if asked else "Decoupling the disturbances would leave no fault to see. "

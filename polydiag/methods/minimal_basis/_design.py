@@ -97,8 +97,7 @@ def design_minimal(
     design, notes = bank.design, []
     synthesis = Synthesis(design, wishes, design.noise, initial_state == "zero")
     bank.make(synthesis)
-    unknown = request.normal is not None and (design.attenuated or not design.noise.is_real)
-    if unknown and (fitted := design.noise_in_log(bank.filters)) is not None:
+    if (fitted := design.noise_in_log(bank.filters)) is not None:
         bank.make(synthesis := Synthesis(design, wishes, fitted, synthesis.zero_state))
         notes.append("The filters are tuned for the noise in the fault-free log.")
     if share_states:

@@ -42,6 +42,8 @@ def design_scheduled(
         As for the minimal basis design.
     """
     require_linear(model, "schedule")
+    if model.has_delays:
+        raise PolydiagError(f"{model.name!r} has dead time, which a scheduled design cannot take.")
     plan = read_schedule(schedule, model.continuous or model, request)
     _require_runnable(plan.model, request)
     plan, commission = commissioned(plan, request, fit=fit)

@@ -98,7 +98,9 @@ class LinearDesign(Sources):
         return stated_noise(self.model)
 
     def noise_in_log(self, filters: Sequence[LinearFilter]) -> TuningNoise | None:
-        """The noise that explains the residuals of trial filters on the fault-free log."""
+        """What explains trial filters' residuals on the log; None if it has nothing to add."""
+        if self.request.normal is None or (self.noise.is_real and not self.attenuated):
+            return None
         runnable, signals = [*map(self.runnable, filters)], known_signals(self.plant)[0]
         runs = residual_runs(runnable, signals, self.request.normal, self.dt)
         return fitted_noise(self.model, filters, runs)
