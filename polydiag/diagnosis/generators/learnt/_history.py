@@ -19,7 +19,7 @@ UNKNOWN = 1.5  # the doubt of a value that says nothing any more
 STUCK = 1000.0
 SPEEDUP = 0.25  # of each running mean over the one before
 DECIMALS, ROUND_IN_A_ROW, ROUND_WITHIN = 7, 8, 1e-3
-USUAL_STEPS = 3.0
+USUAL_STEPS, SHORT_GAP = 3.0, 8
 
 
 def features_of(x: Floats, starts: np.ndarray) -> Floats:
@@ -61,7 +61,7 @@ class History(Kernel):
     jump: Floats = state("signal_count")
     before_jump: Floats = state("signal_count")
     since_jump: Floats = state("signal_count")
-    broken: int = state(kind=int)
+    broken: int = state(kind=int)  # the samples just before this one that had no signal at all
     known: np.ndarray = scratch("signal_count", kind=int)
     stuck: Floats = scratch("signal_count")
 
@@ -102,9 +102,9 @@ class History(Kernel):
             self.doubts[k, tap] = self.doubts[k, tap - 1]
 
     def accept(self, k: int, x: float) -> None:
-        """A gap in time looks like one lost sample, so what moved across it starts afresh."""
-        moved = abs(x - self.features[k, 0])
-        if self.seen[k] == 0 or (self.broken > 0 and moved > USUAL_STEPS * self.lags[k, 1]):
+        """After a long gap, or a short one that it moved across, a signal starts afresh."""
+        moved = abs(x - self.features[k, 0]) > USUAL_STEPS * self.lags[k, 1]
+        if self.seen[k] == 0 or self.broken > (0 if moved else SHORT_GAP):
             self.jump[k] = 0.0
             for tap in range(1, TAPS):
                 self.features[k, tap] = x

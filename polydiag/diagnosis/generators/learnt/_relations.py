@@ -81,7 +81,7 @@ class _Relations(History):
         for k in range(self.signal_count):
             self.take(k)
             present += int(math.isfinite(self.signals[k]))
-        self.broken = int(present == 0)
+        self.broken = min(self.broken + 1, 1000) if present == 0 else 0
         for r in range(self.relation_count):
             if present > 0 and self.known[self.target[r]] == 0:
                 self.stand_in(r)

@@ -1,0 +1,3 @@
+"""A linear model from a fault-free log."""
+
+from polydiag.methods.identification._identify import identify
