@@ -35,6 +35,11 @@ def test_a_fault_that_vanishes_at_a_frequency_is_named():
     assert len(polydiag.design(notched(), frequencies=2.01).tests) == 2
 
 
+def test_achievable_signatures_keeps_the_strong_ones():
+    listed = (polydiag.achievable_signatures(notched(), frequencies=[w]) for w in (0, 2))
+    assert [rows.to_numpy().tolist() for rows in listed] == [[[0, 1], [1, 0], [1, 1]], [[0, 1]]]
+
+
 def test_filters_are_tuned_for_the_chosen_frequency():
     model, point = plants.springs(2, noise={"R": 1.0}), np.exp([0.1 * 3j])
 

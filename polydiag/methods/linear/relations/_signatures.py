@@ -1,6 +1,7 @@
 """Every pattern of faults that a single residual can respond to."""
 
-from typing import TYPE_CHECKING
+from itertools import compress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from polydiag._support.errors import warn
 from polydiag._support.progress import progress
 from polydiag.methods.linear.relations._arithmetic import require_linear
+from polydiag.methods.linear.relations._strong import read_frequencies, strongly_seen
 from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of
 from polydiag.models import LinearModel
 
@@ -22,7 +24,7 @@ def signature_rows(verdicts: Verdicts) -> NDArray[np.int_]:
 
 
 def achievable_signatures(
-    model: LinearModel, *, orders: bool = False, arithmetic: str = "auto"
+    model: LinearModel, *, orders: bool = False, arithmetic: str = "auto", frequencies: Any = None
 ) -> "pd.DataFrame":
     """The signatures that one residual can have: 1 where it responds to a fault, else 0.
 
@@ -32,6 +34,8 @@ def achievable_signatures(
         Whether to index the rows by "order", the least order of a filter with that signature.
     arithmetic : {"auto", "exact", "float"}
         As for `analyze`.
+    frequencies : list of numbers, optional
+        In rad/s. Keeps the strong signatures: those whose faults all last at each frequency.
 
     Returns
     -------
@@ -43,6 +47,10 @@ def achievable_signatures(
     require_linear(model, "achievable_signatures")
     verdicts = verdicts_of(model, arithmetic)
     rows = signature_rows(verdicts)
+    if chosen := read_frequencies(frequencies, model.dt):
+        blind_sets = ([*compress(model.faults, 1 - row)] for row in rows)
+        lasting = [len(strongly_seen(verdicts, blind, chosen)) for blind in blind_sets]
+        rows = rows[rows.sum(axis=1) == lasting]
     index = pd.RangeIndex(len(rows), name="signature")
     if orders:
         least = []
