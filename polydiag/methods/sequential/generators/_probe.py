@@ -108,11 +108,9 @@ class Probe:
     def _settled_points(self, points: list[Linearized], memory: float) -> list[Linearized]:
         """States that no sensor gives are better known once feedback has worked on them."""
         tunings = [t for d in _DOUBTS_OTHERWISE if (t := self._tuning(points, memory, d))]
-        if not tunings:
-            return points
-        settled, states = self._points(
-            min(tunings, key=self._early_error), len(self.windows[0]) - 1
-        )
+        # A start far from rest may look unstable, and then the plant's own decay must settle it.
+        best = min(tunings, key=self._early_error, default=self.settings)
+        settled, states = self._points(best, len(self.windows[0]) - 1)
         if 2 * len(settled) < len(self.windows):
             return points
         system, typical = self.parts.system, np.median(states, axis=0).tolist()
