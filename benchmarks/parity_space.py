@@ -9,6 +9,11 @@ SIZES = {"f1": 0.5, "f2": 0.1, "f3": 1, "f4": 1, "f5": 1, "f6": 1}
 RATE, SAMPLES = 0.05, 50_000
 
 
+def design(model, **options):
+    """The paper's method alone, judged on each sample."""
+    return polydiag.design(model, "parity_space", None, RATE, evidence=False, **options)
+
+
 def named(diagnoser, log, fault):
     result = diagnoser.run(log)
     return float(result.named_first().get(fault, 0) / result.ready.sum())
@@ -18,7 +23,7 @@ def windows(model, tests):
     rows = []
     for window in (3, 4, 5, 6, 7, 8, 10, 12, 15, 20):
         exact = analyze_parity_space(model, window=window, false_alarm=RATE)
-        diagnoser = polydiag.design(model, "parity_space", false_alarm=RATE, window=window)
+        diagnoser = design(model, window=window)
         pairs = [(exact.isolation[f], named(diagnoser, tests[f], f)) for f in ("f2", "f5")]
         smallest = exact.smallest_detectable()["f5"]
         rows.append([window, exact.dimension, *(f"{p:.3f}" for p in sum(pairs, ())), smallest])
@@ -34,9 +39,9 @@ def methods(model, tests):
     normal, healthy = (polydiag.simulate(model, n, seed=n) for n in (5000, SAMPLES))
     faulty = logs(model, 2000, first_seed=100)
     diagnosers = {
-        "parity space, window 3": polydiag.design(model, "parity_space", None, RATE, window=3),
+        "parity space, window 3": design(model, window=3),
         "PCA, window 3, 4 residuals": polydiag.fit(normal, faulty, RATE, window=3, residuals=4),
-        "parity space, defaults": polydiag.design(model, "parity_space", None, RATE),
+        "parity space, defaults": design(model),
         "PCA, defaults": polydiag.fit(normal, faulty, RATE),
     }
     rows = []

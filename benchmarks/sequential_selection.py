@@ -29,7 +29,10 @@ def water_tanks():
     alarms, naming = [], []
     for title, normal in {"40 s": run(0), "400 s": run(1, 4000), "none": None}.items():
         seconds, diagnoser = best_seconds(
-            lambda normal=normal: polydiag.design(model, dt=DT, normal=normal), 1
+            lambda normal=normal: polydiag.design(
+                model, "sequential", DT, normal=normal, evidence=False, fit_model=False
+            ),
+            1,
         )
         flags = np.array([diagnoser.run(log).alarm for log in fresh])
         rates = flags[:, :50].mean(), flags.mean(), diagnoser.run(hour).alarm.mean()

@@ -2,6 +2,8 @@
 
 A longer window averages more noise and separates similar faults, but is slower to start and to
 forget. The choice is the shortest window that does about as well as one 20 samples past the least.
+A plant that is sampled fast hardly moves in that time, so there the window is doubled until the
+faults show.
 """
 
 from bisect import bisect_left
@@ -22,7 +24,8 @@ from polydiag.methods.parity_space._stacking import Stacker
 from polydiag.methods.pca import whole_number
 from polydiag.models import LinearModel, kind_of, step_for
 
-_EXTRA_SAMPLES = 20
+_EXTRA_SAMPLES, _MOST_RESIDUALS = 20, 300
+_MISSED = 0.9  # a fault that alarms on a smaller share of samples asks for a longer window
 _TOLERANCE = 0.01  # of the probability of an alarm with the right diagnosis
 _GROWTH_CHOSEN, _GROWTH_TRUSTED = 1e4, 1e8  # of an unstable mode; each costs as many digits
 
@@ -107,6 +110,8 @@ def _chosen(stacker: Stacker, spaces: Spaces, sizes: Floats, false_alarm: float)
         least = _least(lambda window: shown(window) >= shown(complete), complete)
         longest = min(least + _EXTRA_SAMPLES, _samples_to_grow(stacker, _GROWTH_CHOSEN))
         best = spaces(max(least, min(longest, stacker.longest)))
+        if stacker.has_noise:
+            best = _long_enough(stacker, spaces, best, sizes, false_alarm)
         confused, success = _confusions(best), _success(best, sizes, false_alarm)
         for space in map(spaces, _candidates(least, best.window)):
             advance()
@@ -118,19 +123,36 @@ def _chosen(stacker: Stacker, spaces: Spaces, sizes: Floats, false_alarm: float)
     return best
 
 
+def _long_enough(
+    stacker: Stacker, spaces: Spaces, best: ParitySpace, sizes: Floats, false_alarm: float
+) -> ParitySpace:
+    """`best`, or one some doublings longer if that finds a fault which it would miss."""
+    most = min(stacker.longest, _samples_to_grow(stacker, _GROWTH_CHOSEN))
+    space, missed = best, best.constant.any(axis=1) & (_alarm(best, sizes, false_alarm) < _MISSED)
+    while missed.any() and space.window < most and space.dimension < _MOST_RESIDUALS:
+        space = spaces(min(2 * space.window, most))
+        if (found := missed & (_alarm(space, sizes, false_alarm) > 1 - _TOLERANCE)).any():
+            best, missed = space, missed & ~found
+    return best
+
+
 def _candidates(window: int, longest: int) -> Iterator[int]:
     while window < longest:
         yield window
         window += 1 + window // 12
 
 
+def _alarm(space: ParitySpace, sizes: Floats, false_alarm: float) -> Floats:
+    threshold = probabilities.chi_square_threshold(false_alarm, space.noisy)
+    return probabilities.detection_probability(
+        space.constant * sizes[:, None], space.noisy, threshold
+    )
+
+
 def _success(space: ParitySpace, sizes: Floats, false_alarm: float) -> Floats:
     """For each constant fault, about the probability of an alarm with the right diagnosis."""
-    vectors = space.constant * sizes[:, None]
-    threshold = probabilities.chi_square_threshold(false_alarm, space.noisy)
-    losses = probabilities.pairwise_losses(vectors, space.noisy)
-    right = (1 - losses).prod(axis=0)
-    return probabilities.detection_probability(vectors, space.noisy, threshold) * right
+    losses = probabilities.pairwise_losses(space.constant * sizes[:, None], space.noisy)
+    return _alarm(space, sizes, false_alarm) * (1 - losses).prod(axis=0)
 
 
 def _confusions(space: ParitySpace) -> Flags:

@@ -37,9 +37,14 @@ def assemble(
 ) -> ComputationSequence:
     """`weights` has a row per residual. A fade draws one towards its center just after a start."""
     builder = Builder()
-    parts = [Realization(candidate, settings, builder) for candidate, settings in sequences]
+    parts = []
+    for candidate, settings in sequences:
+        builder.begin_part(f"check {candidate.residual_equation}", str(candidate))
+        parts.append(Realization(candidate, settings, builder))
     body = [statement for part in parts for statement in part.statements]
     for index, row in enumerate(weights.tolist()):
+        builder.begin_part(names[index], "")
+        builder.label(output_slot(index), names[index])
         value = total([w * part.value for w, part in zip(row, parts, strict=True) if w])
         if fades and (fade := fades[index]):
             body += _faded(builder, output_slot(index), value, fade, centers[index])
@@ -54,7 +59,7 @@ def assemble(
 def _faded(
     builder: Builder, output: Term, value: Value, fade: Table, center: float
 ) -> list[Statement]:
-    age = builder.memory()
+    age = builder.memory("age")
     early = [assign(output, center + builder.lookup(fade, age) * (output - center))]
     good = [when(fade.axes[0][-1] - age, [*early, assign(age, age + 1)])]
     lost = [assign(age, 0), assign(output, NAN)]

@@ -15,6 +15,8 @@ from polydiag.methods.sequential._tried_candidates import Study, Tuning
 from polydiag.methods.sequential.generators import Candidate
 from polydiag.models import checked_step
 
+_LONGEST_NAME = 80
+
 
 def diagnoser_from(
     candidates: Candidate | Iterable[Candidate],
@@ -51,5 +53,10 @@ def diagnoser_from(
             f"{len(study.dropped)} candidate(s) are left out, the first because "
             f"{study.dropped[0].reason}. The diagnoser's details['dropped'] lists them."
         )
-    names = [trial.candidate.name for trial in study.trials]
+    names = [_short_name(trial.candidate.name, at) for at, trial in enumerate(study.trials, 1)]
     return study.diagnoser(np.eye(len(names)), names, (), {})
+
+
+def _short_name(name: str, number: int) -> str:
+    """A name lists every equation, so a long one is cut, and numbered to keep it distinct."""
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 12]}... ({number})"

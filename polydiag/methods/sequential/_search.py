@@ -1,7 +1,7 @@
 """Finding candidates: all of them in a small model, and enough of them in a large one."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, overload
@@ -9,6 +9,7 @@ from typing import Any, overload
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.progress import progress
 from polydiag._support.text import Printable, table
+from polydiag.methods.sequential._computable_sets import ComputableSets
 from polydiag.methods.sequential._options import count_option, positive_option
 from polydiag.methods.sequential.generators import (
     CAUSALITIES,
@@ -23,8 +24,8 @@ from polydiag.solving import DEFAULT_TIME_LIMIT
 from polydiag.structure import iter_mso_sets, sample_mso_sets
 
 DEFAULT_SETS = 40
-# In a lazy search: sets wanted for each requirement, sets tried for it, and choices in each set.
-_SETS_WANTED, _SETS_TRIED, _SETS_SCANNED = 2, 40, 5000
+# In a lazy search: sets wanted for each requirement, sets tried for it, and useless ones in all.
+_SETS_WANTED, _SETS_TRIED, _MOST_FAILURES = 2, 10, 60
 _EQUATIONS_TRIED, _CANDIDATES_KEPT = 8, 2
 _ROWS_SHOWN = 25
 
@@ -84,8 +85,8 @@ def candidates(
         Roughly the seconds that sympy may spend on one equation or loop. It is counted in
         operations, so a slow machine gives the same answer.
     max_sets : int
-        With more MSO sets than this, small ones are tried only until each fault can be detected
-        and isolated in two ways.
+        With more MSO sets than this, sets that can be computed are built, and only until each
+        fault can be detected and isolated in two ways.
 
     References
     ----------
@@ -131,60 +132,52 @@ def _collected(found: Sequence[Candidate | Dropped], complete: bool) -> Candidat
 
 
 def _lazily(source: Equations, causality: str) -> list[Candidate | Dropped]:
-    model = source.model
+    """Sets only for the faults that are still to be detected, or told from another."""
+    model, computable = source.model, ComputableSets(source)
     unwritten = [name for name in model.structure if name not in model.equations]
     found: list[Candidate | Dropped] = []
     worth: dict[tuple[str, ...], tuple[tuple[str, ...], float]] = {}
 
-    def served(fault: str, ignored: str | None) -> bool:
+    def wanted(fault: str, ignored: str | None) -> bool:
         shares = (w for faults, w in worth.values() if fault in faults and ignored not in faults)
-        return sum(shares) >= _SETS_WANTED
+        return fault != ignored and sum(shares) < _SETS_WANTED
 
-    with progress("Searching MSO sets", len(model.faults) * (len(model.faults) + 1)) as advance:
+    def attempt(equations: tuple[str, ...], residuals: Sequence[str]) -> None:
+        kept, dropped = _best_few(source, equations, residuals, causality)
+        found.extend([*kept, *dropped])
+        # A generator that differentiates twice is often too noisy to count on.
+        share = (1.0 if kept[0]._stage[RESIDUAL] < 2 else 0.25) if kept else 0.0
+        worth[equations] = source.faults_of(equations), share
+
+    with progress("Searching MSO sets", 2 * (len(model.faults) + 1)) as advance:
         for ignored in (None, *model.faults):
-            streams = _Streams(model, unwritten + ([ignored] if ignored else []))
-            for fault in model.faults:
-                advance()
-                if fault == ignored or served(fault, ignored):
-                    continue
-                fresh = (s for s in streams.through(fault, source) if s not in worth)
-                for equations in islice(fresh, _SETS_TRIED):
-                    kept, dropped = _best_few(source, equations, causality)
-                    found += [*kept, *dropped]
-                    # A generator that differentiates twice is often too noisy to count on.
-                    share = (1.0 if kept[0]._stage[RESIDUAL] < 2 else 0.25) if kept else 0.0
-                    worth[equations] = source.faults_of(equations), share
-                    if served(fault, ignored):
-                        break
+            for equations, residual in computable.avoiding([ignored] if ignored else []):
+                faults = source.faults_of(equations)
+                if equations not in worth and (
+                    not ignored or any(wanted(f, ignored) for f in faults)
+                ):
+                    attempt(equations, [residual])
+            advance()
+        # The rest needs a residual equation that is no sensor's, or a loop, or cannot be had.
+        for ignored in (None, *model.faults):
+            without = [*unwritten, ignored] if ignored else unwritten
+            for fault in (fault for fault in model.faults if wanted(fault, ignored)):
+                if sum(not share for _, share in worth.values()) >= _MOST_FAILURES:
+                    break
+                for equations in sample_mso_sets(
+                    model, containing=fault, without=without, limit=_SETS_TRIED
+                ):
+                    if equations not in worth and wanted(fault, ignored):
+                        attempt(equations, source.sensors_first(equations)[:_EQUATIONS_TRIED])
+            advance()
     return found
 
 
-class _Streams:
-    """MSO sets that avoid some equations: first small ones found directly, then enumerated."""
-
-    def __init__(self, model: EquationModel, without: list[str]) -> None:
-        self.model, self.without = model, without
-        self.scanned: list[tuple[str, ...]] | None = None
-
-    def through(self, fault: str, source: Equations) -> Iterator[tuple[str, ...]]:
-        direct = sample_mso_sets(self.model, containing=fault, without=self.without)
-        small = sorted(islice(direct, _SETS_TRIED // 2), key=len)
-        if small:
-            yield from small
-            yield from (s for s in self._scan() if fault in source.faults_of(s))
-
-    def _scan(self) -> list[tuple[str, ...]]:
-        if self.scanned is None:
-            sets = iter_mso_sets(self.model, without=self.without)
-            self.scanned = sorted(islice(sets, _SETS_SCANNED), key=len)
-        return self.scanned
-
-
 def _best_few(
-    source: Equations, equations: tuple[str, ...], causality: str
+    source: Equations, equations: tuple[str, ...], residuals: Sequence[str], causality: str
 ) -> tuple[list[Candidate], list[Dropped]]:
     kept, dropped = [], []
-    for name in source.sensors_first(equations)[:_EQUATIONS_TRIED]:
+    for name in residuals:
         item = make_candidate(source, equations, name, causality)
         if isinstance(item, Dropped):
             dropped.append(item)

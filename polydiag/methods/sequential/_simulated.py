@@ -13,6 +13,7 @@ from polydiag.simulation import simulate
 
 _FOR_CHOOSING, _FOR_EVENTS = 5000, 300_000
 _ALARMS_SEEN, _FOR_THRESHOLDS = 400, (20_000, 1_000_000)
+_SHORTEST_RUN, _MOST_RUNS = 2500, 16
 _ASSUMED_NOISE = 0.01  # of each output's own size
 
 
@@ -45,9 +46,12 @@ def signals_for_choosing(source: Equations, dt: float) -> Floats:
     return rows
 
 
-def signals_for_thresholds(model: EquationModel, dt: float, false_alarm: float) -> Floats:
+def signals_for_thresholds(model: EquationModel, dt: float, false_alarm: float) -> list[Floats]:
+    """Several runs, since starts count too, and one long run has slower inputs than most."""
     wanted = _FOR_EVENTS if is_per_time(false_alarm) else _ALARMS_SEEN / false_alarm
-    return _signals(model, int(np.clip(wanted, *_FOR_THRESHOLDS)), dt, seed=2)
+    samples = int(np.clip(wanted, *_FOR_THRESHOLDS))
+    runs = min(samples // _SHORTEST_RUN, _MOST_RUNS) if model.is_dynamic else 1
+    return [_signals(model, samples // runs, dt, seed=2 + run) for run in range(runs)]
 
 
 def _signals(

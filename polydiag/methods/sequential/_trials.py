@@ -21,6 +21,7 @@ from polydiag.programs import compile_together
 from polydiag.solving import Unsolvable
 
 _SMALL_FAULT = 1e-5  # of the typical size
+_BELIED, _FIRES = 10.0, 3.0  # first-order effect over the full one; that over the noise
 _SAME = 1 - 1e-4  # a correlation beyond which two generators of one set are the same
 _LEAST_READY, _RELIABLE = 0.5, 0.995
 _WILD, _DIVERGENT = 2.0, 1000.0  # the spread with outliers over that without
@@ -74,7 +75,9 @@ def try_out(
             except Unsolvable as reason:
                 drop(candidate, str(reason))
             advance()
-        runs = sum(len(variants) * (1 + len(probe.candidate.faults)) for probe, variants in tuned)
+        runs = sum(
+            len(variants) * (1 + 2 * len(probe.candidate.faults)) for probe, variants in tuned
+        )
         if runs * len(bench.rows) > _SAMPLES_WORTH_COMPILING * (len(tuned) + 30):
             compile_together([probe.runner for probe, _ in tuned], optimize=False)
         for probe, variants in tuned:
@@ -113,20 +116,36 @@ def _trial(probe: Probe, settings: Settings, bench: Bench, earlier: Sequence[Tri
 
 
 def _shift(trial: Trial, fault: str, rows: Floats, bench: Bench) -> Floats:
-    """A fault with no first-order effect, such as a switch, is simulated at its full size."""
-    probe, rows = trial.probe, rows.copy()
-    size = trial.candidate._source.model.fault_sizes[fault]
+    """The first-order effect, unless a rehearsal at the fault's full size belies it.
+
+    A switch has no first-order effect. A generator that divides by something near zero has a huge
+    one, but saturates, and if it is then still within its noise it will never fire.
+    """
+    probe, rows, model = trial.probe, rows.copy(), trial.candidate._source.model
     column = bench.rows.shape[1] + trial.candidate.faults.index(fault)
-    shape = bench.fault_shape if trial.candidate._source.model.is_dynamic else 1.0
-    for share in (_SMALL_FAULT, 1.0):
-        rows[:, column] = share * size * shape
-        change = np.nan_to_num(trial.residual - probe.residual(trial.settings, rows))
-        if np.abs(change).max() > 1e-9 * np.nanstd(trial.residual):
-            return np.clip(change, *_limits(change)) / share
-    return np.zeros(len(rows))
+
+    def change(share: float) -> Floats:
+        rows[:, column] = (
+            share * model.fault_sizes[fault] * (bench.fault_shape if model.is_dynamic else 1)
+        )
+        return trial.residual - probe.residual(trial.settings, rows)
+
+    noise, small, full = np.nanstd(trial.residual), change(_SMALL_FAULT), change(1.0)
+    linear, real = (_limited(values, 1e-9 * noise) for values in (small, full))
+    if not linear.any():
+        return real
+    defined = np.isfinite(full) & (linear != 0)
+    if 2 * defined.sum() > np.count_nonzero(linear):
+        promised, kept = (np.sqrt(np.mean(x[defined] ** 2)) for x in (linear / _SMALL_FAULT, real))
+        if promised > _BELIED * kept:
+            return real * (kept > _FIRES * noise)
+    return linear / _SMALL_FAULT
 
 
-def _limits(change: Floats) -> tuple[float, float]:
+def _limited(change: Floats, least: float) -> Floats:
     """A few samples near a singularity must not pass for a strong answer."""
+    change = np.nan_to_num(change)
+    if not np.abs(change).max() > least:
+        return np.zeros(len(change))
     most = 3 * np.quantile(np.abs(change[change != 0]), 0.98)
-    return -most, most
+    return np.clip(change, -most, most)

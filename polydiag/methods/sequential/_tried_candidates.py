@@ -104,6 +104,9 @@ class Study:
                 for name, row in zip(names, terms, strict=True)
             ],
             "weights": dict(zip(names, terms, strict=True)),
+            "equations": {
+                name: self._equations_in(row) for name, row in zip(names, weights, strict=True)
+            },
             "sequences": {trial.name: trial.candidate.sequence for trial in used},
             "dropped": [vars(item) for item in self.dropped],
             "integration": self.timing.integration,
@@ -112,6 +115,12 @@ class Study:
             self.source.signals, model.faults, request.dt, (generator,), decision, "sequential",
             model.name, notes=(*notes, *self._remarks(used)), details=details,
         )  # fmt: skip
+
+    def _equations_in(self, weights: Floats) -> list[str]:
+        used = {
+            name for k in np.flatnonzero(weights) for name in self.trials[k].candidate.equations
+        }
+        return [name for name in self.model.structure if name in used]
 
     def _generator(self, weights: Floats, names: Sequence[str]) -> ComputationSequence:
         used = np.flatnonzero(weights.any(axis=0))
@@ -128,7 +137,7 @@ class Study:
         model, rate, whole = self.model, self.request.false_alarm, self.evidence.whole
         logs, basis = self.normal, "a fault-free log"
         if not self.recorded:
-            logs = [_simulated.signals_for_thresholds(model, self.dt, rate)]
+            logs = _simulated.signals_for_thresholds(model, self.dt, rate)
             basis = NOISE_BASIS
         memories = ((weights != 0) * [trial.time_constant for trial in self.trials]).max(axis=1)
         extra = ridge(model) * weights**2 @ whole.normal.covariance.diagonal()

@@ -20,7 +20,7 @@ F16 = example("f16")
 
 
 def design(model=F16, **options):
-    return polydiag.design(model, "parity_space", **options)
+    return polydiag.design(model, "parity_space", evidence=False, fit_model=False, **options)
 
 
 def share(result, fault):
@@ -171,3 +171,11 @@ def test_export_and_saving(tmp_path):
     polydiag.save(design(window=5), tmp_path / "saved.json")
     log = simulate(F16, 120, faults={"f6": Fault(1, start=40, stop=80)})
     assert_exports_agree(polydiag.load_diagnoser(tmp_path / "saved.json"), log, tmp_path)
+
+
+def test_the_window_spans_the_motion_of_a_plant_sampled_fast():
+    lags = {"A": [[-1, 0], [1, -1]], "Bu": [[1], [0]], "C": [[0, 1]], "noise": {"R": [1e-4]}}
+    model = polydiag.LinearModel(**lags, faults="actuators")
+    log = simulate(model, 3000, dt=0.005, faults={"f_u1": polydiag.Fault(1, start=1000)})
+    alarm = design(model, dt=0.005).run(log).alarm
+    assert alarm[:1000].mean() < 0.1 and alarm[1500:].mean() > 0.95

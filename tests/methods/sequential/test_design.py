@@ -3,20 +3,25 @@
 import json
 import math
 import pickle
+from functools import partial
+from itertools import permutations
 
 import exported
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from sequential_models import example, motor, pendulum, pipes, reactor
 
 import polydiag
-from polydiag import EquationModel, Fault, PolydiagError, PolydiagWarning, design, simulate
+from polydiag import EquationModel, Fault, PolydiagError, PolydiagWarning, simulate
 from polydiag.commissioning._request import DesignRequest
-from polydiag.methods.sequential import candidates
+from polydiag.methods.sequential import candidates, diagnoser_from
 from polydiag.methods.sequential._tried_candidates import Study, Tuning
+from polydiag.structure import mso_sets
 
 DT = 0.1
+design = partial(polydiag.design, method="sequential", evidence=False, fit_model=False)
 
 
 def euler_tanks(samples, seed, fault=None):
@@ -276,3 +281,47 @@ def test_external_functions_work_in_python_and_in_c(tmp_path):
 def test_bad_requests_are_refused(call, message):
     with pytest.raises(PolydiagError, match=message):
         call()
+
+
+def test_a_generator_that_saturates_is_not_chosen_for_its_slope():
+    """Solved for h, the energy balance divides by der(T), which is near zero."""
+    model = EquationModel(
+        {"energy": "der(T) = (u * (1 - f) - T) / (200 * h)", "level": "y_h = h", "temp": "y_T = T"},
+        unknowns=["h", "T"], inputs=["u"], outputs=["y_h", "y_T"], faults=["f"],
+        noise={"R": [1e-5, 1e-2]}, fault_sizes={"f": 0.1},
+    )  # fmt: skip
+
+    def log(seed, fault):
+        rng, u = np.random.default_rng(seed), np.repeat([40.0, 41, 39.5, 40.5], 500)
+        T = 40 + lfilter(
+            [0, 1 / 200], [1, 1 / 200 - 1], u * (1 - fault * (np.arange(2000) > 1000)) - 40
+        )
+        return {"u": u, "y_h": rng.normal(1, 0.003, 2000), "y_T": rng.normal(T, 0.1)}
+
+    diagnoser = design(model, dt=1, normal=log(0, 0))
+    assert (diagnoser.run(log(1, 0.1)).fired[1200:].mean() > 0.95).all()
+
+
+def test_long_equation_names_are_cut_in_a_picked_generator():
+    chain = {f"pressure_drop_{i}": f"x{i} = 0.9*{f'x{i - 1}' if i else 'u'}" for i in range(14)}
+    model = EquationModel(
+        chain | {"sensor": "y = x13 + f"}, unknowns=[f"x{i}" for i in range(14)],
+        inputs=["u"], outputs=["y"], faults=["f"], noise={"R": [1e-4]},
+    )  # fmt: skip
+    first, second = diagnoser_from(candidates(model)[:2], normal=simulate(model, 500)).residuals
+    assert first.startswith("sensor | pressure_drop_0") and first != second
+
+
+def test_sets_are_built_round_what_cannot_be_inverted():
+    count = 7
+    equations = {f"s{i}": f"y{i} = x{i} + f{i}" for i in range(count)} | {
+        f"e{i}": f"der(x{i}) = min({f'x{i - 1}' if i else 'u'}, 5) - x{i}" for i in range(count)
+    }
+    names = {key: [f"{letter}{i}" for i in range(count)] for key, letter in
+             (("unknowns", "x"), ("outputs", "y"), ("faults", "f"))}  # fmt: skip
+    model = EquationModel(equations, inputs=["u"], **names)
+    found = candidates(model, max_sets=5)
+    assert not found.complete and {c.causality for c in found} == {"integral"}
+    assert all(c.equations in mso_sets(model) for c in found)
+    for fault, other in permutations(model.faults, 2):
+        assert any(fault in c.faults and other not in c.faults for c in found)
