@@ -71,7 +71,7 @@ def measure_leakage(loop: Loop, signature: Any) -> float:
     each = leakage(responses.decoupled, responses.faults, signature)
     if not np.isfinite(each).all():
         raise PolydiagError("The residuals' decoupling cannot be checked: their gains overflow.")
-    if each.max() > LEAKAGE_TARGET:
+    if each.max() > max(LEAKAGE_TARGET, 1e3 * loop.model.rounding):
         warn(
             f"Residual number {each.argmax() + 1} leaks what it should decouple, at "
             f"{each.max():.1e} of its fault response, above the target of {LEAKAGE_TARGET:g}. "

@@ -1,5 +1,7 @@
 """False events per time. The plants step by 0.1 s, so "2/hour" is one in 18,000 samples."""
 
+from functools import partial
+
 import hand_made
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from polydiag._support.errors import collecting
 from polydiag.commissioning.thresholds import _stand_ins
 
 MODEL = hand_made.plant()
+design = partial(polydiag.design, evidence=False, fit_model=False)
 SAMPLES, EXPECTED = 540_000, 30
 
 
@@ -28,7 +31,7 @@ def coloured(samples, seed):
 
 
 def as_designed(method, normal=None, **options):
-    return polydiag.design(MODEL, method, false_alarm="2/hour", normal=normal, **options)
+    return design(MODEL, method, false_alarm="2/hour", normal=normal, **options)
 
 
 @pytest.mark.parametrize(
@@ -47,7 +50,7 @@ def test_the_rate_holds_under_the_models_noise(method, rule):
 def test_the_rate_holds_in_coloured_noise(how):
     normal = coloured(60_000, 1)
     if how == "design":
-        diagnoser = polydiag.design(MODEL, "minimal_basis", false_alarm="2/hour", normal=normal)
+        diagnoser = design(MODEL, "minimal_basis", false_alarm="2/hour", normal=normal)
     else:
         diagnoser = hand_made.diagnoser().calibrate(normal, "2/hour")
         assert not diagnoser.calibrate(normal, 0.01).decision.event_rate
@@ -57,7 +60,7 @@ def test_the_rate_holds_in_coloured_noise(how):
 def test_the_rule_suits_the_size_of_the_faults():
     def designed(size, **options):
         model = hand_made.plant(fault_sizes=dict.fromkeys(MODEL.faults, size))
-        return polydiag.design(model, "minimal_basis", false_alarm="1/day", **options)
+        return design(model, "minimal_basis", false_alarm="1/day", **options)
 
     faint, strong = designed(0.2), designed(20)
     assert isinstance(faint.decision.rule, Cusum)
@@ -87,4 +90,4 @@ def test_spikes_in_the_log_do_not_become_events():
 def test_a_rate_in_time_needs_the_sample_time():
     model = polydiag.LinearModel(A=[[-1]], Bu=[[1]], C=[[1], [1]], faults="all")
     with pytest.raises(PolydiagError, match="sample time"):
-        polydiag.design(model, false_alarm="1/day")
+        design(model, false_alarm="1/day")

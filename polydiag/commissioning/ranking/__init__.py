@@ -9,7 +9,6 @@ from polydiag.commissioning.ranking._costs import (
     span,
     spread_of,
 )
-from polydiag.commissioning.ranking._for_pca import learnt_ranking, ranking_by_angle
 from polydiag.commissioning.ranking._modelled import (
     FEWEST_SPARE,
     FaultPattern,

@@ -24,11 +24,8 @@ def calibrated(
 ) -> Decision:
     """Thresholds from fault-free residuals of samples that nothing was fitted to."""
     runs = [(decision.statistics(*run), decision.tests_ready(run[1])) for run in held_out]
-    return from_statistics(decision, runs, false_alarm, basis, _usable(held_out))
-
-
-def _usable(runs: Sequence[Run]) -> Floats:
-    return np.vstack([residuals[ready.all(axis=1)] for residuals, ready in runs])
+    usable = [run[0][able.all(axis=1)] for run, (_, able) in zip(held_out, runs, strict=True)]
+    return from_statistics(decision, runs, false_alarm, basis, np.vstack(usable))
 
 
 def recalibrated(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: Any) -> Diagnoser:
@@ -42,7 +39,9 @@ def recalibrated(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: Any)
     if dt is None and is_per_time(false_alarm):
         dt = sample_time(each_log(normal)[0], diagnoser.signals)
     rate = checked_rate(false_alarm, dt, rule)
-    runs = residual_runs(diagnoser.generators, diagnoser.signals, normal, diagnoser.dt)
+    runs = residual_runs(
+        diagnoser.generators, diagnoser.signals, normal, diagnoser.dt, diagnoser.levels
+    )
     decision = replace(diagnoser.decision, rule=read_rule(rule))
     return replace(diagnoser, decision=calibrated(decision, runs, rate))
 
@@ -60,7 +59,7 @@ def cross_validated(
     Each of five blocks of consecutive samples is normalized by the others, so the thresholds allow
     for a mean and a spread that wander. `least_scale` is the size of mere rounding errors.
     """
-    usable = _usable(runs)
+    usable = np.vstack([residuals[ready.all(axis=1)] for residuals, ready in runs])
     require_enough(len(usable))
 
     def normalizing(rows: Floats) -> Decision:
