@@ -11,19 +11,20 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from polydiag._support.atomic import PathLike, write_text
-from polydiag._support.errors import PolydiagError, collecting, warn
+from polydiag._support.errors import PolydiagError, collecting, require_known, warn
 from polydiag._support.text import printable
 from polydiag.commissioning import log_step
+from polydiag.commissioning.rehearsal import ENOUGH
 from polydiag.diagnosis import Diagnoser, Result, require_diagnoser
 from polydiag.evaluation import Plant, compare, plan_trials, score
 from polydiag.methods import analyze, design
 from polydiag.models import as_model, is_static, kind_of
 from polydiag.report import _comparison_text as words
+from polydiag.report._explanation import amount, explain
 from polydiag.report._page_model import definitions, relations, signal_groups
 from polydiag.report.plots import confusion_figure, plot
 
 _TRIAL_RUNS, _TRIAL_SAMPLES = 4, 200
-_EPISODE_BRIDGE, _SHORTEST_EPISODE, _MOST_EPISODES = 10, 5, 50
 
 
 def write_report(
@@ -33,18 +34,20 @@ def write_report(
     path: PathLike = "report.html",
     diagnoser: Diagnoser | None = None,
     dt: float | None = None,
-    false_alarm: float = 0.01,
+    false_alarm: float | str = 0.01,
     comparison: bool = False,
     remarks: Sequence[str] = (),
     **design_options: Any,
 ) -> Path:
-    """Write a page on a model, its analysis, a diagnoser for it, and the alarms in `log`.
+    """Write a page on what a diagnoser will catch, the events in `log`, and the model behind it.
 
     The diagnoser is designed here unless one is given; `dt`, `false_alarm` and `design_options`
     are passed to `design`. `comparison` adds the result of `compare`. Warnings raised on the way
     are shown on the page, after any `remarks`.
     """
     model = as_model(model)
+    if suffix := Path(path).suffix.lower():
+        require_known([suffix], [".html", ".htm"], f"format for the report {path}:")
     if diagnoser is not None:
         require_diagnoser(diagnoser)
         for key in design_options:
@@ -63,7 +66,9 @@ def write_report(
             page["refusal"] = str(error)  # the analysis is still worth reading, and says why
         page |= {"diagnoser": diagnoser, "relations": relations(model, diagnoser)}
         if diagnoser is not None:
-            page["trial"] = _trial(model, diagnoser)
+            # A rehearsal is on the real plant, so a simulation of the model would add nothing.
+            page["trial"] = None if diagnoser.rehearsal is not None else _trial(model, diagnoser)
+            page["forecast"] = _forecast(model, diagnoser, page["trial"])
             page["log"] = None if log is None else _log_section(diagnoser.run(log))
         if comparison:
             rule = design_options.get("rule")
@@ -83,7 +88,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": words.percent, "samples": words.samples, "name": printable}
+    environment.filters |= {"percent": words.percent, "name": printable}
     return environment.get_template("report.html.j2")
 
 
@@ -106,11 +111,41 @@ def _trial(model: Any, diagnoser: Diagnoser) -> dict[str, Any] | None:
     figure = model.faults and confusion_figure({diagnoser.method: scored.confusion()}, model.faults)
     return {
         "false_alarms": scored.estimates()["false_alarms"],
-        "faults": [row | {"size": sizes[row["fault"]]} for row in scored.by_fault()],
+        "faults": scored.by_fault(),
         "picture": _picture(figure) if figure else None,
         "runs": _TRIAL_RUNS,
         "samples": _TRIAL_SAMPLES,
     }
+
+
+def _forecast(model: Any, diagnoser: Diagnoser, trial: Any) -> dict[str, Any] | None:
+    """What will and will not be caught: by the rehearsal, or else by simulation."""
+    table = diagnoser.rehearsal
+    if table is not None:
+        rows = table.reset_index().to_dict("records")
+    elif trial and trial["faults"]:
+        rows = [
+            {
+                "fault": row["fault"],
+                "detected": row["detection_rate"],
+                "named": row["detection_rate"] * np.nan_to_num(row["isolation_accuracy"]),
+                "delay": row["delay"] * (diagnoser.dt or 1.0),
+            }
+            for row in trial["faults"]
+        ]
+    else:
+        return None
+    for row in rows:
+        fault, named = row["fault"], row["named"] >= ENOUGH * row["detected"]
+        sizes = {"size": model.fault_sizes.get(fault), "smallest": row.get("smallest")}
+        row |= {
+            key: amount(diagnoser, fault, size) if size is not None and np.isfinite(size) else "-"
+            for key, size in sizes.items()
+        }
+        row["verdict"] = "missed" if row["detected"] < ENOUGH else "caught" if named else "misnamed"
+        unit = "s" if diagnoser.dt else "samples"
+        row["delay"] = f"{row['delay']:.3g} {unit}" if np.isfinite(row["delay"]) else "never"
+    return {"rows": rows, "rehearsed": table is not None}
 
 
 def _log_section(result: Result) -> dict[str, Any]:
@@ -118,23 +153,7 @@ def _log_section(result: Result) -> dict[str, Any]:
     section["picture"] = _picture(plot(result))
     if result.diagnoser.decision.thresholds is None:
         return section
-    lasting = result.episodes(bridge=_EPISODE_BRIDGE, shortest=_SHORTEST_EPISODE)
-    longest = lasting.nlargest(_MOST_EPISODES, "alarms").sort_index()
-    return section | {
-        "alarms": int(result.alarm.sum()),
-        "episodes": [
-            row | {end: _moment(row[end]) for end in ("start", "end")}
-            for row in longest.to_dict("records")
-        ],
-        "episode_count": len(lasting),
-        "scattered": int(result.alarm.sum() - lasting["alarms"].sum()),
-        "bridge": _EPISODE_BRIDGE,
-        "shortest": _SHORTEST_EPISODE,
-    }
-
-
-def _moment(time: Any) -> str:
-    return f"{time:.13g}" if isinstance(time, float | np.floating) else str(time)
+    return section | {"alarms": int(result.alarm.sum()), "explained": explain(result)}
 
 
 def _comparison(table: Any) -> dict[str, Any]:

@@ -32,6 +32,8 @@ def definitions(model: Any) -> dict[str, Any]:
         }
     elif getattr(model, "transfer", None):
         matrices = dict(model.transfer)
+    elif kind == "LinearModel" and model.has_delays:
+        matrices = {letter: getattr(model.delays.core, letter) for letter in ("A", "Bu", "C", "Du")}
     elif kind == "LinearModel":
         letters = [letter for letter in STATE_SPACE if letter != "E" or model.is_descriptor]
         view = model.symbolic if model.symbols else lambda letter: getattr(model, letter)
@@ -43,6 +45,9 @@ def definitions(model: Any) -> dict[str, Any]:
     }
     arrays = {letter: np.array(matrix) for letter, matrix in matrices.items()}
     parameters = {name: _text(value) for name, value in model.parameters.items()}
+    for key in ("input_delays", "output_delays"):
+        if model.arguments.get(key) is not None:
+            parameters[key] = str(model.arguments[key])
     intervals = getattr(model, "intervals", {})
     return {
         "parameters": parameters | {k: f"[{a:g}, {b:g}]" for k, (a, b) in intervals.items()},
@@ -75,7 +80,11 @@ def relations(model: Any, diagnoser: Diagnoser | None) -> dict[str, list[str]]:
     found = {}
     if diagnoser is not None and diagnoser.details.get("relations"):
         found["What the residuals evaluate"] = [str(r) for r in diagnoser.details["relations"]]
-    if kind_of(model) == "LinearModel" and model.states <= _MOST_STATES_FOR_RELATIONS:
+    if (
+        kind_of(model) == "LinearModel"
+        and not model.has_delays
+        and model.states <= _MOST_STATES_FOR_RELATIONS
+    ):
         try:
             lines = str(parity_basis(model)).splitlines()
         except PolydiagError as error:

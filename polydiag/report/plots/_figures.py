@@ -68,6 +68,6 @@ def draw_flags(
 def save_figure(figure: Figure, path: PathLike) -> None:
     """Write a picture atomically, in the format that its suffix names."""
     suffix = Path(path).suffix.lower().lstrip(".")
-    require_known([suffix], ["png", "svg", "pdf", "jpg"], f"picture format for {path}:")
+    require_known([suffix], ["png", "svg", "pdf", "jpg", "jpeg"], f"picture format for {path}:")
     with replacing(path) as scratch:
         figure.savefig(scratch, format=suffix)

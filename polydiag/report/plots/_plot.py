@@ -15,6 +15,7 @@ from polydiag.report.plots._figures import save_figure
 _PLOTTERS = {
     "diagnosis._result": "_result",
     "diagnosis._diagnoser": "_linear",
+    "commissioning.fitting": "_fit",
     "methods.linear": "_linear",
     "methods.sequential": "_sequential",
     "methods.parity_space": "_stochastic",
@@ -27,7 +28,7 @@ _PLOTTERS = {
 
 
 def plot(subject: Any, path: PathLike | None = None, **options: Any) -> Figure:
-    """Draw a result, diagnoser, analysis, comparison or equation model, and return the figure.
+    """Draw a result, fit, diagnoser, analysis, comparison or equation model; return the figure.
 
     With `path` the picture is also written there. Many subjects have several pictures, chosen by
     the option ``kind``.
@@ -38,8 +39,8 @@ def plot(subject: Any, path: PathLike | None = None, **options: Any) -> Figure:
     module = next((module for start, module in _PLOTTERS.items() if home.startswith(start)), None)
     if module is None:
         raise PolydiagError(
-            f"There is no picture of a {type(subject).__name__}. Give a result, a diagnoser, an "
-            "analysis, a comparison or an equation model."
+            f"There is no picture of a {type(subject).__name__}. Give a result, a fit, a "
+            "diagnoser, an analysis, a comparison or an equation model."
         )
     draw = import_module(f"polydiag.report.plots.{module}").plot
     require_options(draw, options, f"plotting a {type(subject).__name__}")
