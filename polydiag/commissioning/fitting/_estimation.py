@@ -26,7 +26,7 @@ from polydiag.commissioning.plants import Plant, Settings, Unsuited, Variances, 
 ROUNDS = 25
 _SETTLED = 0.02  # for each thing estimated, a gain in log-likelihood that no longer matters
 _LONGEST_STEP = 0.5  # of a parameter's own size
-_FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT, _POLES = 0.3, 0.5, 0.3, (0.05, 0.97)
+_FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT, _POLES = 0.3, 0.5, 0.3, (0.0, 0.97)
 _CAUTION = 2.0  # a variance stops falling where that gains under half of this, per e-fold
 _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
 # Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
@@ -198,17 +198,19 @@ def _wary(plant: Plant, settings: Settings, rows: Floats) -> Settings:
         0.7 * sensors, 0.3 * sensors, (10 * unit[:nd]) ** 2, (0.3 * unit[nd:]) ** 2,
         np.array([_FIRST_SHARE**2]), np.ones(1),
     )  # fmt: skip
-    poles, sources = np.full(m, _FIRST_POLE), np.zeros((0, m))
+    poles, sources = np.r_[np.ones(nd), np.full(m, _FIRST_POLE)], np.zeros((0, m))
     return replace(settings, variances=variances, poles=poles, colour_sources=sources)
 
 
 def _moved(origin: Estimate, step: Floats, change: Floats, width: Floats) -> Estimate:
     count, old = len(width), origin.base
-    poles = np.clip(old.poles + step[count:][: len(old.poles)], *_POLES)
+    nd = len(origin.plant.disturbances)
+    highest = np.where(np.arange(len(old.poles)) < nd, 1.0, _POLES[1])
+    poles = np.clip(old.poles + step[count:][: len(old.poles)], _POLES[0], highest)
     edges = np.cumsum([len(part) for part in old.variances])[:-1]
     variances = Variances(*np.split(np.concatenate(old.variances) * (1 + change), edges))
     # A colour keeps its strength as its pole moves.
-    variances.colours[:] *= (1 - poles**2) / (1 - old.poles**2)
+    variances.colours[:] *= (1 - poles[nd:] ** 2) / (1 - old.poles[nd:] ** 2)
     base = replace(origin.base, variances=variances, poles=poles)
     return Estimate(origin.plant, origin.rows, base, origin.distances + step[:count], width)
 

@@ -91,7 +91,8 @@ class Knowledge:
             apart = np.array([self.estimate.departure(run) for run in runs if run != without])
             between = apart.T @ apart / (len(apart) - 1)
             settings = replace(settings, covariance=settings.covariance + between)
-        plant, v, poles = self.plant, settings.variances, settings.poles
+        plant, v = self.plant, settings.variances
+        poles = settings.poles[len(plant.disturbances) :]
         lasting = v.sensors + v.colours / (1 - poles) ** 2
         faint = lasting < _FAINT_COLOUR * (v.sensors + v.colours / (1 - poles**2))
         v = v._replace(sensors=np.where(faint, lasting, v.sensors), colours=v.colours * ~faint)

@@ -9,12 +9,12 @@ from polydiag.programs.kernels import scratch, size
 class Forward(Filters):
     """Results are laid out as `Pass` reads them.
 
-    After the parameters, the causes are a pole for each colour, and then a factor on the gain of
-    each colour and state. Those factors are never applied. They take up what mistuned noise leaves
-    in the errors, which would otherwise pull on the scale of the states.
+    After the parameters, the causes are a pole for each drifting signal, and then a factor on the
+    gain of each of those and each state. The factors are never applied. They take up what mistuned
+    noise leaves in the errors, which would otherwise pull on the scale of the states.
     """
 
-    colours: int = size()
+    poles: int = size()
     cursor: int = scratch(kind=int)
 
     def put(self, value: float) -> None:
@@ -22,7 +22,7 @@ class Forward(Filters):
         self.cursor += 1
 
     def step(self) -> None:
-        factors = self.colours + self.states if self.colours > 0 else 0
+        factors = self.poles + self.states if self.poles > 0 else 0
         self.read()
         self.first_tracker = 0
         self.end_tracker = self.trackers
@@ -30,9 +30,9 @@ class Forward(Filters):
             self.begin(0)
         else:
             self.predict(0)
-            for i in range(1, self.colours + 1):
+            for i in range(1, self.poles + 1):
                 j = self.first_state - i
-                self.error[0, j, self.causes - factors - i] += self.estimate[0, j] / self.keep[j]
+                self.error[0, j, self.causes - factors - i] += self.point[j]
             self.take_inputs(0)
         self.note_inputs()
         self.cursor = 0

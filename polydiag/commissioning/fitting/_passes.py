@@ -36,12 +36,12 @@ class Pass:
     @cached_property
     def _values(self) -> dict[str, Any]:
         plant, fitting = self.plant, self.steps is not None
-        colours = int((self.settings.variances.colours > 0).sum()) * fitting
-        extra = 2 * colours + len(plant.states) * fitting
+        poles = len(self.settings.poles) * fitting
+        extra = 2 * poles + len(plant.states) * fitting
         causes = np.r_[np.arange(len(plant.parameters) * fitting), np.full(extra, -1)]
         units = np.r_[self.steps if self.steps is not None else [], np.ones(extra)]
         values = kernel_values(plant, self.settings, [], causes, units)
-        return values | {"colours": colours, "order": len(values["keep"])}
+        return values | {"poles": poles, "order": len(values["keep"])}
 
     @cached_property
     def _forward(self) -> Floats:

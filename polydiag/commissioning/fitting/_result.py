@@ -114,7 +114,7 @@ def described(
         ["value", "standard_error"],
     )
     v = found.variances
-    noise = v.sensors + v.colours / (1 - found.poles**2)
+    noise = v.sensors + v.colours / (1 - found.poles[len(plant.disturbances) :] ** 2)
     measured, predicted, excess = _free_run(estimate, replace(found, values=settings.values), rows)
     error = np.sqrt(((measured - predicted) ** 2).mean())
     fits = excess * (v.sensors + v.colours) < _POOR_FORM**2 * noise
@@ -138,7 +138,7 @@ def _free_run(
     """The outputs, their predictions with no noise but the model's own, and the mean surprise^2."""
     plant, v = estimate.plant, settings.variances
     calm = v._replace(states=1e-6 * v.states, share=0 * v.share)
-    settings = replace(settings, variances=calm, poles=0 * settings.poles)
+    settings = replace(settings, variances=calm, poles=settings.poles * (np.arange(len(settings.poles)) < len(plant.disturbances)))
     measured, predicted, squares = [], [], []
     for piece in rows.pieces:
         values, lead = rows.values[piece], min(_LEAD, (piece.stop - piece.start) // 4)

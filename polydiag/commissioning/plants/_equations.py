@@ -121,7 +121,7 @@ class EquationPlant(Plant):
             for row, value in enumerate(found)
             for argument, slope in slopes.slopes.get(value, {}).items()
         ]
-        results = [*found, *(slope for *_, slope in entries)]
+        results = [*found, *(slope for *_, slope in entries), 0.0]
         body += [assign(output_slot(index), value) for index, value in enumerate(results)]
         rows, arguments = ([entry[k] for entry in entries] for k in (0, 1))
         return builder.finish(len(slots), len(results), body), rows, arguments  # type: ignore[return-value]

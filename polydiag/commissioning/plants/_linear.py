@@ -16,7 +16,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError, collecting
 from polydiag._support.names import numbered
-from polydiag.commissioning.plants._linear_parameters import Entries, named_parameters
+from polydiag.commissioning.plants._linear_parameters import Entries, named_parameters, with_factors
 from polydiag.commissioning.plants._plant import Parameter, Plant, Wiring, sensor_noise
 from polydiag.models import LinearModel, held, sampled_form
 
@@ -34,7 +34,7 @@ class LinearPlant(Plant):
         super().__init__(model, dt)
         A, B, _, _ = _sampled(model, dt)
         self.states, self.disturbances = numbered("x", len(A)), model.disturbances
-        own = model.transfer is None and not model.is_descriptor
+        own = model.transfer is None and not model.has_delays and not model.is_descriptor
         self.has_models_states = own and len(A) == model.states
         self.start = np.zeros(len(self.disturbances) + len(A))
         self.ranges = np.outer([-np.inf, np.inf], np.ones(len(A)))
@@ -45,9 +45,12 @@ class LinearPlant(Plant):
         )
         self._point = np.array([model.operating_point[name] for name in self.signals])
         self._entries: Entries | None = None
-        self.parameters = named_parameters(model) if adjustable else []
-        if adjustable and not self.parameters:
-            self._entries = Entries(model, dt)
+        self.parameters, self._form = named_parameters(model) if adjustable else [], model
+        if adjustable and not self.parameters and model.has_delays:
+            self._form = with_factors(model)
+            self.parameters = named_parameters(self._form)
+        elif adjustable and not self.parameters:
+            self._entries = Entries(model)
             self.parameters = self._entries.parameters
         if len(self.parameters) * len(A) * (len(A) + causes) > _MOST_SLOPES:
             self.notes.append(
@@ -84,7 +87,7 @@ class LinearPlant(Plant):
         if self._entries:
             return self._entries.model_at(physical)
         names = [parameter.name for parameter in self.parameters[: self._physical]]
-        return self.model.substitute(dict(zip(names, physical.tolist(), strict=True)))
+        return self._form.substitute(dict(zip(names, physical.tolist(), strict=True)))
 
     def _system(self, physical: Floats, basis: tuple[Floats, ...] | None) -> tuple[Floats, ...]:
         model = self.model
@@ -94,7 +97,7 @@ class LinearPlant(Plant):
         system = _sampled(self._moved(physical) if len(physical) else model, self.dt)
         if len(system[0]) != len(self.states):
             raise PolydiagError(f"The order of {model.name!r} changes with its parameters.")
-        rebased = model.is_descriptor or model.transfer is not None
+        rebased = not self.has_models_states and not model.has_delays
         return _in_basis_of(basis, system) if basis and rebased else system
 
     def _matrix(self, system: tuple[Floats, ...], values: Floats) -> Floats:

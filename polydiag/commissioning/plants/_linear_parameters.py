@@ -32,18 +32,30 @@ def _matters(model: LinearModel, name: str, value: Any) -> bool:
     except PolydiagError:  # such as an exponent, which must stay whole
         return False
     if model.has_delays:
-        return True
+        return moved.states == model.states
     return moved.states == model.states and any(
         not np.array_equal(getattr(moved, letter), getattr(model, letter)) for letter in STATE_SPACE
     )
 
 
+def with_factors(model: LinearModel) -> LinearModel:
+    """Bare transfer functions with dead time, each given a factor on its gain and on its lags."""
+    if model.transfer is None:
+        return model
+    s, parameters, rows = model.variable, {}, model.transfer["Gu"].tolist()
+    for i, j in np.ndindex(model.transfer["Gu"].shape):
+        gain, lag = (sympy.Symbol(f"{what}_{i + 1}_{j + 1}") for what in ("gain", "lag"))
+        delays = {delay: delay for delay in rows[i][j].atoms(sympy.exp)}
+        entry = gain * rows[i][j].xreplace(delays | ({} if model.dt else {s: lag * s}))
+        parameters |= {x.name: 1 for x in (gain, lag) if entry.has(x)}
+        rows[i][j] = str(entry)
+    return model.replace(Gu=rows, parameters=model.arguments.get("parameters", {}) | parameters)
+
+
 class Entries:
     """A model of bare matrices as the table [[A, B], [C, D]], whose free entries are parameters."""
 
-    def __init__(self, model: LinearModel, dt: float) -> None:
-        if model.has_delays:
-            model = model.sample(dt)
+    def __init__(self, model: LinearModel) -> None:
         self.model, self.is_plain = model, not model.is_descriptor
         B, D = stacked_inputs(model)
         self._table = table = np.block([[model.A, B], [model.C, D]])

@@ -34,7 +34,8 @@ class Settings:
     that are `uncertain`.
 
     The hidden signals are the disturbances and then the states. Filters work in deviations from
-    `centre` over `unit`, and start with the covariance `hidden_doubt`. `colour_sources` make the
+    `centre` over `unit`, and start with the covariance `hidden_doubt`. `poles` are those of
+    the disturbances and then the colours. `colour_sources` make the
     noise of sensors correlated. A missing input moves by `input_pace` a sample.
     """
 
@@ -96,7 +97,7 @@ def kernel_values(
     )
 
     keep, spread, unit = np.ones((3, order))
-    keep[colours], spread[: len(own) + 2] = s.poles[coloured], 0
+    keep[hidden], keep[colours], spread[: len(own) + 2] = s.poles[:nd], s.poles[nd:][coloured], 0
     unit[own], unit[inputs], unit[colours] = (
         parameter_unit,
         s.signal_unit[m:],

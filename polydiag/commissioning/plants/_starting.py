@@ -37,7 +37,7 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
         variances=Variances(
             white, np.zeros(m), np.zeros(nd), np.zeros(count - nd), np.zeros(1), np.ones(1)
         ),
-        poles=np.zeros(m),
+        poles=np.r_[np.ones(nd), np.zeros(m)],
         colour_sources=sources,
         signal_centre=centre,
         signal_unit=np.r_[noise, np.ones(len(plant.inputs))],
@@ -56,7 +56,8 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
         np.where(np.isfinite(unit), unit, fallback),
         np.nan_to_num(input_unit, posinf=1.0),
     )
-    pace, doubt = _DECOUPLED * input_unit, _ANYWHERE * unit
+    pace, doubt = np.maximum(_DECOUPLED * input_unit / 30, 3), _ANYWHERE * unit
+    doubt[:nd] = np.maximum(doubt[:nd], 10)
     if rows is not None:
         moves = np.nan_to_num(np.abs(np.diff(rows[:, m:], axis=0))).max(axis=0, initial=0)
         pace = np.maximum(moves, 0.01 * input_unit)
@@ -67,7 +68,7 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
         doubt[:nd] = np.maximum(doubt, 30 * unit)[:nd]
     return replace(
         settings,
-        variances=settings.variances._replace(disturbances=(_DECOUPLED * unit[:nd]) ** 2),
+        variances=settings.variances._replace(disturbances=np.maximum(_DECOUPLED * unit[:nd], 10) ** 2),
         signal_unit=np.r_[noise, input_unit],
         input_pace=pace,
         hidden_centre=start,

@@ -54,7 +54,7 @@ class BilinearPlant(Filters):
 
 
 class ProgramPlant(Filters):
-    """A plant whose two programs give its outputs and its rates, and then their slopes.
+    """A plant whose two programs give its outputs and its rates, then their slopes, then a 0.
 
     The programs work in the model's units: argument = origin + scale * point[column]. Time
     advances by the exponential Rosenbrock-Euler step (Hochbruck and Ostermann, 2010),
@@ -71,8 +71,8 @@ class ProgramPlant(Filters):
     sensor_cells: int = size()
     rate_cells: int = size()
     substeps: int = size()
-    reading_count: int = size("outputs", "sensor_slopes")
-    rate_count: int = size("states", "rate_slopes")
+    reading_count: int = size("outputs", "sensor_slopes", 1)
+    rate_count: int = size("states", "rate_slopes", 1)
     interval: float = constant()
     origin: Floats = constant("argument_count")
     scale: Floats = constant("argument_count")
