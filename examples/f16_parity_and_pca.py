@@ -40,7 +40,9 @@ def flights(first_seed):
 
 # On-line. PCA sees only logs, and is tested on others.
 diagnosers = {
-    "parity_space": polydiag.design(model, "parity_space", false_alarm=0.05, window=3),
+    "parity_space": polydiag.design(
+        model, "parity_space", false_alarm=0.05, window=3, evidence=False
+    ),
     "pca": polydiag.fit(flight(1), flights(10), 0.05, window=3, residuals=4),
 }
 tests = {"none": flight(2)} | flights(20)

@@ -79,7 +79,7 @@ axes.legend()
 figure.savefig("water_tanks_weighted.png")
 
 # The same choices made for all faults at once, with only a fault-free log to go by.
-diagnoser = polydiag.design(model, dt=DT, normal=run(0))
+diagnoser = polydiag.design(model, "sequential", DT, normal=run(0), fit_model=False, evidence=False)
 print(diagnoser)
 rate = np.mean([diagnoser.run(run(seed)).alarm.mean() for seed in range(10, 15)])
 print(f"\nFalse alarms on fresh runs: {rate:.2%}")

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from polydiag.files.logs import read_log, read_log_chunks, write_log
     from polydiag.files.models import example_path, load_model, save_model
     from polydiag.methods import analyze, design, estimator
+    from polydiag.methods.identification import identify
     from polydiag.methods.linear import achievable_signatures, parity_basis
     from polydiag.methods.stochastic import fit
     from polydiag.models import EquationModel, LinearModel, UncertainModel
-    from polydiag.report import plot, write_report
+    from polydiag.report import explain, plot, write_report
     from polydiag.service.batch import run_logs
     from polydiag.simulation import Fault, linearize, simulate
     from polydiag.structure import mso_sets

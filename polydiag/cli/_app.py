@@ -14,6 +14,7 @@ from polydiag.cli._demo import demo
 from polydiag.cli._design import analyze, design, fit, fit_model
 from polydiag.cli._evaluate import compare, report
 from polydiag.cli._export import export
+from polydiag.cli._identify import identify
 from polydiag.cli._new import new
 from polydiag.cli._run import run
 from polydiag.cli._simulate import simulate
@@ -26,7 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _FROM_MODELS = (demo, new, analyze, fit_model, design, simulate)
-for _command in (*_FROM_MODELS, fit, run, watch, export, compare, report):
+for _command in (*_FROM_MODELS, fit, identify, run, watch, export, compare, report):
     app.command()(_command)
 
 

@@ -8,7 +8,8 @@ import typer
 from polydiag._support.atomic import write_text
 from polydiag.cli import _arguments as arg
 
-_SAMPLES = 600
+_SAMPLES, _HEALTHY = 600, 3000
+_SURFACES = [0.95, 1.04, 1.06]  # how strong the aircraft's are, over the model's
 
 
 def demo(
@@ -16,7 +17,7 @@ def demo(
     fault: Annotated[str, typer.Option(help="The fault to inject, f1 to f6.")] = "f3",
     as_json: arg.Json = False,
 ) -> None:
-    """Design a monitor for an F-16, inject a fault, name it, and write a plot and C code."""
+    """Fit an F-16 model to a healthy log, name a fault, and write a plot and C code."""
     from polydiag.codegen import export
     from polydiag.files.diagnosers import save
     from polydiag.files.logs import write_log
@@ -27,8 +28,10 @@ def demo(
 
     source = example_path("f16")
     model = load_model(source)
-    diagnoser = design(model)
-    log = simulate(model, _SAMPLES, faults=fault)
+    aircraft = model.replace(Bu=(model.Bu * _SURFACES).round(8))
+    healthy = simulate(aircraft, _HEALTHY, seed=1)
+    diagnoser = design(model, normal=healthy)
+    log = simulate(aircraft, _SAMPLES, faults=fault)
     result = diagnoser.run(log)
     onset = _SAMPLES // 2
     episodes = result.episodes()
@@ -40,7 +43,8 @@ def demo(
     write_log(log, files[1])
     save(diagnoser, files[2])
     plot(result, files[3])
-    files += export(diagnoser, "c", output, name="f16")
+    write_log(healthy, output / "healthy.csv")
+    files += [output / "healthy.csv", *export(diagnoser, "c", output, name="f16")]
     summary = {
         "injected": fault,
         "injected_at": log["time"][onset],
@@ -56,4 +60,5 @@ def demo(
         f"{longest['share']:.0%} of {longest['alarms']} samples.\n\n"
         f"Wrote {', '.join(file.name for file in files)} in {output}"
     )
-    arg.show(as_json, summary, model, f"\n{diagnoser}", story)
+    opening = "The aircraft's control surfaces are 4% to 6% off the model's.\n"
+    arg.show(as_json, summary, opening, model, f"\n{diagnoser}", story)

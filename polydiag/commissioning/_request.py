@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from polydiag._support import fields
 from polydiag._support.errors import PolydiagError
+from polydiag.commissioning.thresholds import sample_time
 from polydiag.diagnosis.decision import Rule
-from polydiag.diagnosis.signals import GAP, as_table, seconds, time_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +39,9 @@ class DesignRequest:
 
 
 def log_step(log: Any, model: Any) -> float:
-    signals = (*model.outputs, *model.inputs)
-    times = time_column(as_table(log, signals), signals)
-    steps = np.zeros(0) if times is None else np.diff(seconds(times))
-    steps = steps[steps > 0]
-    if not len(steps):
+    step = sample_time(log, (*model.outputs, *model.inputs))
+    if step is None:
         raise PolydiagError(
             f"{model.name!r} is continuous and the fault-free log has no time column, so give dt."
         )
-    return float(f"{steps[steps <= GAP * np.median(steps)].mean():.7g}")
+    return step

@@ -1,5 +1,6 @@
 """The steps that take any method's residuals to a finished `Diagnoser`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -7,24 +8,22 @@ from typing import Any
 import numpy as np
 
 from polydiag._support import fields
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting, warn
 from polydiag.commissioning._request import DesignRequest
-from polydiag.commissioning.evidence import coverage_of, kalman_diagnoser, with_thresholds
-from polydiag.commissioning.fitting import Knowledge, knowledge_from
-from polydiag.commissioning.plants import Unsuited, first_settings, plant_of, unsure_settings
+from polydiag.commissioning.evidence import bank_from_logs, bank_from_model, with_thresholds
+from polydiag.commissioning.fitting import Knowledge, knowledge_from, read_logs
+from polydiag.commissioning.plants import Unsuited
 from polydiag.commissioning.rehearsal import Outcome, Stage, shortfalls
-from polydiag.commissioning.thresholds import NOISE_BASIS, checked_rate, recalibrated
+from polydiag.commissioning.thresholds import checked_rate, recalibrated
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
-from polydiag.diagnosis.generators import residual_runs
+from polydiag.diagnosis.generators import WindowFilter, residual_runs
 from polydiag.models import kind_of
-from polydiag.simulation import simulate
 
-_SIMULATED, _EXCERPT = 4000, 600  # samples
-_ERRING_PLANTS = 8
-_HELD_OUT = "held-out parts of a fault-free log"
+_EXCERPT = 600  # fault-free samples that a diagnoser keeps, for exports to be checked on
 _LARGEST_COMPANION = 60  # states: beyond, a bank would cost a thousand times its host
-_FREE = 30.0  # a disturbance may move this many times further than it did in the log
+_MARGIN = 0.1  # of a signal's range: how far outside it a sample is still familiar
 
 
 @dataclass(eq=False)
@@ -36,10 +35,11 @@ class Commission:
     knowledge: Knowledge | None = None
     obstacle: str = ""  # why no Kalman filter can follow the plant
     notes: list[str] = field(default_factory=list)
+    _simulated: Any = None
 
     @classmethod
     def of(cls, model: Any, request: DesignRequest, *, fit: bool) -> "Commission":
-        """Step 1: move the model to the plant, and keep how uncertain it remains."""
+        """Move the model to the plant, and keep how uncertain it remains."""
         if request.normal is None or kind_of(model) == "UncertainModel":
             return cls(model, request)
         try:
@@ -55,164 +55,83 @@ class Commission:
         notes = ["The model was fitted to the log."] * fitted.accepted + list(fitted.notes)
         return cls(fitted.model, replace(request, fitted=fitted), knowledge, notes=notes)
 
-    @cached_property
-    def erring_logs(self) -> list[Any]:
-        """Simulated logs of plants that are as far off as the user says that the model may be."""
-        request, rng = self.request, np.random.default_rng(0)
-        plant = plant_of(self.model, request.dt or 1.0, None, adjustable=True)
-        errors = np.sqrt(
-            np.diag(
-                unsure_settings(plant, first_settings(plant, None), request.model_error).covariance
-            )
-        )
-        plants = (
-            plant.model_at(plant.nominal + errors * rng.choice([-1, 1], len(errors)))
-            for _ in range(_ERRING_PLANTS)
-        )
-        return [
-            simulate(own, _SIMULATED // 4, dt=request.dt, seed=k) for k, own in enumerate(plants)
-        ]
-
-    @cached_property
-    def _simulated(self) -> Knowledge:
-        try:
-            with collecting():
-                log = simulate(
-                    self.model, _SIMULATED, dt=self.request.dt, seed=np.random.SeedSequence(7)
-                )
-        except PolydiagError as error:
-            raise Unsuited(f"Without a fault-free log, one must be simulated. {error}") from None
-        return knowledge_from(self.model, log, self.request.dt, adjustable=False)
-
     def bank(self, *, decouple: bool = True) -> Diagnoser:
-        """The Kalman bank. Disturbances may do anything, or else only about what they did."""
-        model, request, knowledge = self.model, self.request, self.knowledge
+        """The Kalman bank, with its thresholds."""
         if self.obstacle:
             raise Unsuited(self.obstacle)
-        if knowledge is None:
-            return self._bank_without_log()
-        plant = knowledge.plant
-
-        def freed(settings: Any) -> Any:
-            v, unit = settings.variances, settings.hidden_unit[: len(plant.disturbances)]
-            pace = (
-                _FREE**2
-                * np.maximum(v.disturbances, unit**2)
-                * (_FREE**2 if plant.is_linear else 1)
-            )
-            return (
-                replace(settings, variances=v._replace(disturbances=pace)) if decouple else settings
-            )
-
-        held_out = [(freed(settings), rows, lead) for settings, rows, lead in knowledge.held_out()]
-        found = kalman_diagnoser(plant, freed(knowledge.settings), request, held_out, _HELD_OUT)
-        return replace(found, name=model.name)
-
-    def _bank_without_log(self) -> Diagnoser:
-        model, request = self.model, self.request
-        noise = model.noise
-        if not noise.is_gaussian and (noise.bound is None or not noise.bound.any()):
-            raise Unsuited(
-                f"{model.name!r} states no noise. Add [noise], or a fault-free log as `normal`."
-            )
-        if request.dt is None and model.states:
-            raise Unsuited(f"{model.name!r} is continuous, so give dt, the sample time in seconds.")
-        logs: list[Any] = []
-        plant = plant_of(model, request.dt or 1.0, None, adjustable=bool(request.model_error))
-        settings = first_settings(plant, None) if plant.is_linear else self._simulated.settings
-        if not plant.is_linear:
-            plant.substeps, logs = self._simulated.plant.substeps, self._simulated.logs
-            free = _FREE**2 * np.maximum(
-                settings.variances.disturbances,
-                settings.hidden_unit[: len(plant.disturbances)] ** 2,
-            )
-            settings = replace(settings, variances=settings.variances._replace(disturbances=free))
-        if request.model_error:
-            settings = unsure_settings(plant, settings, request.model_error)
-            logs = [log[list(plant.signals)].to_numpy() for log in self.erring_logs]
-        with collecting():  # a simulated log is never too short: the model's noise backs it up
-            return kalman_diagnoser(
-                plant, settings, request, [(settings, log, 0) for log in logs], NOISE_BASIS
-            )
+        if self.knowledge:
+            return bank_from_logs(self.knowledge, self.request, decouple=decouple)
+        bank, self._simulated = bank_from_model(self.model, self.request)
+        return bank
 
     def with_evidence(self, diagnoser: Diagnoser, wanted: bool | None) -> Diagnoser:
-        """Step 4: a Kalman bank beside the method's own tests, to rank faults and bridge gaps."""
-        decision, needed = diagnoser.decision, bool(wanted) or self.request.simultaneous > 1
-        if diagnoser.kalman_bank or wanted is False:
+        """With a Kalman bank beside the method's own tests, to rank faults and to bridge gaps."""
+        needed, states = wanted or self.request.simultaneous > 1, self.model.states
+        large = (states if isinstance(states, int) else len(states)) > _LARGEST_COMPANION
+        if diagnoser.kalman_bank or not (needed or wanted is None):
+            return diagnoser
+        if not needed and (large or self.request.faulty):  # recorded faults rank by their logs
             return diagnoser
         try:
-            if any(test.one_sided for test in decision.tests):
+            if any(test.one_sided for test in diagnoser.decision.tests):
                 raise Unsuited("Guaranteed alarms rest on bounds alone.")
-            own = diagnoser.faults == self.model.faults and set(diagnoser.signals) == {
-                *self.model.outputs,
-                *self.model.inputs,
-            }
-            if decision.thresholds is None or not own:
+            if not self._can_try(diagnoser) or len(diagnoser.signals) < len(self._signals):
                 raise Unsuited("It needs thresholds, and the model's own signals and faults.")
-            if not needed and (self.request.faulty or _states(self.model) > _LARGEST_COMPANION):
-                return diagnoser
             with collecting():
                 return replace(diagnoser, companion=self.bank())
         except Unsuited as reason:
             if needed:
-                raise PolydiagError(
-                    f"Evidence cannot be gathered over time here. {reason}"
-                ) from None
+                raise PolydiagError(f"Evidence cannot be gathered over time. {reason}") from None
             return diagnoser
+
+    @property
+    def _signals(self) -> set[str]:
+        return {*self.model.outputs, *self.model.inputs}
+
+    def _can_try(self, diagnoser: Diagnoser) -> bool:
+        own = diagnoser.faults == self.model.faults and self._signals.issuperset(diagnoser.signals)
+        return own and diagnoser.decision.thresholds is not None
 
     @cached_property
     def _stage(self) -> Stage | None:
         return Stage(self.knowledge) if self.knowledge and self.model.faults else None
 
     def rehearse(self, diagnoser: Diagnoser) -> dict[str, Outcome] | None:
-        """Step 5. It takes a log, and a diagnoser of the model's own signals and faults."""
-        known = {*self.model.outputs, *self.model.inputs}
-        fits = diagnoser.faults == self.model.faults and known.issuperset(diagnoser.signals)
-        able = fits and diagnoser.decision.thresholds is not None
-        return self._stage.rehearse(diagnoser) if able and self._stage else None
+        """What the diagnoser makes of each fault on the user's log, if there is one."""
+        return self._stage.rehearse(diagnoser) if self._can_try(diagnoser) and self._stage else None
 
     def finished(self, diagnoser: Diagnoser, outcomes: dict[str, Outcome] | None) -> Diagnoser:
         """With the rehearsal and its warnings, the model's labels, and what the log covered."""
         model, details, notes = self.model, dict(diagnoser.details), [*self.notes, *diagnoser.notes]
-        fitted, coverage = self.request.fitted, diagnoser.coverage
         if outcomes:
-            details["rehearsal"] = {
-                fault: [
-                    None if np.isinf(x) else float(x)
-                    for x in (o.detected, o.named, o.delay, o.smallest)
-                ]
-                for fault, o in outcomes.items()
-            }
-            unsure = [
-                name for name in getattr(fitted, "undetermined", ()) if name in model.parameters
-            ]
-            for line in shortfalls(model, outcomes, unsure):
+            details["rehearsal"] = {fault: outcome.row for fault, outcome in outcomes.items()}
+            unsure = getattr(self.request.fitted, "undetermined", ())
+            for line in shortfalls(model, outcomes, [x for x in unsure if x in model.parameters]):
                 notes.append(line)
                 warn(line)
-        known = self.knowledge or vars(self).get("_simulated")
-        if known and set(diagnoser.signals) <= set(known.plant.signals):
-            columns = [known.plant.signals.index(name) for name in diagnoser.signals]
-            rows = max(known.logs, key=len)[:_EXCERPT, columns]
-            details.setdefault("excerpt", fields.plain(np.where(np.isnan(rows), None, rows)))
-            if self.knowledge and not coverage:
-                coverage = coverage_of(diagnoser.signals, np.vstack(known.logs)[:, columns])
+        normal, coverage = self.request.normal if self.knowledge else None, diagnoser.coverage
+        logs = self._simulated if normal is None else normal
+        if logs is not None and self._signals.issuperset(diagnoser.signals):
+            with collecting():
+                tables = read_logs(logs, diagnoser.signals, self.request.dt)
+            rows: Any = max(tables, key=len)[:_EXCERPT]
+            details.setdefault("excerpt", fields.plain(np.where(np.isnan(rows), None, rows)))  # type: ignore[call-overload]
+            if normal is not None and not coverage:
+                coverage = _box(diagnoser.signals, np.vstack(tables))
         named = {*diagnoser.signals, *diagnoser.faults}
-        units, descriptions = (
-            {k: v for k, v in labels.items() if k in named}
-            for labels in (model.units, model.descriptions)
-        )
-        return replace(
-            diagnoser,
-            notes=tuple(notes),
-            details=details,
-            coverage=coverage,
-            units=units,
-            descriptions=descriptions,
-        )
+        labels: dict[str, Any] = {
+            key: {name: text for name, text in getattr(model, key).items() if name in named}
+            for key in ("units", "descriptions")
+        }
+        return replace(diagnoser, notes=tuple(notes), details=details, coverage=coverage, **labels)
 
 
-def _states(model: Any) -> int:
-    return model.states if isinstance(model.states, int) else len(model.states)
+def _box(signals: Sequence[str], rows: Floats) -> WindowFilter:
+    """The ranges of the fault-free rows, a little widened, as a generator."""
+    low, high = np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)
+    reach = np.maximum((0.5 + _MARGIN) * (high - low), 1e-6 * np.maximum(np.abs(high), 1e-20))
+    weights = np.diag(1 / reach)[:, None]
+    return WindowFilter(tuple(signals), tuple(signals), weights, (low + high) / 2)
 
 
 def calibrated_anew(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: Any) -> Diagnoser:
@@ -220,13 +139,10 @@ def calibrated_anew(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: A
     if not diagnoser.kalman_bank:
         found = recalibrated(diagnoser, normal, false_alarm, rule)
         with collecting():
-            companion = found.companion and calibrated_anew(
-                found.companion, normal, false_alarm, rule
-            )
-        return replace(found, companion=companion)
+            other = found.companion and calibrated_anew(found.companion, normal, false_alarm, rule)
+        return replace(found, companion=other)
     runs = residual_runs(diagnoser.generators, diagnoser.signals, normal, diagnoser.dt)
     ruled = replace(diagnoser, decision=replace(diagnoser.decision, rule=read_rule(rule)))
     residuals = [np.where(ready, values, np.nan) for values, ready in runs]
-    return with_thresholds(
-        ruled, residuals, checked_rate(false_alarm, diagnoser.dt, rule), "a fault-free log"
-    )
+    rate = checked_rate(false_alarm, diagnoser.dt, rule)
+    return with_thresholds(ruled, residuals, rate, "a fault-free log")

@@ -207,9 +207,9 @@ class Diagnoser(Printable):
         inputs, outputs = (
             [n.replace(".", "_") for n in ns] for ns in (self.signals, self.residuals)
         )
-        return control.ss(
-            *self.state_space(), self._step_for_others(), inputs=inputs, outputs=outputs
-        )
+        A, B, C, D = self.state_space()
+        step = self._step_for_others()
+        return control.ss(A, B, C, D, step, inputs=inputs, outputs=outputs[: len(C)])
 
     def _step_for_others(self) -> float:
         """dt as both libraries spell it: 0 for continuous, True for an unstated sample time."""

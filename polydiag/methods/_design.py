@@ -9,6 +9,7 @@ from typing import Any
 from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag._support.options import option_names, require_options
 from polydiag.commissioning import Commission, DesignRequest, log_step
+from polydiag.commissioning.evidence import erring_logs
 from polydiag.commissioning.thresholds import checked_rate, is_per_time
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
@@ -207,7 +208,7 @@ def _generated(name: str, commission: Commission, options: dict[str, Any]) -> Di
     if name == "kalman":
         return function(commission, **options)
     if request.model_error:
-        request = replace(request, normal=commission.erring_logs, model_error=0.0)
+        request = replace(request, normal=erring_logs(commission.model, request), model_error=0.0)
     if commission.model.has_delays and name != "pca":
         function = _imported("methods.dead_time:with_dead_time")(function)
     return function(commission.model, request, **options)

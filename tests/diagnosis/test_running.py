@@ -20,7 +20,15 @@ MODEL = hand_made.plant()
 DIAGNOSERS = {rule: hand_made.diagnoser(rule=rule) for rule in (None, "cusum", "3-of-5")}
 PLAIN = DIAGNOSERS[None]
 LOG = simulate(MODEL, 400, faults="f_y1")
-FIELDS = ("residuals", "ready", "alarm", "diagnosis", "fault_size")
+FIELDS = (
+    "residuals",
+    "ready",
+    "alarm",
+    "diagnosis",
+    "fault_size",
+    "fault_size_error",
+    "unfamiliar",
+)
 
 
 def holed():

@@ -12,7 +12,6 @@ from polydiag.commissioning.evidence._thresholds import with_thresholds
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, kernel_values
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, ResidualTest
-from polydiag.diagnosis.generators import WindowFilter
 from polydiag.diagnosis.kalman import (
     LIFE_EXTENSION,
     LIFE_RATIO,
@@ -29,7 +28,6 @@ _LOOK = LIFE_RATIO**2  # the samples that the longest tracker usually sees
 _LARGEST_JUMP = 5.0  # a jump's prior standard deviation, in stated sizes
 _FAINT, _UNSEEN = 0.1, 100.0  # floors
 _NEVER = 1e30
-_MARGIN = 0.1  # of a signal's range: how far outside it a sample is still familiar
 
 
 def kalman_diagnoser(
@@ -129,12 +127,3 @@ def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], look: int) -> Floats:
         return np.full(len(match), np.nan)
     squares, energy = np.mean(sums, axis=0) + 1e-200
     return np.sqrt(np.maximum(squares, energy)) / energy
-
-
-def coverage_of(signals: Sequence[str], rows: Floats) -> WindowFilter:
-    """The box that holds the fault-free rows, a little widened, as a generator."""
-    low, high = np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)
-    reach = np.maximum((0.5 + _MARGIN) * (high - low), 1e-6 * np.maximum(np.abs(high), 1e-30))
-    return WindowFilter(
-        tuple(signals), tuple(signals), np.diag(1 / reach)[:, None], (low + high) / 2
-    )

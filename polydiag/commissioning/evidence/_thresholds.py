@@ -15,7 +15,7 @@ from scipy.special import chdtri, ndtri
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import warn
-from polydiag.commissioning.thresholds import upper_quantile
+from polydiag.commissioning.thresholds import require_enough, upper_quantile
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Cusum, Persistence, indicators, initial_memory
 from polydiag.diagnosis.kalman import LEAST_EVIDENCE, LIFE_RATIO, MISFIT_MEMORY
@@ -41,6 +41,7 @@ def with_thresholds(
     misfit = max(_LEAST_MISFIT, chdtri(freedom, rate / 10) / freedom)
     if runs:
         seen = np.vstack([_followed(rule, run[:, -faults - 1 :]) for run in runs])
+        require_enough(len(seen))
         level = max(level, upper_quantile(seen[:, :-1].max(axis=1, initial=0), rate / 2))
         misfit = max(misfit, _MARGIN**2 * upper_quantile(seen[:, -1], rate / 2))
         if len(seen) * rate < _SUPPORT:

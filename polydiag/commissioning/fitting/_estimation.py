@@ -26,11 +26,13 @@ from polydiag.commissioning.plants import Plant, Settings, Unsuited, Variances, 
 ROUNDS = 25
 _SETTLED = 0.02  # for each thing estimated, a gain in log-likelihood that no longer matters
 _LONGEST_STEP = 0.5  # of a parameter's own size
-_FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT, _POLES = 0.3, 0.5, 0.3, (0.0, 0.97)
+_FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT = 0.3, 0.5, 0.3
+_DISTURBANCE_POLES, _COLOUR_POLES = (-0.5, 1.0), (0.0, 0.97)  # a slower colour would hide faults
 _CAUTION = 2.0  # a variance stops falling where that gains under half of this, per e-fold
 _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
 # Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
 _SHARES = ((1, 1), (0.4, 0.4), (0, 0.5), (0.3, 0), (0, 0.1), (0.03, 0))
+_TUNED = 0.03
 _BLOCKS = 20
 
 
@@ -43,6 +45,7 @@ class Estimate:
     base: Settings
     distances: Floats
     width: Floats
+    mistuning: float = 1.0  # the prior width of the factors on the gains
 
     @cached_property
     def _prior(self) -> tuple[Floats, np.ndarray]:
@@ -86,7 +89,7 @@ class Estimate:
         width = np.r_[
             self.width,
             np.full(len(self.base.poles), _POLE_DOUBT),
-            np.ones(len(self.base.poles) + len(self.plant.states)),
+            np.full(len(self.base.poles) + len(self.plant.states), self.mistuning),
         ]
         values, vectors = np.linalg.eigh(width[:, None] * JJ * width)
         covariance = width[:, None] * (vectors / (values.clip(0) + 1)) @ vectors.T * width
@@ -151,7 +154,7 @@ def estimate(plant: Plant, rows: Floats, sample: Floats, advance: Callable[[], N
     best = Estimate(plant, sample, settings, np.zeros(count), np.ones(count))
     best = _improved(best, limits, advance, rough=True)
     return _improved(
-        replace(best, rows=rows, base=best.starting_anywhere(best.base)),
+        replace(best, rows=rows, base=best.starting_anywhere(best.base), mistuning=_TUNED),
         limits,
         advance,
         rough=False,
@@ -205,14 +208,14 @@ def _wary(plant: Plant, settings: Settings, rows: Floats) -> Settings:
 def _moved(origin: Estimate, step: Floats, change: Floats, width: Floats) -> Estimate:
     count, old = len(width), origin.base
     nd = len(origin.plant.disturbances)
-    highest = np.where(np.arange(len(old.poles)) < nd, 1.0, _POLES[1])
-    poles = np.clip(old.poles + step[count:][: len(old.poles)], _POLES[0], highest)
+    limits = np.array([_DISTURBANCE_POLES] * nd + [_COLOUR_POLES] * (len(old.poles) - nd)).T
+    poles = np.clip(old.poles + step[count:][: len(old.poles)], *limits)
     edges = np.cumsum([len(part) for part in old.variances])[:-1]
     variances = Variances(*np.split(np.concatenate(old.variances) * (1 + change), edges))
     # A colour keeps its strength as its pole moves.
     variances.colours[:] *= (1 - poles[nd:] ** 2) / (1 - old.poles[nd:] ** 2)
     base = replace(origin.base, variances=variances, poles=poles)
-    return Estimate(origin.plant, origin.rows, base, origin.distances + step[:count], width)
+    return replace(origin, base=base, distances=origin.distances + step[:count], width=width)
 
 
 def _widened(estimate: Estimate, covariance: Floats) -> Floats:

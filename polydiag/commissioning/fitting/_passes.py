@@ -153,9 +153,9 @@ class Pass:
         w = _run(Again, self._recorded, rows, m * kinds).reshape(-1, kinds)
         return (w.T @ w / 2)[np.ix_(self._kinds, self._kinds)]
 
-    def first_states(self, row: int) -> tuple[Floats, Floats]:
-        """In hindsight, the states at a row where the filter started, and their errors."""
+    def first_states(self) -> tuple[Floats, Floats]:
+        """In hindsight, the first states and their errors, if they started uncorrelated."""
         nd, s = len(self.plant.disturbances), self.settings
-        r, N = (self._hidden(part[row : row + 1])[0, nd:] for part in self._backward[2:4])
-        P, unit = self._parts[0][row, :, 0], s.hidden_unit[nd:]
+        r, N = (self._hidden(part[:1])[0, nd:] for part in self._backward[2:4])
+        P, unit = self._parts[0][0, :, 0], s.hidden_unit[nd:]
         return s.hidden_centre[nd:] + unit * P * r, unit * np.sqrt(np.maximum(P - P * N * P, 0))

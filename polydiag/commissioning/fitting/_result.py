@@ -101,10 +101,11 @@ def described(
         },
         index=[parameter.name for parameter in plant.parameters],
     )
+    apart = replace(found, hidden_doubt=np.diag(np.diag(found.hidden_doubt)))
     initial = pd.DataFrame(
         np.vstack(
             [
-                np.column_stack(estimate.run.first_states(rows.pieces[k].start))
+                np.column_stack(Pass(plant, apart, rows.values[rows.pieces[k]]).first_states())
                 for k in rows.first_pieces
             ]
         ),
@@ -138,7 +139,11 @@ def _free_run(
     """The outputs, their predictions with no noise but the model's own, and the mean surprise^2."""
     plant, v = estimate.plant, settings.variances
     calm = v._replace(states=1e-6 * v.states, share=0 * v.share)
-    settings = replace(settings, variances=calm, poles=settings.poles * (np.arange(len(settings.poles)) < len(plant.disturbances)))
+    settings = replace(
+        settings,
+        variances=calm,
+        poles=settings.poles * (np.arange(len(settings.poles)) < len(plant.disturbances)),
+    )
     measured, predicted, squares = [], [], []
     for piece in rows.pieces:
         values, lead = rows.values[piece], min(_LEAD, (piece.stop - piece.start) // 4)

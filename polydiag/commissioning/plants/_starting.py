@@ -68,7 +68,9 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
         doubt[:nd] = np.maximum(doubt, 30 * unit)[:nd]
     return replace(
         settings,
-        variances=settings.variances._replace(disturbances=np.maximum(_DECOUPLED * unit[:nd], 10) ** 2),
+        variances=settings.variances._replace(
+            disturbances=np.maximum(_DECOUPLED * unit[:nd], 10) ** 2
+        ),
         signal_unit=np.r_[noise, input_unit],
         input_pace=pace,
         hidden_centre=start,

@@ -31,6 +31,12 @@ class Outcome(NamedTuple):
     smallest: float
     taken_for: str
 
+    @property
+    def row(self) -> list[float | None]:
+        """Of `Diagnoser.rehearsal`, as JSON data: None is infinity."""
+        shown = self.detected, self.named, self.delay, self.smallest
+        return [None if math.isinf(value) else float(value) for value in shown]
+
 
 class Stage:
     """The stretches and the faults' effects on them, which any diagnoser can be tried on."""

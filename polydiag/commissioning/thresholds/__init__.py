@@ -9,6 +9,6 @@ from polydiag.commissioning.thresholds._from_log import (
     recalibrated,
 )
 from polydiag.commissioning.thresholds._from_noise import from_noise
-from polydiag.commissioning.thresholds._levels import Run, upper_quantile
+from polydiag.commissioning.thresholds._levels import Run, require_enough, upper_quantile
 from polydiag.commissioning.thresholds._rate import Rate, checked_rate, is_per_time, sample_time
 from polydiag.commissioning.thresholds._slow_noise import SlowNoise, uncertainty, wandering

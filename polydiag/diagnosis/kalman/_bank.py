@@ -81,12 +81,16 @@ class Bank(Hypotheses):
         self.sense()
         self.squares[f] = 0
         for y in range(self.outputs):
+            for j in range(self.causes if f == 0 else 0):
+                self.sudden[y, j] = 0
             if math.isfinite(self.measured[y]):
                 self.correct(f, y)
                 self.squares[f] += self.surprise * self.surprise
                 self.score[f] -= math.log(self.deviation)
                 if f == 0 and self.age >= WARM_UP:
                     self.results[y] = (self.measured[y] - self.sensed[y, self.one]) * self.unit[y]
+                    for j in range(self.causes):
+                        self.sudden[y, j] = self.effect[j * self.per_cause]
                     for t in range(self.trackers):
                         self.sight[t // self.per_cause] += self.effect[t] * self.effect[t]
         self.score[f] -= self.squares[f] / 2

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag._support.errors import PolydiagError
@@ -54,6 +55,34 @@ class KalmanBank(KernelGenerator):
 class LinearBank(KalmanBank):
     kind: ClassVar[str] = "linear_kalman_bank"
     kernel = BilinearBank
+
+    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The steady fault-free filter, from changes in the signals to the outputs' innovations."""
+        v, m = self.values, len(self.outputs)
+        slopes = np.zeros((m + v["order"], v["width"]))
+        rows = np.r_[v["sensor_of"], m + v["first_state"] + v["state_of"]]
+        np.add.at(
+            slopes, (rows, v["factors"][:, 0]), v["weight"] * (v["factors"][:, 1] == v["one"])
+        )
+        slopes[m:, : v["order"]] += np.diag(v["keep"])
+        known, own = np.split(np.arange(v["first_input"], v["order"]), [v["inputs"]])
+        A, B, C, D = (slopes[np.ix_(r, c)] for r in (m + own, range(m)) for c in (own, known))
+        Q = np.diag(v["spread"][own] ** 2 + 1e-12) + v["source"][:, own].T @ v["source"][:, own]
+        R = np.diag(v["noise"] ** 2)
+        try:
+            P = scipy.linalg.solve_discrete_are(A.T, C.T, Q, R) if len(A) else Q
+        except (np.linalg.LinAlgError, ValueError):
+            raise PolydiagError(
+                "This Kalman filter has no steady state, and so no matrices."
+            ) from None
+        K, unit = A @ P @ C.T @ np.linalg.inv(C @ P @ C.T + R), v["unit"]
+        direct = np.hstack([np.eye(m), -D]) / unit
+        return (
+            A - K @ C,
+            K @ direct + np.hstack([0 * K, B]) / unit,
+            -unit[:m, None] * C,
+            unit[:m, None] * direct,
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

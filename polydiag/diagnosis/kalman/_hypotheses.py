@@ -29,6 +29,7 @@ LIFE_RATIO = 10  # a fault's trackers look back 1, 10 and 100 samples
 PROMISING = 3.0  # a tracker whose squared significance is above this may live on,
 LIFE_EXTENSION = 4  # for up to so many lives
 WANDER = 0.003  # of a fault's size, each sample
+SPENT = 10_000  # the age of a tracker that has spawned: its linear guess must not do so again
 CALMING = 0.99
 CLEARED = 2.0  # standard deviations
 MODEL_SHARE = 0.01  # of what a fault explains may be left over, since its model is rough too
@@ -60,6 +61,7 @@ class Hypotheses(Filters):
     slept: Indices = state("sets", "sets", kind=int)
 
     squares: Floats = scratch("filters")
+    sudden: Floats = scratch("outputs", "causes")  # this sample's effects, in filter 0
     tracker: int = scratch(kind=int)
 
     def follow(self, f: int) -> None:
@@ -187,8 +189,26 @@ class Hypotheses(Filters):
                     self.score[child] = score
                     self.trial[child] = TRIAL
                     self.jump(child, slot, f, self.tracker)
-                    # Else its linear guess would go on replacing the child.
-                    self.renew(f, self.tracker)
+                    if f == 0 and self.pair_room > 0 and self.tracker % self.per_cause == 0:
+                        self.hand_on(child, slot, fault)
+                    self.lived[f, self.tracker] = SPENT
+
+    def hand_on(self, child: int, slot: int, fault: int) -> None:
+        """Another fault may have begun at this very sample: its trackers, given this jump."""
+        own = fault * self.per_cause
+        for t in range(self.trackers):
+            other = t // self.per_cause
+            shared = 0.0
+            for y in range(self.outputs):
+                shared += self.sudden[y, fault] * self.sudden[y, other]
+            if other != fault:
+                part = shared / self.precision(0, own)
+                first = other * self.per_cause
+                self.match[child, t] = self.match[0, first] - part * self.match[0, own]
+                self.energy[child, t] = max(self.energy[0, first] - part * shared, 0)
+                for i in range(self.order):
+                    moved = self.error[0, i, own] + float(i == self.uncertain + slot)
+                    self.error[child, i, t] = self.error[0, i, first] - part * moved
 
     def resize(self, f: int) -> None:
         """Let one of this filter's own faults jump."""

@@ -17,6 +17,7 @@ import inspect
 import math
 import sys
 import textwrap
+import threading
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NoReturn
@@ -47,6 +48,9 @@ def methods_of(kernel: type) -> dict[str, Method]:
     return found
 
 
+_PARSING = threading.Lock()  # Python 3.11's ast.parse fails if another thread enters it meanwhile
+
+
 class _Reader(ast.NodeTransformer):
     def __init__(self, kernel: type[Kernel], name: str, found: dict[str, Method]) -> None:
         self.kernel, self.name, self.found = kernel, name, found
@@ -55,7 +59,8 @@ class _Reader(ast.NodeTransformer):
 
     def read(self) -> Method:
         if self.name not in self.found:
-            tree: Any = ast.parse(textwrap.dedent(inspect.getsource(self.function))).body[0]
+            with _PARSING:
+                tree: Any = ast.parse(textwrap.dedent(inspect.getsource(self.function))).body[0]
             given = {arg.arg: _TYPES[ast.unparse(arg.annotation)] for arg in tree.args.args[1:]}
             self.variables, self.returns = dict(given), _TYPES[ast.unparse(tree.returns)]
             doc = ast.get_docstring(tree) or ""
