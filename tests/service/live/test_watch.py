@@ -109,6 +109,13 @@ def test_bad_lines_are_reported_and_skipped(piped):
     assert places == ["31", "32", "33", "34", "307,"]
 
 
+def test_marks_of_a_missing_value_are_no_fault(piped):
+    marked = log().astype({"y1": object})
+    marked.loc[[280, 290, 300], "y1"] = ["-9.9e3", "Bad", "NULL"]
+    reports = piped(lines(marked), missing=["-9.9e3", "bad"])
+    assert story(reports) == expected() and not remarks(reports)
+
+
 def test_a_gap_is_one_remark(piped):
     holed = log().drop(index=range(300, 308))
     assert remarks(piped(lines(holed))) == "8 sample(s) are missing after 29.9."

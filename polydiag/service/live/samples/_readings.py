@@ -25,6 +25,7 @@ from polydiag.files.logs.tables import (
 )
 
 _UNIT = re.compile(r" *[\[(][^\])]*[\])]$")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DAY = 86400.0
 _LATEST = 1e13  # seconds; beyond it a time is surely damaged
 
@@ -67,7 +68,7 @@ class Vocabulary:
             self._exact[name]: {folded(word): float(k) for k, word in enumerate(words)}
             for name, words in diagnoser.levels.items()
         }
-        self._markers = {float(w) for w in options.missing if re.fullmatch(r"[-+]?\d+\.?\d*", w)}
+        self._markers = {float(word) for word in options.missing if _NUMBER.fullmatch(word)}
         self._stamps = Timestamps(options.day_first, self.missing)
         self._clock: float | None = None
         self._days = 0
@@ -98,15 +99,15 @@ class Vocabulary:
         return value if abs(value) < LARGEST_SIGNAL and value not in self._markers else math.nan
 
     def _number(self, given: Any, mark: str) -> float:
-        if not isinstance(given, str):
-            with suppress(TypeError, OverflowError):
-                return math.nan if given is None else float(given)
-        elif given.strip().lower() in self.missing:
+        is_text = isinstance(given, str)
+        try:
+            if not is_text or (self.options.decimal != "," and "_" not in given):
+                return float(given)
+        except (TypeError, ValueError, OverflowError):
+            pass  # the usual spelling is tried first, since it is far quicker to read
+        if given is None or (is_text and given.strip().lower() in self.missing):
             return math.nan
-        else:
-            if self.options.decimal != "," and "_" not in given:
-                with suppress(ValueError):
-                    return float(given)
+        if is_text:
             with suppress(BadCell):
                 return number(given, self.options.decimal or mark, bool(self.options.decimal))
         raise PolydiagError(f"{given!r:.40} is not a number")
