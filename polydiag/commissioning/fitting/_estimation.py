@@ -45,7 +45,6 @@ class Estimate:
     base: Settings
     distances: Floats
     width: Floats
-    mistuning: float = 1.0  # the prior width of the factors on the gains
 
     @cached_property
     def _prior(self) -> tuple[Floats, np.ndarray]:
@@ -84,12 +83,16 @@ class Estimate:
     def information(self) -> tuple[Floats, Floats]:
         return self.normal_equations()
 
-    def solved(self, JJ: Floats, Je: Floats) -> tuple[Floats, Floats]:
-        """The Gauss-Newton step, and the covariance after it."""
+    def solved(self, JJ: Floats, Je: Floats, mistuning: float = 1.0) -> tuple[Floats, Floats]:
+        """The Gauss-Newton step, and the covariance after it.
+
+        `mistuning` is the prior width of the factors on the gains. Once the noise is about right,
+        steps are longer with little of it, but standard errors are honest only with all of it.
+        """
         width = np.r_[
             self.width,
             np.full(len(self.base.poles), _POLE_DOUBT),
-            np.full(len(self.base.poles) + len(self.plant.states), self.mistuning),
+            np.full(len(self.base.poles) + len(self.plant.states), mistuning),
         ]
         values, vectors = np.linalg.eigh(width[:, None] * JJ * width)
         covariance = width[:, None] * (vectors / (values.clip(0) + 1)) @ vectors.T * width
@@ -154,7 +157,7 @@ def estimate(plant: Plant, rows: Floats, sample: Floats, advance: Callable[[], N
     best = Estimate(plant, sample, settings, np.zeros(count), np.ones(count))
     best = _improved(best, limits, advance, rough=True)
     return _improved(
-        replace(best, rows=rows, base=best.starting_anywhere(best.base), mistuning=_TUNED),
+        replace(best, rows=rows, base=best.starting_anywhere(best.base)),
         limits,
         advance,
         rough=False,
@@ -177,7 +180,7 @@ def _improved(
                 f"The equations of {plant.model.name!r} break down on most of the log. "
                 "Check their signs and units, and give [initial] and [ranges]."
             )
-        step, covariance = best.solved(*best.information)
+        step, covariance = best.solved(*best.information, 1.0 if rough else _TUNED)
         step /= max(1.0, np.max(np.abs(step[:count]) * limits.reach / best.width, initial=0))
         change = limits.step(best.run)
         width = _widened(best, covariance)

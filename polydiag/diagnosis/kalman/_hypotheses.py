@@ -32,6 +32,7 @@ WANDER = 0.003  # of a fault's size, each sample
 SPENT = 10_000  # the age of a tracker that has spawned: its linear guess must not do so again
 CALMING = 0.99
 CLEARED = 2.0  # standard deviations
+SURE = 6.0  # standard deviations
 MODEL_SHARE = 0.01  # of what a fault explains may be left over, since its model is rough too
 
 
@@ -237,14 +238,15 @@ class Hypotheses(Filters):
     def significance(self, f: int, slot: int) -> float:
         return self.estimate[f, self.uncertain + slot] / self.size_error(f, slot)
 
+    def is_over(self, f: int, slot: int) -> bool:
+        """Whether a size is back at zero. Just after a doubtful jump, it is only uncertain."""
+        sure = self.since[f] >= TRIAL or SURE * self.size_error(f, slot) < abs(self.last_jump[f])
+        return sure and abs(self.significance(f, slot)) < CLEARED
+
     def clear(self, f: int, best: float) -> None:
-        """Propose this filter's set without a fault whose size is back at zero."""
+        """Propose this filter's set without a fault that is over."""
         for slot in range(2):
-            if (
-                self.awake[f] == 1
-                and self.held[f, slot] >= 0
-                and abs(self.significance(f, slot)) < CLEARED
-            ):
+            if self.awake[f] == 1 and self.held[f, slot] >= 0 and self.is_over(f, slot):
                 heir = self.room_for(self.held[f, 1 - slot], -1, self.score[f], best)
                 if heir >= 0:
                     self.inherit(heir, f, slot)
