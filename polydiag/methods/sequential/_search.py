@@ -153,9 +153,10 @@ def _lazily(source: Equations, causality: str) -> list[Candidate | Dropped]:
         for ignored in (None, *model.faults):
             for equations, residual in computable.avoiding([ignored] if ignored else []):
                 faults = source.faults_of(equations)
-                if equations not in worth and (
-                    not ignored or any(wanted(f, ignored) for f in faults)
-                ):
+                # For detection, each new set of faults is worth having, as it may be the quietest.
+                alike = sum(faults == known for known, share in worth.values() if share)
+                novel = faults and not ignored and alike < _SETS_WANTED
+                if equations not in worth and (novel or any(wanted(f, ignored) for f in faults)):
                     attempt(equations, [residual])
             advance()
         # The rest needs a residual equation that is no sensor's, or a loop, or cannot be had.

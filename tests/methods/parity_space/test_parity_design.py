@@ -145,7 +145,8 @@ def test_outside_plants(name):
 @pytest.mark.parametrize("stated", [{}, {"R": 1e-8}])
 def test_a_log_overrules_noise_that_is_absent_or_wrong(stated):
     normal = [simulate(F16, 5000, seed=seed) for seed in (1, 2)]
-    diagnoser = design(F16.replace(noise=stated), normal=normal, window=5, false_alarm=0.05)
+    with pytest.warns(polydiag.PolydiagWarning, match="would be mis"):  # by the rehearsal
+        diagnoser = design(F16.replace(noise=stated), normal=normal, window=5, false_alarm=0.05)
     assert diagnoser.run(simulate(F16, 20_000)).alarm.mean() == pytest.approx(0.05, rel=0.25)
     result = diagnoser.run(simulate(F16, 500, faults={"f6": 3}))
     assert share(result, "f6") > 0.95
