@@ -100,8 +100,9 @@ class _Learner:
             second = self._fitted(signal, SECOND, others & (self.owner != level.sources.argmax()))
             if level.variance < _CLEARLY * second.variance:
                 second = second.bent()
-                if level.variance < _CLEARLY * second.variance and self.is_explained(second):
-                    found.append(second)
+                apart = level.variance < _CLEARLY * second.variance
+                steady = independent_samples(second.errors) >= _WANDERING
+                found += [second] if apart and steady and self.is_explained(second) else []
         settings = self.samples.kinds != MEASURED
         if settings.any() and not settings[signal] and not self.wanders[signal]:
             by_mode = self._linear(signal, BY_MODE, settings[self.owner])

@@ -17,7 +17,7 @@ from polydiag.commissioning.ranking import (
     spread_of,
 )
 from polydiag.diagnosis.decision import Hypothesis, Ranking
-from polydiag.diagnosis.generators.learnt import MEMORY, TESTS, LearntRelations
+from polydiag.diagnosis.generators.learnt import MEMORY, TAPS, TESTS, LearntRelations
 from polydiag.methods.learning._generator import residuals_of
 from polydiag.methods.learning._relation import LEVEL, Relation
 from polydiag.methods.learning._samples import Samples
@@ -27,6 +27,7 @@ from polydiag.methods.pca import open_parts
 # A fault in the plant breaks several signals' relations, and the worst is still worth naming.
 _SIGNAL_ANGLE, _RECORDED_ANGLE = np.radians([70, 25]).tolist()
 _TRIALS, _TRIAL_ROWS, _TRIAL_OFFSET, _SOURCES_LOST = 4, 40, 0.3, 3
+_OWN_TILT = 0.1  # a real fault widens the other relations, and that settles a tie
 _RIDGE = 0.05
 
 
@@ -42,14 +43,22 @@ def signal_ranking(
     trial = log.only(place < _TRIAL_ROWS)
     settled = place[place < _TRIAL_ROWS] >= _TRIAL_ROWS // 4
     sources = {r.signal: r.main_sources(_SOURCES_LOST) for r in relations if r.role == LEVEL}
+    # The trials are short, and must not be widened as a real start is.
+    sure = {
+        "lags": generator.values["lags"] * (np.arange(TAPS) < 3),
+        "distrust": 0 * generator.values["distrust"],
+    }
+    tried = replace(generator, values={**generator.values, **sure})
     effects: list[tuple[int, Effect]] = []
     for signal, offset in enumerate(np.diag(_TRIAL_OFFSET * samples.scale)):
-        lines = _offset_lines(generator, trial, settled, offset)
         own = np.eye(dimension)[:, np.flatnonzero(generator.owners == signal)]
-        effects += [(signal, FaultShape(lines)), (signal, FaultShape(own, np.hstack([own, lines])))]
-        for lost in sources.get(signal, ()):
+        effects.append((signal, FaultShape(own)))
+        tilt = 1 + _OWN_TILT * own.sum(axis=1, keepdims=True)
+        for lost in (-1, *sources.get(signal, ())):
             without = np.where(np.arange(len(offset)) == lost, np.nan, offset)
-            effects.append((signal, FaultShape(_offset_lines(generator, trial, settled, without))))
+            effects.append(
+                (signal, FaultShape(tilt * _offset_lines(tried, trial, settled, without)))
+            )
     spread = spread_of(np.nansum(held_out**2, axis=1), dimension)
     ranking = rank_faults(
         effects, len(samples.kinds), Background(dimension, None, spread, _SIGNAL_ANGLE)

@@ -1,0 +1,186 @@
+"""`fit` with default options on real and invented plants, beside PCA and gradient boosting."""
+
+import sys
+import time
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from _invented_logs import CAR_FAULTS, WATER_FAULTS, drive, waterworks
+from common import data_path, print_table
+from sklearn.decomposition import PCA
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.model_selection import KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import polydiag
+
+RATE = 0.01
+
+
+class Case(NamedTuple):
+    """`tests` holds logs, each with its healthy rows and its faulty rows."""
+
+    normal: list
+    tests: list
+
+
+def healthy(log):
+    return log, np.ones(len(log), bool), np.zeros(len(log), bool)
+
+
+def faulty_from(log, row):
+    return log, np.zeros(len(log), bool), np.arange(len(log)) >= row
+
+
+def tennessee_eastman(folder):
+    def read(name):
+        return pd.DataFrame(np.loadtxt(folder / f"{name}.dat")).rename(columns=str)
+
+    runs = [faulty_from(read(f"d{fault:02d}_te"), 160) for fault in (1, 4, 5, 10, 11, 19)]
+    yield Case(
+        [read("d00").T.reset_index(drop=True).rename(columns=str)], [healthy(read("d00_te")), *runs]
+    )
+
+
+def skab(folder, first):
+    for number in range(first, 16, 2):
+        log = pd.read_csv(folder / f"{number}.csv", sep=";")
+        anomaly = log.anomaly[400:].to_numpy() == 1
+        yield Case([log[:400]], [(log[400:], ~anomaly, anomaly)])
+
+
+def turbine(path):
+    raw = pd.read_csv(path, encoding="latin-1")
+    log, half = pd.DataFrame({"power": raw.iloc[:, 1], "wind": raw.iloc[:, 2]}), len(raw) // 2
+    running = (raw.ActivePower >= raw.TheoreticalPower - 500).to_numpy()
+    later, on, none = log[half:], running[half:], np.zeros(len(log) - half, bool)
+    weak = later.assign(power=0.7 * later.power), none, on & (later.wind > 6).to_numpy()
+    yield Case([log[:half].where(pd.Series(running[:half]))], [(later, on, none), weak])
+
+
+def air_handler(path):
+    table = pd.read_csv(path, parse_dates=["Date"])
+    days = [day for _, day in table.groupby(table.Date.dt.date)]
+    good, bad = ([day for day in days if day.iloc[0, -1] == label] for label in (0, 1))
+    yield Case(good[::2], [*map(healthy, good[1::2]), *(faulty_from(day, 0) for day in bad)])
+
+
+def car():
+    drives = [drive(seed) for seed in range(200, 214)]
+    tests = [*map(healthy, drives[6:])]
+    for name, fault in CAR_FAULTS.items():
+        for log in drives[6:9]:
+            changed = log.assign(**{name: pd.concat([log[name][:1500], fault(log[name][1500:])])})
+            tests.append(faulty_from(changed, 1500))
+    yield Case(drives[:6], tests)
+
+
+def water():
+    starts = enumerate(2 * list(WATER_FAULTS))
+    faults = {200 + 300 * at + hour: fault for at, fault in starts for hour in range(60)}
+    log = waterworks(1, 4000, faults)
+    attacked = log, np.zeros(len(log), bool), log.ATT_FLAG.to_numpy() == 1
+    yield Case([waterworks(0)], [healthy(waterworks(1)), attacked])
+
+
+def components(rows):
+    """Hotelling's T and the root of the squared prediction error, with 90% of the variance."""
+    scaler, pca = (
+        make_pipeline(StandardScaler(), PCA(0.9, whiten=True)).fit(rows).named_steps.values()
+    )
+
+    def errors(new):
+        scores = pca.transform(scaled := scaler.transform(new))
+        left = scaled - pca.inverse_transform(scores)
+        return np.column_stack([np.linalg.norm(scores, axis=1), np.linalg.norm(left, axis=1)])
+
+    return errors
+
+
+def boosting(rows):
+    """Each signal predicted from the others."""
+    columns = range(rows.shape[1])
+    learner = HistGradientBoostingRegressor
+    models = [learner(early_stopping=False).fit(np.delete(rows, k, 1), rows[:, k]) for k in columns]
+    return lambda new: (
+        new - np.column_stack([models[k].predict(np.delete(new, k, 1)) for k in columns])
+    )
+
+
+def peer_scores(learn, case, signals):
+    """The largest error over its held-out spread, in units of the threshold for RATE."""
+    rows = pd.concat(case.normal)[signals].dropna().to_numpy(float)
+    held_out = np.vstack([learn(rows[a])(rows[b]) for a, b in KFold(3).split(rows)])
+    spread = np.maximum(np.sqrt(np.mean(held_out**2, axis=0)), 1e-6)
+    limit, errors = np.quantile(np.abs(held_out / spread).max(axis=1), 1 - RATE), learn(rows)
+    logs = (log[signals].to_numpy(float) for log, _, _ in case.tests)
+    return [np.abs(errors(log) / spread).max(axis=1) / limit for log in logs]
+
+
+def measure(title, cases):
+    names = ["fit", 'fit, method="pca"', "scikit-learn PCA", "gradient boosting"]
+    scores, seconds = {name: [] for name in names}, dict.fromkeys(names, 0.0)
+    for case in cases:
+        kinds = {}
+        for name, method in zip(names, ["relations", "pca", components, boosting], strict=True):
+            start = time.process_time()
+            if isinstance(method, str):
+                diagnoser = polydiag.fit(case.normal, false_alarm=RATE, method=method)
+                scores[name] += [2.0 * diagnoser.run(log).alarm for log, _, _ in case.tests]
+                # The peers get the columns that vary among those that `fit` chose.
+                kinds = diagnoser.details.get("columns") or kinds
+            else:
+                signals = [signal for signal, kind in kinds.items() if kind != "constant"]
+                scores[name] += peer_scores(method, case, signals)
+            seconds[name] += time.process_time() - start
+    good, bad = (np.concatenate([t[k] for case in cases for t in case.tests]) for k in (1, 2))
+    rows, ours = [], (np.concatenate(scores["fit"])[good] > 1).mean()
+    for name in names:
+        alarm = (score := np.concatenate(scores[name])) > 1
+        f1 = 2 * alarm[bad].sum() / (alarm[good | bad].sum() + bad.sum())
+        matched = (score[bad] > np.quantile(score[good], 1 - ours)).mean()
+        shares = [f"{share:.1%}" for share in (alarm[good].mean(), alarm[bad].mean(), matched)]
+        rows.append([name, *shares[:2], "" if name in names[:2] else shares[2], f1, seconds[name]])
+    header = [
+        "method",
+        "false alarms",
+        "detected",
+        "detected at fit's false alarms",
+        "F1",
+        "CPU (s)",
+    ]
+    print_table(title, header, rows)
+
+
+def main(chosen):
+    warnings.simplefilter("ignore", polydiag.PolydiagWarning)  # such as on gaps in time
+    plants = {
+        "Tennessee Eastman": ("tennessee_eastman", tennessee_eastman),
+        "SKAB, even files": ("skab", lambda folder: skab(folder, 0)),
+        "SKAB, odd files": ("skab", lambda folder: skab(folder, 1)),
+        "Wind turbine": ("wind_turbine.csv", turbine),
+        "Air handler": ("air_handler/MZVAV-2-2.csv", air_handler),
+        "Invented car": (None, lambda _: car()),
+        "Invented waterworks": (None, lambda _: water()),
+    }
+    for title, (name, cases) in plants.items():
+        wanted = not chosen or any(word.lower() in title.lower() for word in chosen)
+        if wanted and (path := name is None or data_path(f"data/{name}")):
+            measure(title, list(cases(path)))
+    print(
+        "\nAll are trained for 1% false alarms, and scored per sample. The peers' thresholds come "
+        "from three held-out blocks; the fourth column sets them on the test data instead. "
+        "Tennessee Eastman (Braatz group, University of Illinois): faults 1, 4, 5, 10, 11 and 19. "
+        "SKAB (data and labels by Katser and Kozitsin): each file's first 400 rows train. Turbine: "
+        "the first half of the year trains, and the second loses 30% of its power, counted above "
+        "6 m/s. Air handler (Lawrence Berkeley National Laboratory): every other healthy day "
+        "trains. The odd SKAB files were kept aside while the default method was designed; all "
+        "the other data were in view, and PCA's constants were set with all 16 in view."
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
