@@ -1,4 +1,11 @@
-"""Running a linear diagnoser on a million samples, beside scipy.signal.dlsim."""
+"""Running a diagnoser, beside scipy.signal.lfilter and beside its own exported C."""
+
+import ctypes
+import shutil
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import scipy.signal
@@ -6,7 +13,14 @@ from common import best_seconds, data_path, print_table
 
 import polydiag
 
-SAMPLES = 1_000_000
+SAMPLES, STEPS = 1_000_000, 5000
+DRIVER = """#include "mon.c"
+long alarms(const double *z, long n) {
+    static mon_state s; mon_result r; long count = 0; mon_init(&s);
+    for (long k = 0; k < n; k++) { mon_step(&s, z + k * MON_SIGNALS, &r); count += r.alarm; }
+    return count;
+}
+"""
 
 
 def mass_chain(masses=5):
@@ -19,33 +33,84 @@ def mass_chain(masses=5):
     )
 
 
-def measure(model, dt):
-    diagnoser = polydiag.design(model, dt=dt)
+def by_lfilter(diagnoser, values):
+    """A transfer function from each signal to each residual."""
+    columns = []
+    for generator in diagnoser.generators:
+        system, own = generator.state_space(), map(diagnoser.signals.index, generator.signals)
+        paths = [(scipy.signal.ss2tf(*system, k), values[at]) for k, at in enumerate(own)]
+        for row in range(len(generator.residuals)):
+            columns.append(
+                sum(scipy.signal.lfilter(top[row], bottom, x) for (top, bottom), x in paths)
+            )
+    return np.transpose(columns)
+
+
+def against_lfilter(model, dt):
+    diagnoser = polydiag.design(model, dt=dt, evidence=False)
     log = polydiag.simulate(model, SAMPLES, dt=dt)
-    values = log[list(diagnoser.signals)].to_numpy()
-    system = diagnoser.to_scipy()
-    peer, (_, reference, _) = best_seconds(lambda: scipy.signal.dlsim(system, values), repeats=1)
-    filtering, residuals = best_seconds(lambda: diagnoser.run(log).residuals)
-    diagnosing, _ = best_seconds(lambda: diagnoser.run(log).diagnosis)
-    settled = slice(SAMPLES // 2, None)  # dlsim does not remove the initial transient
-    difference = np.abs(residuals.to_numpy() - reference)[settled].max() / reference[settled].std()
-    assert difference < 1e-6, difference
-    per_sample = (1e6 * seconds / SAMPLES for seconds in (peer, filtering, diagnosing))
-    shape = [model.name, diagnoser.order, len(diagnoser.residuals)]
-    return [*shape, *per_sample, peer / filtering, peer / diagnosing]
+    values = np.ascontiguousarray(log[list(diagnoser.signals)].to_numpy().T)
+    peer, reference = best_seconds(lambda: by_lfilter(diagnoser, values))
+    ours, residuals = best_seconds(lambda: diagnoser.run(log).residuals.to_numpy())
+    late = slice(SAMPLES // 2, None)  # lfilter does not remove the initial transient
+    difference = np.abs(residuals - reference)[late].max() / residuals[late].std()
+    return [
+        model.name,
+        diagnoser.order,
+        1e6 * peer / SAMPLES,
+        1e6 * ours / SAMPLES,
+        peer / ours,
+        difference,
+    ]
+
+
+def against_c(name, model, samples, dt=None, **options):
+    diagnoser = polydiag.design(model, dt=dt, **options)
+    log = polydiag.simulate(model, samples, dt=dt)
+    values = np.ascontiguousarray(log[list(diagnoser.signals)])
+    with tempfile.TemporaryDirectory() as folder:
+        polydiag.export(diagnoser, "c", folder, name="mon")
+        Path(folder, "driver.c").write_text(DRIVER)
+        command = ["cc", "-O2", "-shared", "-fPIC", "driver.c", "-lm", "-o", "mon.so"]
+        subprocess.run(command, cwd=folder, check=True)
+        alarms = ctypes.CDLL(str(Path(folder, "mon.so"))).alarms
+    peer, count = best_seconds(
+        partial(alarms, ctypes.c_void_p(values.ctypes.data), ctypes.c_long(samples))
+    )
+
+    def run():
+        result = diagnoser.run(log)
+        return result.alarm.sum(), result.diagnosis
+
+    ours, (found, _) = best_seconds(run)
+    assert abs(found - count) <= 1e-4 * samples
+    monitor = diagnoser.stream()
+    step = best_seconds(lambda: [monitor.step(row).alarm for row in values[:STEPS]])[0] / STEPS
+    return [name, 1e6 * peer / samples, ours / peer, step * samples / peer]
 
 
 def main():
-    cases = [(mass_chain(), 0.5), (polydiag.load_model(polydiag.example_path("f16")), None)]
+    f16, tanks = (polydiag.load_model(polydiag.example_path(x)) for x in ("f16", "water_tanks"))
+    cases = [(mass_chain(), 0.5), (f16, None)]
     if path := data_path("cases/b767.toml"):
         cases.append((polydiag.load_model(path, noise={"R": 1e-6}), 0.01))
-    header = ["model", "order", "residuals", "dlsim us", "residuals us", "with diagnosis us"]
-    header += ["ratio", "ratio with diagnosis"]
-    print_table("Per sample (target: ratio 30)", header, [measure(*case) for case in cases])
+    header = ["model", "order", "lfilter us", "ours us", "lfilter / ours", "difference"]
+    with np.errstate(all="ignore"):
+        print_table("Residuals, per sample", header, [against_lfilter(*case) for case in cases])
     print(
-        f"\n`diagnoser.run` on a DataFrame of {SAMPLES:,} samples, with its time checks and no "
-        "compiler, against `dlsim` on the same filters; the residuals are checked to agree."
+        f"\n`diagnoser.run` on a DataFrame of {SAMPLES:,} samples, with its time checks. The "
+        "difference is in standard deviations of the residuals; at high order, polynomial "
+        "coefficients cannot hold the filter."
     )
+    if not shutil.which("cc"):
+        return print("Skipped the comparison with C: there is no compiler.")
+    rows = [
+        against_c("F-16, default", f16, 400_000),
+        against_c("F-16, `evidence=False`", f16, SAMPLES, evidence=False),
+        against_c("water tanks, default", tanks, 400_000, 0.1),
+    ]
+    header = ["diagnoser", "C us", "`run` / C (target 1.5)", "`step` / C (target 200)"]
+    print_table("With the decision, against its own C at -O2", header, rows)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ ROUNDS = 25
 _SETTLED = 0.02  # for each thing estimated, a gain in log-likelihood that no longer matters
 _LONGEST_STEP = 0.5  # of a parameter's own size
 _FIRST_SHARE, _FIRST_POLE, _POLE_DOUBT = 0.3, 0.5, 0.3
-_DISTURBANCE_POLES, _COLOUR_POLES = (-0.5, 1.0), (0.0, 0.97)  # a slower colour would hide faults
+_SLOWEST_COLOUR = 0.97  # a slower one would hide faults
 _CAUTION = 2.0  # a variance stops falling where that gains under half of this, per e-fold
 _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
 # Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
@@ -91,7 +91,8 @@ class Estimate:
         """
         width = np.r_[
             self.width,
-            np.full(len(self.base.poles), _POLE_DOUBT),
+            np.full(len(self.plant.disturbances), 1e-9),
+            np.full(len(self.plant.outputs), _POLE_DOUBT),
             np.full(len(self.base.poles) + len(self.plant.states), mistuning),
         ]
         values, vectors = np.linalg.eigh(width[:, None] * JJ * width)
@@ -211,8 +212,8 @@ def _wary(plant: Plant, settings: Settings, rows: Floats) -> Settings:
 def _moved(origin: Estimate, step: Floats, change: Floats, width: Floats) -> Estimate:
     count, old = len(width), origin.base
     nd = len(origin.plant.disturbances)
-    limits = np.array([_DISTURBANCE_POLES] * nd + [_COLOUR_POLES] * (len(old.poles) - nd)).T
-    poles = np.clip(old.poles + step[count:][: len(old.poles)], *limits)
+    poles = old.poles.copy()
+    poles[nd:] = np.clip(poles + step[count:][: len(poles)], 0, _SLOWEST_COLOUR)[nd:]
     edges = np.cumsum([len(part) for part in old.variances])[:-1]
     variances = Variances(*np.split(np.concatenate(old.variances) * (1 + change), edges))
     # A colour keeps its strength as its pole moves.
@@ -230,6 +231,27 @@ def _widened(estimate: Estimate, covariance: Floats) -> Floats:
         found = np.sum(estimate.distances[own] ** 2) / (determined[own].sum() + 1)
         width[own] = np.clip(np.sqrt(found), 1, 10)
     return width
+
+
+def _with_best_poles(estimate: Estimate) -> Estimate:
+    """Each disturbance between white noise and a random walk, by a parabola through three costs.
+
+    Its pole acts mostly through the filter's gain, which the trackers take as fixed.
+    """
+    for index in range(len(estimate.plant.disturbances)):
+
+        def at(pole: float, origin: Estimate = estimate, index: int = index) -> Estimate:
+            poles = origin.base.poles.copy()
+            poles[index] = pole
+            return replace(origin, base=replace(origin.base, poles=poles))
+
+        now = estimate.base.poles[index]
+        poles = [now, *sorted((0.0, 0.5, 1.0), key=lambda pole: abs(pole - now))[1:]]
+        trials = [estimate, *map(at, poles[1:])]
+        bend, slope, _ = np.polyfit(poles, np.nan_to_num([trial.cost for trial in trials]), 2)
+        trials += [at(np.clip(-slope / (2 * bend), 0, 1))] if bend > 0 else []
+        estimate = min(trials, key=lambda trial: trial.cost)
+    return estimate
 
 
 def _with_enough_substeps(estimate: Estimate) -> Estimate:
