@@ -1,5 +1,7 @@
 """The water tanks on a Cortex-M4, and before the MISRA checker."""
 
+import re
+
 import embedded
 import numpy as np
 import pytest
@@ -40,3 +42,9 @@ def test_misra_finds_only_the_stated_deviations(exported):
     if embedded.absent("cppcheck"):
         pytest.skip("there is no cppcheck")
     assert {"8.9"} <= embedded.misra_findings(exported[0]).keys() <= embedded.DEVIATIONS
+
+
+def test_the_code_has_the_models_names_and_equations(exported):
+    code = (exported[0] / "mon.c").read_text()
+    assert re.search(r"Q22 = Q21 \* .*; /\* e3 \*/", code)
+    assert re.search(r"dQ21_dh1 = .*; /\* e2 \*/", code) and "while (" not in code

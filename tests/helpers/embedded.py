@@ -10,7 +10,7 @@ COMPILER = ["arm-none-eabi-gcc", "-std=c99", "-Os", "-mcpu=cortex-m4", "-mthumb"
 COMPILER += ["-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-Wall", "-Wextra", "-Wdouble-promotion"]
 COMPILER += ["-Wconversion", "-Werror"]
 # The rules of MISRA C:2012 that the code departs from. All are advisory; the manual says why.
-DEVIATIONS = {"2.3", "2.4", "2.5", "8.7", "8.9", "15.4", "15.5"}
+DEVIATIONS = {"2.4", "2.5", "8.7", "8.9", "15.4", "15.5"}
 _INSTRUCTIONS_PER_TICK = 40  # qemu counts one a nanosecond, and the board's timer runs at 25 MHz
 _BOARD = r"""
 #include <stdio.h>
