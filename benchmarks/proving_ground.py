@@ -1,4 +1,4 @@
-"""`design(model, normal=log)` on plants that differ from their models, beside a hand-built yardstick.
+"""`design(model, normal=log)` on plants that differ from their models, beside a yardstick.
 
 Name plants, conditions or numbers of units to run only those.
 """
@@ -86,11 +86,15 @@ def main(words):
     names = [word for word in words if word in plants] or list(plants)
     units = [int(word) for word in words if word.isdigit()] or UNITS
     for name in names:
-        cells = pd.DataFrame([
-            cell(plants[name], CONDITIONS[kind], unit, yardstick if (kind, unit) == ("rough", 0) and name in PLANTS else None)
-            for kind in [word for word in words if word in CONDITIONS] or CONDITIONS
-            for unit in units
-        ]).reindex(columns=["false", "detected", "named", "forecast", "seconds", "its named", "its seconds"])  # fmt: skip
+        kinds = [word for word in words if word in CONDITIONS] or CONDITIONS
+        peers = {("rough", 0): yardstick} if name in PLANTS else {}
+        cells = pd.DataFrame(
+            [
+                cell(plants[name], CONDITIONS[kind], unit, peers.get((kind, unit)))
+                for kind in kinds
+                for unit in units
+            ]
+        )
         worst, mean = cells.agg(["min", "max"]), cells.mean()
         percents = (
             worst["false"]["max"],
@@ -99,7 +103,7 @@ def main(words):
             worst["named"]["min"],
         )
         theirs = (
-            [f"{mean['its named']:.0%}", mean["its seconds"]] if mean.notna().all() else ["", ""]
+            [f"{mean['its named']:.0%}", mean["its seconds"]] if "its named" in mean else ["", ""]
         )
         rows.append(
             [
@@ -126,9 +130,9 @@ def main(words):
         "then run beyond the log's range (`wide`), or also has lagging actuators and sensors with "
         "offsets, coloured noise, finite resolution and lost samples (`rough`). A unit is another "
         'individual of the plant. Shares count from 100 samples after the onset; "worst" is the '
-        "worst condition and unit, and the forecast error is the rehearsal's largest for any fault. "
+        "worst condition and unit, and the forecast error is the rehearsal's largest for a fault. "
         "The yardstick fits the true equations and runs a Kalman filter per fault, in numpy; it is "
-        "run on `rough`, unit 0. Times are CPU seconds. All plants were in view during development: "
+        "run on `rough`, unit 0. Times are CPU seconds. All plants were seen in development: "
         "the last three only at its end, when the reactor showed a fault in the fit."
     )
 

@@ -2,10 +2,13 @@
 
 import ast
 import sys
+import threading
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
+
+PARSING = threading.Lock()  # Python 3.11's ast.parse fails if another thread enters it meanwhile
 
 
 def on_first_use(package: str) -> tuple[list[str], Callable[[str], Any], Callable[[], list[str]]]:
@@ -14,7 +17,8 @@ def on_first_use(package: str) -> tuple[list[str], Callable[[str], Any], Callabl
     Those imports are read from its source, so that type checkers and Python share one list.
     """
     module: Any = sys.modules[package]
-    blocks = ast.parse(module.__spec__.loader.get_source(package)).body
+    with PARSING:
+        blocks = ast.parse(module.__spec__.loader.get_source(package)).body
     homes = {
         alias.name: str(line.module)
         for block in blocks

@@ -59,8 +59,11 @@ class Commission:
         """The Kalman bank, with its thresholds."""
         if self.obstacle:
             raise Unsuited(self.obstacle)
-        if self.knowledge:
-            return bank_from_logs(self.knowledge, self.request, decouple=decouple)
+        if knowledge := self.knowledge:
+            if knowledge.estimate.decoupled and not decouple:  # now their pace must be learnt
+                logs, dt = self.request.normal, self.request.dt
+                knowledge = knowledge_from(self.model, logs, dt, adjustable=False, decouple=False)
+            return bank_from_logs(knowledge, self.request, decouple=decouple)
         bank, self._simulated = bank_from_model(self.model, self.request)
         return bank
 

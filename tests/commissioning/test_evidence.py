@@ -188,7 +188,8 @@ def test_an_input_that_is_smooth_between_samples():
 
 def test_a_stiff_plant_with_an_algebraic_loop_and_a_table():
     model = polydiag.EquationModel(
-        ["der(x) = u - i", "0.001*der(v) = gain(x) - v", "i + exp(i) = k*v + 1", "y1 = x + f1", "y2 = i + f2"],
+        ["der(x) = u - i", "0.001*der(v) = gain(x) - v", "i + exp(i) = k*v + 1",
+         "y1 = x + f1", "y2 = i + f2"],
         unknowns=["x", "v", "i"], inputs=["u"], outputs=["y1", "y2"], faults=["f1", "f2"],
         parameters={"k": 2}, functions={"gain": {"x": [-5, 0, 1, 9], "values": [-2, 0, 1, 5]}},
         operating_point={"u": 1}, noise={"R": [1e-4] * 2}, fault_sizes={"f1": 0.2, "f2": 0.2},

@@ -10,8 +10,9 @@ from shared_data import case, shared_path
 import polydiag
 from polydiag import LinearModel, PolydiagWarning, fit_model, simulate
 from polydiag.cli import main
-from polydiag.commissioning.fitting._estimation import Estimate, _wary
+from polydiag.commissioning.fitting._estimation import Estimate
 from polydiag.commissioning.fitting._passes import Pass
+from polydiag.commissioning.fitting._search import _wary
 from polydiag.commissioning.plants import Variances, first_settings, plant_of
 
 
@@ -108,16 +109,33 @@ def test_an_unstable_plant_logged_under_its_controller():
         {"Gu": [["a/(b*s + 1)"], ["2/((s + 1)*(b*s + 1))"]]},
         {"Gu": [["a*exp(-0.5*s)/(b*s + 1)"], ["1/(s + 1)"]]},
         {"A": [[0, 1], [0, "-b"]], "Bu": [[0], ["a"]], "C": np.eye(2)},
-        {"A": [["-a", 0], [1, "-b"]], "Bu": [[1], [1]], "Bd": [[1], [0]], "C": np.eye(2)},
     ],
-    ids=["descriptor", "transfer", "dead time", "integrating", "disturbed"],
+    ids=["descriptor", "transfer", "dead time", "integrating"],
 )
 def test_every_form_of_linear_model(matrices):
     model = LinearModel(**matrices, parameters={"a": 2, "b": 1.5}, noise={"R": [1e-4] * 2})
     truth = {"a": 2.15, "b": 1.4}
     assert_within_errors(
-        fit_model(model, simulate(model.substitute(truth), 1500, dt=0.2)), truth, 0.07
+        fit_model(model, simulate(model.substitute(truth), 1500, dt=0.2)), truth, 0.04
     )
+
+
+@pytest.mark.parametrize("shape", [np.sin, np.sign, None], ids=["sine", "steps", "white"])
+def test_a_disturbance_of_any_shape_bends_no_parameter(shape):
+    model = LinearModel(
+        A=[["-a", 0], [1, "-b"]],
+        Bu=[[1], [1]],
+        Bd=[[1], [0]],
+        C=np.eye(2),
+        parameters={"a": 2, "b": 1.5},
+        noise={"R": [1e-4] * 2},
+    )
+    wind = shape and {"d1": 3 * shape(np.sin(np.arange(1500) / 15))}
+    fitted = fit_model(
+        model, simulate(model.substitute(a=2.15, b=1.4), 1500, dt=0.2, disturbances=wind)
+    )
+    assert_within_errors(fitted, {"b": 1.4}, 0.01)
+    assert_within_errors(fitted, {"a": 2.15}, 0.2)
 
 
 def test_bare_matrices_keep_their_structure_and_find_their_operating_point():

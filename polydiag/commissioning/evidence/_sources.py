@@ -8,9 +8,8 @@ import numpy as np
 from polydiag._support.errors import PolydiagError, collecting
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.evidence._bank import kalman_diagnoser
-from polydiag.commissioning.fitting import Knowledge, knowledge_from
+from polydiag.commissioning.fitting import FREEDOM, Knowledge, knowledge_from
 from polydiag.commissioning.plants import (
-    Plant,
     Settings,
     Unsuited,
     first_settings,
@@ -23,7 +22,6 @@ from polydiag.simulation import simulate
 
 _SIMULATED, _TRIAL = 4000, 600  # samples
 _ERRING_PLANTS = 24
-_FREE = 30.0  # a disturbance may move this many times further than it did in the log
 
 
 def bank_from_logs(knowledge: Knowledge, request: DesignRequest, *, decouple: bool) -> Diagnoser:
@@ -31,17 +29,17 @@ def bank_from_logs(knowledge: Knowledge, request: DesignRequest, *, decouple: bo
     plant = knowledge.plant
 
     def freed(settings: Settings) -> Settings:
-        return _freed(plant, settings) if decouple else settings
+        return _freed(knowledge, settings) if decouple else settings
 
     held_out = [(freed(settings), rows, lead) for settings, rows, lead in knowledge.held_out()]
     basis = "held-out parts of a fault-free log"
     return kalman_diagnoser(plant, freed(knowledge.settings), request, held_out, basis)
 
 
-def _freed(plant: Plant, settings: Settings) -> Settings:
+def _freed(knowledge: Knowledge, settings: Settings) -> Settings:
     """A nonlinear filter is given less room, since it must stay near where it is linearized."""
-    v, unit = settings.variances, settings.hidden_unit[: len(plant.disturbances)]
-    pace = _FREE ** (4 if plant.is_linear else 2) * np.maximum(v.disturbances, unit**2)
+    v, times = settings.variances, 1 + knowledge.plant.is_linear - knowledge.estimate.decoupled
+    pace = FREEDOM ** (2 * times) * v.disturbances
     return replace(settings, variances=v._replace(disturbances=pace))
 
 
@@ -58,7 +56,7 @@ def bank_from_model(model: Any, request: DesignRequest) -> tuple[Diagnoser, Any]
         settings, logs = first_settings(plant, None), []
     else:  # only a log shows where such a plant usually is, and how finely to integrate it
         known = knowledge_from(model, log, dt, adjustable=False)
-        plant.substeps, settings, logs = known.plant.substeps, _freed(plant, known.settings), [log]
+        plant.substeps, settings, logs = known.plant.substeps, _freed(known, known.settings), [log]
     if request.model_error:
         settings = unsure_settings(plant, settings, request.model_error)
         logs = erring_logs(model, request)

@@ -10,10 +10,11 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, warn
 from polydiag._support.progress import progress
 from polydiag.commissioning._request import log_step
-from polydiag.commissioning.fitting._estimation import ROUNDS, Estimate, estimate
+from polydiag.commissioning.fitting._estimation import Estimate
 from polydiag.commissioning.fitting._passes import Pass
 from polydiag.commissioning.fitting._result import FittedModel, described
 from polydiag.commissioning.fitting._rows import Rows, read_logs, require_enough
+from polydiag.commissioning.fitting._search import ROUNDS, estimate
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, plant_of
 from polydiag.diagnosis.generators import each_log
 from polydiag.models import as_model, checked_step, is_static
@@ -46,10 +47,15 @@ class Knowledge:
             settings, rows = self.estimate.settings(fold), self._with_lead(fold)
             settings = self.estimate.starting_at(settings, fold.stop - len(rows))
             before, after = (
-                Pass(self.plant, replace(settings, values=values), rows).costs
+                Pass(self.plant, replace(settings, values=values), rows)
                 for values in (self.plant.nominal, settings.values)
             )
-            gains.append((before - after)[fold.start - fold.stop :].sum())
+            gain = (
+                before.squares - after.squares
+                if self.estimate.decoupled
+                else before.costs - after.costs
+            )
+            gains.append(gain[fold.start - fold.stop :].sum())
         if np.median(gains) > 0:  # one fold in which a filter went astray must not decide
             return float(np.median(gains))
         return sum(gains) + float(np.std(gains)) * np.sqrt(len(gains))
@@ -116,7 +122,10 @@ class Knowledge:
                 "The fit predicts held-out samples no better than the model, so that stands."
             )
             # An exact model beats its own fit by about half a unit for each value fitted.
-            if -self._held_out_gain > 10 + 2 * len(self.plant.parameters):
+            if (
+                -self._held_out_gain
+                > 10 + 2 * len(self.plant.parameters) + len(self.rows.values) / 20
+            ):
                 warn(f"{self.plant.model.name!r}: {notes[-1]} Are all the logs healthy?")
         run = self.estimate.run
         if np.mean(run.surprises[run.settled] ** 2) > _UNSETTLED:
@@ -127,7 +136,9 @@ class Knowledge:
         return described(self.estimate, self.settings, self.rows, self.moved, notes)
 
 
-def knowledge_from(model: Any, logs: Any, dt: float | None, *, adjustable: bool) -> Knowledge:
+def knowledge_from(
+    model: Any, logs: Any, dt: float | None, *, adjustable: bool, decouple: bool = True
+) -> Knowledge:
     """Without `adjustable`, only the noise is estimated. Raises `Unsuited` where it cannot be."""
     signals = (*model.outputs, *model.inputs)
     tables = read_logs(logs, signals, dt)
@@ -143,7 +154,9 @@ def knowledge_from(model: Any, logs: Any, dt: float | None, *, adjustable: bool)
         first = max(len(rows.values) // 4, _FEWEST_ROWS) // len(tables[:4])
         sample = Rows.of([table[:first] for table in tables[:4]]).values
         with progress("Fitting the model", 2 * ROUNDS) as advance, np.errstate(all="ignore"):
-            return Knowledge(plant, rows, tables, estimate(plant, rows.values, sample, advance))
+            return Knowledge(
+                plant, rows, tables, estimate(plant, rows.values, sample, decouple, advance)
+            )
     except (PolydiagError, np.linalg.LinAlgError) as error:
         raise Unsuited(str(error)) from None
 

@@ -84,11 +84,16 @@ class Pass:
         return self._parts[1][:, :, 3 + 2 * len(self._values["keep"]) :]
 
     @cached_property
+    def squares(self) -> Floats:
+        """Half of each sample's squared surprises."""
+        present = np.isfinite(self.rows[:, : len(self.plant.outputs)]).sum(axis=1)
+        return (self.surprises**2).sum(axis=1) / 2 + _FAILURE * present * (self.age < 0)
+
+    @cached_property
     def costs(self) -> Floats:
         """Each sample's negative log-likelihood, but for a constant."""
-        inverse, m = self._parts[1][:, :, 2], len(self.plant.outputs)
-        costs = (self.surprises**2 / 2 - np.log(np.where(inverse > 0, inverse, 1.0))).sum(axis=1)
-        return costs + _FAILURE * np.isfinite(self.rows[:, :m]).sum(axis=1) * (self.age < 0)
+        inverse = self._parts[1][:, :, 2]
+        return self.squares - np.log(np.where(inverse > 0, inverse, 1.0)).sum(axis=1)
 
     @property
     def predicted(self) -> Floats:

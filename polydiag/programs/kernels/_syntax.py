@@ -17,11 +17,11 @@ import inspect
 import math
 import sys
 import textwrap
-import threading
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NoReturn
 
+from polydiag._support.lazy import PARSING
 from polydiag.programs.kernels._declaration import Kernel
 
 FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tanh", "floor")
@@ -48,9 +48,6 @@ def methods_of(kernel: type) -> dict[str, Method]:
     return found
 
 
-_PARSING = threading.Lock()  # Python 3.11's ast.parse fails if another thread enters it meanwhile
-
-
 class _Reader(ast.NodeTransformer):
     def __init__(self, kernel: type[Kernel], name: str, found: dict[str, Method]) -> None:
         self.kernel, self.name, self.found = kernel, name, found
@@ -59,7 +56,7 @@ class _Reader(ast.NodeTransformer):
 
     def read(self) -> Method:
         if self.name not in self.found:
-            with _PARSING:
+            with PARSING:
                 tree: Any = ast.parse(textwrap.dedent(inspect.getsource(self.function))).body[0]
             given = {arg.arg: _TYPES[ast.unparse(arg.annotation)] for arg in tree.args.args[1:]}
             self.variables, self.returns = dict(given), _TYPES[ast.unparse(tree.returns)]
