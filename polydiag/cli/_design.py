@@ -72,7 +72,11 @@ def design(
     asked, loaded = arg.method_options(options, _DESIGN_FLAGS), arg.read_model(model, settings)
     known = () if "schedule" in asked else (*loaded.inputs, *loaded.outputs)
     logs = arg.read_logs(normal, faulty, log_options, known)
-    flags = {"fit_model": fit_model, "model_error": model_error, "simultaneous": simultaneous}
+    flags: dict[str, Any] = {
+        "fit_model": fit_model,
+        "model_error": model_error,
+        "simultaneous": simultaneous,
+    }
     diagnoser = design(loaded, method, dt, false_alarm, *logs, rule=rule, **flags | asked)
     _deliver(diagnoser, output, as_json)
 

@@ -70,8 +70,7 @@ class Outcome:
 
     def _covered(self, own: np.ndarray, name: str) -> np.ndarray:
         """`own`, with the companion's array of this name where the own tests have no verdict."""
-        rows = np.flatnonzero(~self._own_ready) if self.companion else ()
-        if self.companion and len(rows):
+        if self.companion and len(rows := np.flatnonzero(~self._own_ready)):
             own = own.copy()
             own[rows] = getattr(self.companion(rows[-1] + 1), name)[rows]
         return own
@@ -103,12 +102,12 @@ class Outcome:
         """For the alarmed rows only."""
         rows = self._alarmed_rows
         if self.findings:
-            return Findings(*(part[rows] for part in self.findings))
+            return self.findings.at(rows)
         if not (self.companion and len(rows)):
             return self._ranked(rows)
         other = self.companion(rows[-1] + 1)
         assert other.findings
-        theirs, named = other.alarm[rows], Findings(*(part[rows] for part in other.findings))
+        theirs, named = other.alarm[rows], other.findings.at(rows)
         own, width = self._ranked(rows[~theirs]), len(self.diagnoser.faults)
         codes = np.pad(named.diagnosis, ((0, 0), (0, width)), constant_values=-1)
         codes[~theirs] = -1

@@ -167,7 +167,7 @@ def _supported_noise(estimate: Estimate) -> Floats:
     v, n = estimate.base.variances, len(estimate.plant.states)
     freedom = estimate.run.variance_terms()[1][-2 - n : -1] > _SUPPORTED
     hidden = estimate.run.hidden[:, len(estimate.plant.disturbances) :]
-    usable = estimate.run.settled.any(axis=1)
+    usable = np.logical_or.reduce(estimate.run.settled, axis=1)
     steps = np.mean(np.diff(hidden, axis=0)[usable[1:]] ** 2, axis=0)
     return v.states * freedom[:n] + v.share * steps * freedom[n]
 

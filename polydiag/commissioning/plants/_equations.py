@@ -42,11 +42,12 @@ class EquationPlant(Plant):
         self, model: EquationModel, dt: float, rows: Floats | None, adjustable: bool
     ) -> None:
         super().__init__(model, dt)
-        System(model) if model.symbols else None  # refuses parameters that have no value
+        if model.symbols:
+            System(model)  # refuses parameters that have no value
         symbolic, self._symbols = _with_symbols(model) if adjustable else (model, [])
         system = self._system = System(symbolic, symbolic=True)
         self._plan = plan = plant_plan(system)
-        self._hidden = [*map(model.variables.get, model.disturbances), *plan.free]
+        self._hidden = [*(model.variables[name] for name in model.disturbances), *plan.free]
         self.disturbances, self.states = (
             tuple(x.name for x in xs) for xs in (self._hidden, plan.states)
         )
@@ -90,7 +91,7 @@ class EquationPlant(Plant):
         """The values and then their slopes, with the row and the argument of each slope."""
         builder, body = Builder(), list[Statement]()
         frame, slopes = Frame(self._system, builder), Differentiator(builder, body)
-        slots = [input_slot(index) for index in range(self.span("changes").stop)]
+        slots: list[Any] = [input_slot(index) for index in range(self.span("changes").stop)]
         for index, slot in enumerate(slots[: self.span("changes").start]):
             slopes.seed(slot, {index: 1.0})
         inputs, variables = slots[self.span("inputs")], self.model.variables
@@ -124,7 +125,7 @@ class EquationPlant(Plant):
         results = [*found, *(slope for *_, slope in entries), 0.0]
         body += [assign(output_slot(index), value) for index, value in enumerate(results)]
         rows, arguments = ([entry[k] for entry in entries] for k in (0, 1))
-        return builder.finish(len(slots), len(results), body), rows, arguments  # type: ignore[return-value]
+        return builder.finish(len(slots), len(results), body), rows, arguments
 
     def kernel_values(self, wiring: Wiring) -> dict[str, Any]:
         values = {

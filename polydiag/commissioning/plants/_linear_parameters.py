@@ -42,7 +42,7 @@ def with_factors(model: LinearModel) -> LinearModel:
     """Bare transfer functions with dead time, each given a factor on its gain and on its lags."""
     if model.transfer is None:
         return model
-    s, parameters, rows = model.variable, {}, model.transfer["Gu"].tolist()
+    s, parameters, rows = model.variable, dict[str, int](), model.transfer["Gu"].tolist()
     for i, j in np.ndindex(model.transfer["Gu"].shape):
         gain, lag = (sympy.Symbol(f"{what}_{i + 1}_{j + 1}") for what in ("gain", "lag"))
         delays = {delay: delay for delay in rows[i][j].atoms(sympy.exp)}
@@ -104,7 +104,8 @@ class Entries:
             key: getattr(model, key) for key in ("inputs", "outputs", "disturbances", "faults")
         }
         noise = vars(model.noise) | ({"Bv": _tidy(Bv)} if Bv.size else {})
-        return LinearModel(**given | {"noise": noise})
+        given["noise"] = noise
+        return LinearModel(**given)
 
 
 def _tidy(matrix: Floats) -> list[list[float]]:

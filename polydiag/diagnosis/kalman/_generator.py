@@ -20,6 +20,9 @@ class Findings(NamedTuple):
     size_error: Floats
     diagnosis: Indices
 
+    def at(self, rows: Indices) -> "Findings":
+        return Findings(self.size[rows], self.size_error[rows], self.diagnosis[rows])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KalmanBank(KernelGenerator):
@@ -66,7 +69,7 @@ class LinearBank(KalmanBank):
         )
         slopes[m:, : v["order"]] += np.diag(v["keep"])
         known, own = np.split(np.arange(v["first_input"], v["order"]), [v["inputs"]])
-        A, B, C, D = (slopes[np.ix_(r, c)] for r in (m + own, range(m)) for c in (own, known))
+        A, B, C, D = (slopes[np.ix_(r, c)] for r in (m + own, np.arange(m)) for c in (own, known))
         Q = np.diag(v["spread"][own] ** 2 + 1e-12) + v["source"][:, own].T @ v["source"][:, own]
         R = np.diag(v["noise"] ** 2)
         try:

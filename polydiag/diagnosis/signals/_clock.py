@@ -103,7 +103,7 @@ class Clock:
             length = times[gaps[0]] - (times[gaps[0] - 1] if gaps[0] else self.last)
             warn(
                 f"The log has {len(gaps)} gap(s) in time; the first, of {length:g} s, "
-                f"is before row {first_row + 1 + gaps[0]}. Each restarts the diagnoser.",
+                f"is before row {first_row + 1 + gaps[0]}. Their samples count as missing.",
                 GapWarning,
             )
         vars(self).update(vars(clock))
