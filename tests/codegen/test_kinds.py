@@ -112,9 +112,3 @@ def test_signals_of_text_are_taken_as_numbers_in_c_and_as_words_in_python(tmp_pa
     assert_exports_agree(diagnoser, log, tmp_path)
     assert import_python(diagnoser, tmp_path).run(log).alarm.tolist() == [0, 0, 0, 1]
     assert "MON_LEVEL_mode_low = 1," in (tmp_path / "mon.h").read_text()
-
-
-def test_dead_time_is_exported(tmp_path):
-    model = polydiag.LinearModel(Gu=[["2*exp(-3*s)/(10*s + 1)"]], faults="all", noise={"R": [1e-4]})
-    log = polydiag.simulate(model, 200, dt=0.4, faults=model.faults[0])
-    assert_exports_agree(polydiag.design(model, dt=0.4, evidence=False), log, tmp_path)

@@ -102,7 +102,8 @@ class Store(NamedTuple):
         if self.role != "constant" or self.passed or (self.numbers % 1 != 0).any():
             return None
         names = ("uint8", "int16", "uint16", *["int32"] * (self.kind is not float))
-        low, high, limits = self.numbers.min(), self.numbers.max(), map(np.iinfo, names)
+        low, high = self.numbers.min(), self.numbers.max()
+        limits: list[Any] = [np.iinfo(name) for name in names]
         return next((own.dtype for own in limits if own.min <= low <= high <= own.max), None)
 
 
