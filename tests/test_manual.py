@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIALS = sorted((ROOT / "docs/tutorial").glob("*.md"))
 PUBLIC = ["polydiag", "polydiag.algebra", "polydiag.structure"] + [
     f"polydiag.methods.{name}"
     for name in ("linear", "singular", "sequential", "stochastic", "uncertain")
@@ -39,14 +40,12 @@ def test_examples_assert_their_results(script):
     runpy.run_path(str(script), run_name="__main__")
 
 
-@pages_with("python")
-def test_python_in_the_manual(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
-    runpy.run_path(str(tmp_path / "page.py"), run_name="__main__")
+def run_python(page):
+    Path("page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    runpy.run_path("page.py", run_name="__main__")
 
 
-@pages_with("bash")
-def test_commands_in_the_manual(page):
+def run_commands(page):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     script = "\n".join(blocks(page, "bash"))
     ran = subprocess.run(
@@ -58,7 +57,29 @@ def test_commands_in_the_manual(page):
     assert ran.returncode == 0, ran.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pages_with("python")
+def test_python_in_the_manual(page):
+    run_python(page)
+
+
+@pages_with("bash")
+def test_commands_in_the_manual(page):
+    run_commands(page)
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_tutorials_run_and_draw_their_pictures(page):
+    """To renew the pictures, run this with --basetemp and copy them from there."""
+    text = page.read_text("utf-8")
+    for name, content in re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```', text, re.M | re.S):
+        Path(name).write_text(content, "utf-8")
+    run_python(page)
+    run_commands(page)
+    shown = set(re.findall(r"\]\((\S+\.png)\)", text))
+    assert shown and shown == {picture.name for picture in Path().glob("*.png")}
+
+
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", prose)
@@ -70,6 +91,13 @@ def test_the_api_page_lists_every_public_name(package):
     module, text = import_module(package), (ROOT / "docs/api.md").read_text("utf-8")
     assert all(getattr(module, name) is not None for name in module.__all__)
     assert [name for name in module.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+@pytest.mark.parametrize("package", PUBLIC)
+def test_the_reference_has_every_public_name(package):
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    listed = re.findall(rf"^::: {re.escape(package)}\.(\w+)$", text, re.M)
+    assert sorted(listed) == sorted(import_module(package).__all__)
 
 
 def test_no_folder_holds_more_than_twenty_files():
