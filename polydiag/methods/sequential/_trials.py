@@ -67,6 +67,14 @@ def try_out(
     def drop(candidate: Candidate, reason: str) -> None:
         dropped.append(Dropped(candidate.equations, candidate.residual_equation, reason))
 
+    def attempt(probe: Probe, settings: Settings) -> str:
+        """Why it fails, if it does."""
+        try:
+            trials.append(_trial(probe, settings, bench, () if every else trials))
+        except Unsolvable as reason:
+            return str(reason)
+        return ""
+
     with progress("Trying generators", 2 * len(candidates)) as advance:
         for candidate in candidates:
             try:
@@ -81,13 +89,11 @@ def try_out(
         if runs * len(bench.rows) > _SAMPLES_WORTH_COMPILING * (len(tuned) + 30):
             compile_together([probe.runner for probe, _ in tuned], optimize=False)
         for probe, variants in tuned:
-            reasons = []
-            for settings in variants:
-                try:
-                    trials.append(_trial(probe, settings, bench, () if every else trials))
-                except Unsolvable as reason:
-                    reasons.append(str(reason))
-            if len(reasons) == len(variants):
+            reasons = [attempt(probe, settings) for settings in variants]
+            # Feedback may push hidden states out of their domain, where their own decay would not.
+            if set(reasons) == {UNDEFINED} and probe.parts.states.keys() - probe.parts.measured:
+                reasons.append(attempt(probe, probe.settings))
+            if all(reasons):
                 drop(probe.candidate, reasons[0])
             advance()
     return trials, dropped
