@@ -31,7 +31,7 @@ _AIM = 0.8  # of the rate, since a tail can only bend upwards beyond where it wa
 _STRONG, _SHARES, _NEVER = 8.0, (1, 0.5, 0.25), 1000.0  # see `_delay`
 _SURPRISE = 0.002  # the chance that a Gaussian log is taken for one with heavier tails
 _SILENT, _FAR_FROM_SILENCE = 1e-3, 10.0
-_BLOCKS = 32
+_BLOCKS, _WIDEST_MARGIN = (8, 32), 3.0  # the margin is in standard errors
 
 
 class _Levels(NamedTuple):
@@ -54,8 +54,12 @@ def for_events(
     `effects` has a row per fault, of what it adds to the residuals at its stated size.
     """
     if seen is not None:
-        error = _standard_error(seen**2)
-        stand_in *= 1 + error / (2 * np.mean(seen**2, axis=0)).clip(1e-300)
+        error = np.maximum(*(_standard_error(seen**2, blocks) for blocks in _BLOCKS))
+        # An error in a statistic's level, in its own spreads, is multiplied by the exponent.
+        doublings = 6 * -math.log2(rate) * error / (seen**2).std(axis=0).clip(1e-300)  # 3 errors
+        margin = doublings.clip(1, _WIDEST_MARGIN) * error
+        louder = 1 + margin / (2 * np.mean(seen**2, axis=0)).clip(1e-300)
+        stand_in, seen = stand_in * louder, seen * louder
     runs, rule = _Runs(stand_in, seen, _AIM * rate), decision.rule
     if rate.chooses_rule:
         strengths, usual = _strengths(decision, effects, runs.pilot), runs.pilot.mean(axis=0)
@@ -63,7 +67,7 @@ def for_events(
     found = runs.levels(rule, final=True)
     if seen is not None and len(seen) * rate < 3 and basis != NOISE_BASIS:
         basis += ", extrapolated"
-        _warn_if_short(rate, len(seen), (error / (seen**2).std(axis=0).clip(1e-300)).max())
+        _warn_if_short(rate, len(seen), doublings.max())
     if found.heavy.any():
         warn(
             f"In the fault-free log, {decision.tests[found.heavy.argmax()].name!r} has higher "
@@ -144,15 +148,14 @@ def _delay(levels: _Levels, usual: Floats, strengths: Floats) -> float:
     return float(np.log(delays.min(axis=1).clip(1, _NEVER)).mean())
 
 
-def _standard_error(values: Floats) -> Floats:
+def _standard_error(values: Floats, blocks: int) -> Floats:
     """Of each column's mean, from the means of long blocks, since neighbours are alike."""
-    means = [block.mean(axis=0) for block in np.array_split(values, min(_BLOCKS, len(values)))]
+    means = [block.mean(axis=0) for block in np.array_split(values, min(blocks, len(values)))]
     return np.std(means, axis=0, ddof=1) / np.sqrt(len(means))
 
 
-def _warn_if_short(rate: Rate, samples: int, error: float) -> None:
-    """An `error` in the statistic's level, in its own spreads, grows with the exponent."""
-    doublings = 3 * 2 * -math.log(rate) * error / math.log(2)  # at three standard errors
+def _warn_if_short(rate: Rate, samples: int, doublings: float) -> None:
+    """`doublings` is how far off the rate may be."""
     if doublings > 1:
         needed = min(samples * doublings**2, 3 / rate)
         warn(

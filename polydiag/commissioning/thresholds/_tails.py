@@ -73,7 +73,7 @@ class Swells:
 
 def own_tail(statistic: Floats) -> Scale:
     """Minus the logarithm of the tail of the gamma law that fits the statistic's square."""
-    scale = max(np.var(statistic**2) / np.mean(statistic**2), 1e-12)
+    scale = max(float(np.var(statistic**2) / np.mean(statistic**2)), 1e-12)
     shape = np.mean(statistic**2) / scale
     return (
         lambda h: -np.log(gammaincc(shape, h**2 / scale).clip(1e-300)),

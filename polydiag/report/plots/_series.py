@@ -21,7 +21,7 @@ def time_axis(axes: Axes, times: pd.Index | None, count: int, step: float | None
     """Where each sample goes along `axes`, which is labelled with dates if the log has them."""
     if times is None:
         axes.set_xlabel("time (s)" if step else "sample", size=9)
-        return np.arange(count) * (step or 1.0)
+        return np.arange(count, dtype=np.float64) * (step or 1.0)
     time = seconds(times)
     if times.dtype.kind != "M" and not re.match(r"\d{4}-\d", str(times[0])):
         axes.set_xlabel("time (s)", size=9)
@@ -30,7 +30,7 @@ def time_axis(axes: Axes, times: pd.Index | None, count: int, step: float | None
     locator = dates.AutoDateLocator(zone)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
-    axes.xaxis.get_offset_text().set_size(8)
+    axes.xaxis.get_offset_text().set_fontsize(8)
     axes.set_xlabel(f"time ({zone})" if zone else "time", size=9)
     return dates.date2num(_SOME_DAY)[0] + (time - seconds(_SOME_DAY)) / 86_400
 
@@ -43,7 +43,7 @@ def draw_curve(axes: Axes, time: Floats, values: Floats, **style: Any) -> None:
     """A long log is drawn as its extremes in each bin."""
     starts = bins(len(time))
     extremes = np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-    style = {"color": INK, "linewidth": 0.7} | style
+    style = {"color": INK, "linewidth": 0.7, **style}
     present = np.isfinite(extremes[:, 0])
     if np.count_nonzero(np.diff(present)) > present.sum():  # a slow sensor has no line to join
         style |= {"marker": ".", "markersize": 1.5}
@@ -67,7 +67,7 @@ def name_panel(
     if description:
         axes.set_title(label(description), loc="left", size=8, pad=2, color="0.35")
     axes.tick_params(labelsize=8)
-    axes.yaxis.get_offset_text().set_size(7)
+    axes.yaxis.get_offset_text().set_fontsize(7)
     axes.spines[["top", "right"]].set_visible(False)
 
 
