@@ -11,6 +11,8 @@ theme:
     - navigation.sections
     - search.highlight
 
+extra_css: [site.css]
+
 plugins:
   - search
   - mkdocstrings:
@@ -27,10 +29,12 @@ plugins:
             show_source: false
             separate_signature: true
             merge_init_into_class: true
+            inherited_members: true
             filters: ["!^_"]
 
 markdown_extensions:
-  - pymdownx.highlight
+  - pymdownx.highlight:
+      pygments_lang_class: true
   - pymdownx.superfences
   - toc:
       permalink: true
