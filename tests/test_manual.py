@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -48,6 +49,8 @@ def run_python(page):
 def run_commands(page):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     script = "\n".join(blocks(page, "bash"))
+    if re.search("^cc ", script, re.M) and not shutil.which("cc"):
+        pytest.skip("there is no C compiler")
     ran = subprocess.run(
         ["bash", "-e", "-c", script],
         env=os.environ | {"PATH": path},
