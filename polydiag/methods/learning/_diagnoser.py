@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from polydiag._support.errors import PolydiagError, listed, warn
+from polydiag._support.errors import listed, warn
 from polydiag.commissioning.thresholds import CROSS_VALIDATION, calibrated_on_norms, checked_rate
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, ResidualTest, read_rule
 from polydiag.diagnosis.generators.learnt import TESTS, KnownRanges
 from polydiag.methods.learning._choice import chosen_relations
-from polydiag.methods.learning._columns import CONSTANT, MEASURED, MODE
+from polydiag.methods.learning._columns import MEASURED
 from polydiag.methods.learning._generator import learnt_generator
 from polydiag.methods.learning._naming import recorded_ranking, signal_ranking
 from polydiag.methods.learning._notes import bad_stretches_note, details_of, notes_of
@@ -31,11 +31,6 @@ def fit_relations(
 ) -> Diagnoser:
     samples = read_samples(normal, signals, tuple(faulty))
     layout, rate = samples.layout, checked_rate(false_alarm, samples.layout.mean_step, rule)
-    if not np.isin(samples.kinds, [CONSTANT, MODE], invert=True).any():
-        raise PolydiagError(
-            f"No number among {listed(layout.signals)} varies in the fault-free log, so there is "
-            "nothing to learn. With method='pca', any change in a constant alarms."
-        )
     if samples.removed:
         warn(bad_stretches_note(samples))
     import sklearn.ensemble  # noqa: F401 (its threads can be limited only once it is loaded)

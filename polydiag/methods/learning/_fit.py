@@ -1,6 +1,6 @@
 """`fit`: a diagnoser from logs alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from polydiag.commissioning.thresholds import checked_rate, is_per_time
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
 from polydiag.methods.learning._diagnoser import fit_relations
+from polydiag.methods.learning._samples import NotForRelations
 from polydiag.methods.pca import fit_pca, switch
 
 
@@ -43,7 +44,7 @@ def fit(
         The probability of an alarm per fault-free sample, or false events as in ``"1/day"``.
     method : {"relations", "pca"}, optional
         ``"pca"`` is the linear method of Hagenblad, Gustafsson and Klein. It is the default only
-        if `window` or `residuals` is given.
+        if `window` or `residuals` is given, or the log has over 200 signals or no measurement.
     rule : Cusum, Persistence or str, optional
         How the tests are followed over time, such as ``"cusum"`` or ``"3-of-5"``.
     signals : list of column names, optional
@@ -70,13 +71,16 @@ def fit(
     read_rule(rule)
     shared = normal, logs, false_alarm, rule, _names(signals), switch(drift, "drift")
     stacked = window is not None or residuals is not None
-    method = ("pca" if stacked else "relations") if method is None else method
-    require_known([method], ("relations", "pca"), "method")
-    if method == "pca":
-        return fit_pca(*shared, window, residuals)
-    if stacked:
+    require_known([] if method is None else [method], ("relations", "pca"), "method")
+    if stacked and method == "relations":
         raise PolydiagError("window and residuals are options of method='pca'. Leave them out.")
-    return fit_relations(*shared)
+    if not stacked and method != "pca":
+        try:
+            return fit_relations(*shared)
+        except NotForRelations:
+            if method or isinstance(normal, Iterator):
+                raise
+    return fit_pca(*shared, window, residuals)
 
 
 def _names(signals: Any) -> tuple[str, ...] | None:

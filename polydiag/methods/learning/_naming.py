@@ -27,6 +27,7 @@ from polydiag.methods.pca import open_parts
 # A fault in the plant breaks several signals' relations, and the worst is still worth naming.
 _SIGNAL_ANGLE, _RECORDED_ANGLE = np.radians([70, 25]).tolist()
 _TRIALS, _TRIAL_ROWS, _TRIAL_OFFSET, _SOURCES_LOST = 4, 40, 0.3, 3
+_MOST_LOST = 180  # trials without a source, over all the signals
 _OWN_TILT = 0.1  # a real fault widens the other relations, and that settles a tie
 _RIDGE = 0.05
 
@@ -42,7 +43,8 @@ def signal_ranking(
     place = np.arange(len(log)) % -(-len(log) // _TRIALS)
     trial = log.only(place < _TRIAL_ROWS)
     settled = place[place < _TRIAL_ROWS] >= _TRIAL_ROWS // 4
-    sources = {r.signal: r.main_sources(_SOURCES_LOST) for r in relations if r.role == LEVEL}
+    lost_in_turn = min(_SOURCES_LOST, _MOST_LOST // len(samples.kinds))
+    sources = {r.signal: r.main_sources(lost_in_turn) for r in relations if r.role == LEVEL}
     # The trials are short, and must not be widened as a real start is.
     sure = {
         "lags": generator.values["lags"] * (np.arange(TAPS) < 3),

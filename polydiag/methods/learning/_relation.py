@@ -1,4 +1,4 @@
-"""One relation: a linear fit, trees that bend it, and trees for its spread, each where it pays."""
+"""One relation: a line, products and trees that bend it, and trees for its spread, if they pay."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -63,7 +63,8 @@ class Relation:
 
     @cached_property
     def variance(self) -> float:
-        return held_out_variance(self.errors, self.samples.folds, self.floor)
+        squares = np.array([np.mean(self.errors[fold] ** 2) for fold in self.samples.folds])
+        return float(np.exp(log_variance(squares, self.floor)))
 
     def predicted(self, fit: Fit, rows: Indices | slice) -> Floats:
         linear = fit.linear.predict(self.samples.features)[rows]
@@ -133,7 +134,7 @@ class Relation:
         return [1, len(self.samples.folds) - 2]
 
     def with_spread(self) -> Self:
-        """With trees for the size of the errors, if that makes held-out ones likelier."""
+        """With trees for the errors' size, if they predict its upper quantile on held-out rows."""
         if self.variance <= 2 * self.floor**2 or not len(self.inputs):
             return self
         least = max(_NARROWEST * np.abs(self.errors).mean(), self.floor)
@@ -187,9 +188,8 @@ class Relation:
     def sources(self) -> Floats:
         """For each other signal, the variance that the prediction draws from it."""
         features = np.array(list(self.slopes), dtype=int)
-        drawn = np.array(list(self.slopes.values())) ** 2 * self.samples.features[:, features].var(
-            axis=0
-        )
+        variances = self.samples.features[:, features].var(axis=0)
+        drawn = np.square([*self.slopes.values()]) * variances
         found = np.bincount(features // FEATURES, drawn, len(self.samples.kinds)).astype(float)
         found[self.signal] = 0
         return found
@@ -197,9 +197,3 @@ class Relation:
     def main_sources(self, most: int) -> Indices:
         strongest = np.argsort(-self.sources)[:most]
         return strongest[self.sources[strongest] > 0.01 * self.variance]
-
-
-def held_out_variance(errors: Floats, folds: list[slice], floor: float) -> float:
-    return float(
-        np.exp(log_variance(np.array([np.mean(errors[fold] ** 2) for fold in folds]), floor))
-    )

@@ -16,7 +16,11 @@ from polydiag.methods.learning._bad_stretches import bad_rows, stretches_of
 from polydiag.methods.learning._training_log import TrainingLog, gathered
 from polydiag.methods.pca import Layout, open_parts
 
-MOST_SIGNALS, _FEWEST_ROWS = 500, 40
+MOST_SIGNALS, _FEWEST_ROWS = 200, 40
+
+
+class NotForRelations(PolydiagError):
+    """A log that only PCA can take."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +107,7 @@ class Samples:
 def read_samples(normal: Any, signals: Sequence[str] | None, faults: Collection[str]) -> Samples:
     layout, parts = open_parts(normal, signals, faults, {})
     if len(layout.signals) > MOST_SIGNALS:
-        raise PolydiagError(
+        raise NotForRelations(
             f"{len(layout.signals):,} signals are past the limit of {MOST_SIGNALS}. Choose some "
             "with signals=, or use method='pca', and check that the log has a row per sample."
         )
@@ -112,6 +116,11 @@ def read_samples(normal: Any, signals: Sequence[str] | None, faults: Collection[
     layout, log = _without_other_columns(layout, log, chosen=signals is not None)
     _require_enough(len(log))
     whole = Samples(layout, log, [])
+    if _columns.MEASURED not in whole.kinds:
+        raise NotForRelations(
+            f"None of {listed(layout.signals)} varies like a measurement in the fault-free log, so "
+            "there is nothing to learn. With method='pca', any change in a constant alarms."
+        )
     bad = bad_rows(whole.x, whole.kinds == _columns.MEASURED, whole.resolution / whole.scale)
     stretches = stretches_of(np.flatnonzero(bad))
     removed = [(int(log.numbers[s.start]) + 1, int(log.numbers[s.stop - 1]) + 1) for s in stretches]

@@ -111,16 +111,18 @@ def test_a_slow_sensor_in_training_is_held():
     assert named(found.run(log(1) + np.array([0, 0, 4])), "temp").mean() > 0.95
 
 
-def test_a_log_of_constants_alone_is_refused():
+def test_a_log_of_constants_alone_is_left_to_pca():
+    constants = {"a": np.full(400, 2.0), "b": np.zeros(400)}
+    assert fit(constants).method == "pca"
     with pytest.raises(PolydiagError, match="nothing to learn"):
-        fit({"a": np.full(400, 2.0), "b": np.zeros(400)})
+        fit(constants, method="relations")
 
 
 @pytest.mark.parametrize(
     ("normal", "options", "message"),
     [
         (pump(30), {}, "too short"),
-        (np.zeros((50, 600)), {}, "limit of 500"),
+        (iter([np.zeros((50, 600))]), {}, "limit of 200"),
         (pump(99).assign(d=np.nan), {"signals": ["flow", "d"]}, "'d' is mostly empty"),
         (pump(99), {"method": "PCA "}, "Did you mean 'pca'"),
         (pump(99), {"method": "relations", "window": 2}, "options of method='pca'"),

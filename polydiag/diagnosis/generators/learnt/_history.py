@@ -19,6 +19,7 @@ UNKNOWN = 1.5  # the doubt of a value that says nothing any more
 STUCK = 1000.0
 SPEEDUP = 0.25  # of each running mean over the one before
 DECIMALS, ROUND_IN_A_ROW, ROUND_WITHIN = 7, 8, 1e-3
+SINGLE = 2e-7  # what a value may have lost in single precision
 USUAL_STEPS, SHORT_GAP = 3.0, 8
 
 
@@ -140,7 +141,8 @@ class History(Kernel):
         for _digit in range(DECIMALS):
             if place < 1.5 * self.resolution[k]:
                 break
-            if abs(value / place - math.floor(value / place + 0.5)) < ROUND_WITHIN:
+            steps = abs(value) / place
+            if abs(steps - math.floor(steps + 0.5)) < min(ROUND_WITHIN + SINGLE * steps, 0.02):
                 found = place
                 break
             place *= 0.1
