@@ -37,7 +37,7 @@ def signal_ranking(
 ) -> Ranking:
     """A signal's fault looks like an offset tried on the log, or breaks its own relations.
 
-    The offset is also tried without each of the signal's main sources, as if that one were dead.
+    The offset is also tried without each of the signal's main sources, which may be dead or lossy.
     """
     log, dimension = samples.log, len(generator.residuals)
     place = np.arange(len(log)) % -(-len(log) // _TRIALS)
@@ -54,13 +54,15 @@ def signal_ranking(
     effects: list[tuple[int, Effect]] = []
     for signal, offset in enumerate(np.diag(_TRIAL_OFFSET * samples.scale)):
         own = np.eye(dimension)[:, np.flatnonzero(generator.owners == signal)]
-        effects.append((signal, FaultShape(own)))
         tilt = 1 + _OWN_TILT * own.sum(axis=1, keepdims=True)
-        for lost in (-1, *sources.get(signal, ())):
+        lines = tilt * _offset_lines(tried, trial, settled, offset)
+        # Of two signals related only to each other, both would explain everything this way.
+        possible = np.hstack([own, lines]) if len(sources.get(signal, ())) > 1 else None
+        effects += [(signal, FaultShape(lines)), (signal, FaultShape(own, possible))]
+        for lost in sources.get(signal, ()):
             without = np.where(np.arange(len(offset)) == lost, np.nan, offset)
-            effects.append(
-                (signal, FaultShape(tilt * _offset_lines(tried, trial, settled, without)))
-            )
+            others = tilt * _offset_lines(tried, trial, settled, without)
+            effects.append((signal, FaultShape(others)))
     spread = spread_of(np.nansum(held_out**2, axis=1), dimension)
     ranking = rank_faults(
         effects, len(samples.kinds), Background(dimension, None, spread, _SIGNAL_ANGLE)

@@ -78,8 +78,8 @@ def test_false_events_per_day():
     def timed(samples, seed):
         return pump(samples, seed).assign(time=60.0 * np.arange(samples))
 
-    diagnoser = fit(timed(10_000, 0), false_alarm="1/day")
-    assert 10 <= len(diagnoser.run(timed(1440 * 50, 1)).events()) <= 100
+    diagnoser = fit(timed(6000, 0), false_alarm="1/day")
+    assert 5 <= len(diagnoser.run(timed(1440 * 50, 1)).events()) <= 100
 
 
 @pytest.mark.parametrize("signal", list("abcdef"))

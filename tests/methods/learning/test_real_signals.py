@@ -44,6 +44,7 @@ def test_each_column_is_taken_for_what_it_is():
         assert result.alarm.mean() < 0.03
         assert result.unfamiliar.all()
     assert found.run(log.assign(pump="on")[:40]).alarm.all()
+    assert 0.02 < found.calibrate(log, 0.05).run(log).alarm.mean() < 0.06
 
 
 def test_a_new_operating_point_is_unfamiliar_and_a_broken_relation_is_a_fault(diagnoser):
