@@ -25,8 +25,9 @@ from polydiag.structure.mso import mso_sets
 MAX_LISTED = 1_000_000
 _MOST_PRINTED = 40
 _CAVEAT = (
-    "These verdicts use only which variables each equation holds. They are the best case: "
-    "particular values, noise, or an equation that cannot be inverted may allow less."
+    "These verdicts use only which variables each equation holds. They are the best case for "
+    "faults of any shape: particular values, noise, or an equation that cannot be inverted may "
+    "allow less. Faults that stay constant can often be told apart further; `design` rehearses it."
 )
 
 

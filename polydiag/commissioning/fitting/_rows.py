@@ -66,6 +66,7 @@ def require_enough(logs: Sequence[Floats], signals: Sequence[str]) -> None:
     counts = sum((np.isfinite(log).sum(axis=0) for log in logs), np.zeros(len(signals), int))
     if counts.min() < FEWEST_SAMPLES:
         raise PolydiagError(
-            f"The fault-free log has {counts.min()} sample(s) of {signals[int(counts.argmin())]!r}, and "
-            f"a fit needs at least {FEWEST_SAMPLES}. Give a longer log."
+            f"The fault-free log has {counts.min()} sample(s) of "
+            f"{signals[int(counts.argmin())]!r}, and a fit needs at least {FEWEST_SAMPLES}. "
+            "Give a longer log."
         )
