@@ -87,7 +87,7 @@ class EquationPlant(Plant):
 
     def _program(
         self, wanted: Sequence[Any], *, timed: bool
-    ) -> tuple[Program, list[int], list[int]]:
+    ) -> tuple[Program, list[Any], list[Any]]:
         """The values and then their slopes, with the row and the argument of each slope."""
         builder, body = Builder(), list[Statement]()
         frame, slopes = Frame(self._system, builder), Differentiator(builder, body)

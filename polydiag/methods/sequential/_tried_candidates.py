@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.errors import PolydiagError, require_known, warn
 from polydiag._support.stretches import joined
 from polydiag.commissioning import DesignRequest
 from polydiag.commissioning.thresholds import NOISE_BASIS, SlowNoise
@@ -27,6 +27,7 @@ from polydiag.methods.sequential.generators import Candidate, Dropped
 from polydiag.models import step_for
 
 _LONGEST_TIME = 1e6  # samples
+_FEW_STATES = 3
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Study:
         if self.recorded or _simulated.has_noise(model):
             decision = self._calibrated(decision, generator, weights)
         used = [self.trials[index] for index in np.flatnonzero(weights.any(axis=0))]
+        _warn_of_hidden_states(used)
         terms = [{self.trials[k].name: row[k] for k in np.flatnonzero(row)} for row in weights]
         details = details | {
             "relations": [
@@ -160,6 +162,18 @@ class Study:
                 "and the diagnoser is then not ready."
             )
         return lines
+
+
+def _warn_of_hidden_states(used: Sequence[Trial]) -> None:
+    """One residual and one linearization say little about many states, beyond the signals tried."""
+    fed_back = [trial.probe.parts for trial in used if trial.settings.memory]
+    hidden = max((len(parts.states.keys() - parts.measured) for parts in fed_back), default=0)
+    if hidden > _FEW_STATES:
+        warn(
+            f"A generator corrects {hidden} states that no sensor gives, with gains that do not "
+            "follow the operating point. It may go astray in another run and raise long false "
+            'alarms. Try it on other fault-free logs, or use method="kalman".'
+        )
 
 
 def require_some(name: str, kept: Sequence[Any], dropped: Sequence[Dropped]) -> None:

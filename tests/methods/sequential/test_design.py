@@ -325,3 +325,17 @@ def test_sets_are_built_round_what_cannot_be_inverted():
     assert all(c.equations in mso_sets(model) for c in found)
     for fault, other in permutations(model.faults, 2):
         assert any(fault in c.faults and other not in c.faults for c in found)
+
+
+def test_feedback_to_many_hidden_states_is_warned_of():
+    lags = {f"lag{i}": f"der(x{i}) = {f'x{i - 1}' if i else 'u'} - x{i}" for i in range(5)}
+    model = EquationModel(
+        lags | {"sensor": "y = x4 + f"},
+        unknowns=[f"x{i}" for i in range(5)],
+        inputs=["u"],
+        outputs=["y"],
+        faults=["f"],
+        noise={"R": [1e-4]},
+    )
+    with pytest.warns(PolydiagWarning, match="corrects 4 states that no sensor gives"):
+        design(model, normal=simulate(model, 1500, dt=0.2), causality="integral")
