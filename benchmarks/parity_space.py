@@ -42,7 +42,7 @@ def methods(model, tests):
         "parity space, window 3": design(model, window=3),
         "PCA, window 3, 4 residuals": polydiag.fit(normal, faulty, RATE, window=3, residuals=4),
         "parity space, defaults": design(model),
-        "PCA, defaults": polydiag.fit(normal, faulty, RATE),
+        "PCA, defaults": polydiag.fit(normal, faulty, RATE, method="pca"),
     }
     rows = []
     for name, diagnoser in diagnosers.items():

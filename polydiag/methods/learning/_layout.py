@@ -62,7 +62,9 @@ def relation_values(samples: Samples, relations: list[Relation], fold: int) -> d
     for relation in relations:
         fit, own, first = relation.fits[fold], relation.signal * FEATURES, len(values["weight"])
         # A term either adds to the prediction, or says how a doubt reaches it.
-        terms = [(*term, 0, -NEVER, NEVER) for term in zip(*fit.linear[:3], strict=True)]
+        terms: list[tuple[Any, ...]] = [
+            (*term, 0, -NEVER, NEVER) for term in zip(*fit.linear[:3], strict=True)
+        ]
         terms += [
             (f, -1, 0, slope, low[f], high[f]) for f, slope in relation.slopes_of(fit).items()
         ]

@@ -7,7 +7,7 @@ cannot rule.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,8 +44,8 @@ class Selector:
         self.columns, self._prices = columns, prices
         parts = (rows[fold][:, columns] for fold in folds)
         sums = [(len(part), part.sum(axis=0), part.T @ part) for part in parts]
-        whole = [sum(terms) for terms in zip(*sums, strict=True)]
-        rests = [[a - b for a, b in zip(whole, own, strict=True)] for own in sums]
+        whole: list[Any] = [sum(terms) for terms in zip(*sums, strict=True)]
+        rests: list[Any] = [[a - b for a, b in zip(whole, own, strict=True)] for own in sums]
         self._held = [_moments(*own) for own in sums]
         self._trained = [_moments(*rest) for rest in [*rests, whole]]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from exported import assert_exports_agree
 from learnt_plants import named, pump, six_sensors
-from scipy.signal import lfilter
+from scipy.signal import dlsim, lfilter
 from shared_data import shared_path
 
 import polydiag
@@ -197,3 +197,18 @@ def test_tennessee_eastman():
     assert diagnoser.run(read("d00_te")).alarm.mean() <= 0.02
     runs = (read(f"d{fault:02d}_te") for fault in (1, 4, 5, 10, 11, 19))
     assert np.mean([diagnoser.run(log).alarm[160:].mean() for log in runs]) >= 0.943
+
+
+def test_the_matrices_of_linear_relations_give_their_residuals():
+    plant = polydiag.LinearModel(
+        A=[[0.9, 0.3], [-0.3, 0.5]], Bu=[[0], [1]], C=np.eye(2), dt=1, noise={"R": [1e-2, 1e-2]}
+    )
+    diagnoser, log = polydiag.fit(polydiag.simulate(plant, 2000)), polydiag.simulate(plant, 900)
+    with pytest.warns(polydiag.PolydiagWarning, match="only the linear terms"):
+        _, linear, _ = dlsim(diagnoser.to_scipy(), log[list(diagnoser.signals)].to_numpy())
+    ran = diagnoser.run(log).residuals.to_numpy()
+    given = np.flatnonzero(linear.any(axis=0))
+    assert len(given) == 2 * len(diagnoser.details["relations"])
+    for k in given:
+        assert np.polyfit(linear[400:, k], ran[400:, k], 1)[0] == pytest.approx(1, abs=0.15)
+        assert np.corrcoef(linear[400:, k], ran[400:, k])[0, 1] > 0.95

@@ -40,6 +40,16 @@ def features_of(x: Floats, starts: np.ndarray) -> Floats:
     return result
 
 
+def feature_filter() -> tuple[Floats, Floats, Floats, Floats]:
+    """A, B, C and D from one signal to its features. The states are its older taps."""
+    rates = SPEEDUP ** np.arange(1, TAPS - 2)
+    A, B = np.diag(np.r_[0, 0, 1 - rates]), np.r_[1, 0, rates][:, None]
+    A[1, 0] = 1
+    taps = np.eye(TAPS)
+    features = np.vstack([taps, taps[0] - taps[1], taps[1] - taps[2:]])
+    return A, B, features[:, 1:], features[:, :1]
+
+
 class History(Kernel):
     center: Floats = constant("signal_count")
     scale: Floats = constant("signal_count")
