@@ -56,7 +56,7 @@ print("\nFalse alarms, then alarm and right diagnosis:", rates.round(3), sep="\n
 assert np.allclose(rates.loc["none"], 0.05, atol=0.02)
 assert np.allclose(rates["pca"], rates["parity_space"], atol=0.05)
 
-# With no faulty logs, PCA still points at the signal: f6 is an offset on the pitch sensor y3.
+# With no faulty logs, `fit` still points at the signal: f6 is an offset on the pitch sensor y3.
 found = contributions(polydiag.fit(flight(1)).run(flight(3, f6=polydiag.Fault(start=2000))))
 print(f"\n{found}")
 assert found.ranking.index[0] == "y3"

@@ -78,7 +78,7 @@ def test_report_takes_dt_from_the_log(cli, tmp_path):
     )
     cli("simulate", "m.toml", "--dt", 0.05, "--fault", "f_y2", "-o", "log.csv")
     cli("report", "m.toml", "log.csv", "-o", "r.html")
-    assert "points to <code>f_y2</code>" in (tmp_path / "r.html").read_text()
+    assert "Put down to: <code>f_y2</code>" in (tmp_path / "r.html").read_text()
 
 
 @pytest.mark.parametrize(

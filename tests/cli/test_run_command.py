@@ -43,7 +43,8 @@ def test_events_lead_and_are_those_of_the_result(run):
     polydiag.write_log(log, "log1.csv")
     result, out = batch_fleet.diagnoser().run(log), run("log1.csv")[1]
     (event,) = result.events().itertuples()
-    assert out.startswith("log1.csv: 1 event;") and f"{event.size:.3g}" in out.splitlines()[3]
+    assert out.startswith("log1.csv: 1 event;")
+    assert float(out.splitlines()[3].split()[3]) == pytest.approx(event.size, abs=1e-3)
     assert "Signals missing: 'y3' (200 samples, 22.2%)" in out
     assert "'f_y3'" in out.partition("Faults that could not be seen:")[2]
     summary = json.loads(run("log1.csv", "--json")[1])

@@ -33,7 +33,8 @@ def test_released_formats_still_give_their_results(path):
     record = polydiag.read_log(path.with_suffix(".csv"), text=["diagnosis"])
     diagnoser = polydiag.load_diagnoser(path)
     frame, names = diagnoser.run(record).to_frame(), list(diagnoser.residuals)
-    np.testing.assert_allclose(frame[names], record[names], rtol=1e-7, atol=1e-9)
+    stored = [f"residual {name}" if name in diagnoser.signals else name for name in names]
+    np.testing.assert_allclose(frame[names], record[stored], rtol=1e-7, atol=1e-9)
     assert frame["alarm"].tolist() == record["alarm"].astype(bool).tolist()
     assert frame["diagnosis"].tolist() == record["diagnosis"].fillna("").tolist()
 

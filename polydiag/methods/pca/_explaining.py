@@ -47,20 +47,20 @@ class Contributions(Printable):
 def contributions(result: Result) -> Contributions:
     """How much of each residual an error in each signal can explain, for a `Diagnoser.run`.
 
-    For learnt relations it is the squares of the signal's own residuals. Otherwise these are
-    reconstruction-based contributions, with a signal free to err throughout the window. So where
-    one signal alone is wrong, no other can have a larger contribution, but for noise.
+    These are reconstruction-based contributions, with a signal free to err throughout the window.
+    So where one signal alone is wrong, no other can have a larger contribution, but for noise.
+    In learnt relations a signal explains what an offset on it would, or else its own residuals.
     """
     if not isinstance(result, Result):
         raise PolydiagError("contributions takes the result of diagnoser.run(log).")
     generator, z = _generator(result.diagnoser), _normalized(result)
     if isinstance(generator, LearntRelations):
         z = z[:, : len(generator.owners)]
-        parts = z**2 @ np.eye(len(generator.signals))[generator.owners]
+        own = z**2 @ np.eye(len(generator.signals))[generator.owners]
+        parts = np.maximum(own, _explained(z, _offset_effects(generator)))
     else:
         weights = generator.weights / result.diagnoser.decision.scale[:, None, None]
-        spans = map(span, weights.transpose(2, 0, 1))
-        parts = np.column_stack([((z @ own) ** 2).sum(axis=1) for own in spans])
+        parts = _explained(z, weights.transpose(2, 0, 1))
     decided = result.diagnoser.decision.thresholds is not None
     alarms = int(result.alarm.sum()) if decided else 0
     rows = (result.alarm if alarms else result.ready).to_numpy()
@@ -69,6 +69,18 @@ def contributions(result: Result) -> Contributions:
     ranking = pd.Series(shares.sum(axis=0) / max(len(shares), 1), names, name="share")
     ranking = ranking.sort_values(ascending=False, kind="stable")
     return Contributions(pd.DataFrame(parts, result.index, names), ranking, alarms)
+
+
+def _explained(z: Floats, effects: Floats) -> Floats:
+    return np.column_stack([((z @ span(own)) ** 2).sum(axis=1) for own in effects])
+
+
+def _offset_effects(generator: LearntRelations) -> Floats:
+    """For each signal, a settled offset's effect in two columns: on z, and on its running mean."""
+    A, B, C, D = generator.linear_terms()
+    settled = (C @ np.linalg.solve(np.eye(len(A)) - A, B) + D)[: len(generator.owners)]
+    sudden = np.arange(len(settled)) < generator.values["relation_count"]
+    return np.stack([settled.T * sudden, settled.T * ~sudden], axis=2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

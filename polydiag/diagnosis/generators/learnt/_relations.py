@@ -209,11 +209,14 @@ class LearntRelations(KernelGenerator):
         return np.r_[self.values["target"], self.values["target"], range(len(self.signals))]
 
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The linear terms alone. Residuals that have none, such as being stuck, get rows of zeros."""
         warn(
             "These matrices hold only the linear terms of the learnt relations, without their "
             'constants, products and trees. For a wholly linear diagnoser, fit with method="pca".'
         )
+        return self.linear_terms()
+
+    def linear_terms(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """A, B, C and D. Residuals with no such terms, as being stuck, get rows of zeros."""
         v, count = self.values, self.values["relation_count"]
         errors = np.zeros((count, len(self.signals), FEATURES))
         errors[range(count), v["target"], 0] = 1
