@@ -1,4 +1,4 @@
-"""The determinant over any integral domain, with exact divisions only (Bareiss, 1968).
+"""The determinant over any integral domain, with exact divisions only (Bareiss's elimination).
 
     a'[i, j] = (a[k, k] a[i, j] - a[i, k] a[k, j]) / (the pivot before),
 

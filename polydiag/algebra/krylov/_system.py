@@ -1,7 +1,7 @@
 """A linear system in exact arithmetic: rational for coefficients, modulo a large prime for ranks.
 
 The normal ranks of ``C (qI - A)^-1 B + D`` are its ranks at a random q, but for a chance of the
-degree over the prime (Schwartz, 1980).
+degree over the prime (the Schwartz-Zippel lemma).
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """The polynomial rows [X, Y] with X C + Y (A - qI) = 0, for (A, C) in staircase form.
 
 A block of the staircase that is narrower than the one before starts a row, and back substitution
-adds one power of q per block (Beelen, 1987). The relations are then X D + Y B.
+adds one power of q per block. The relations are then X D + Y B.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 """Gradients and curvatures of the log-likelihood by the variances, from a filter's recorded run.
 
-Backward goes the disturbance smoother (Koopman and Shephard, 1992), one output at a time:
+Backward goes the disturbance smoother, one output at a time:
 
     u = e / S - K'r,   D = 1 / S + K'N K,   r <- r + H'u,   N <- N - H'K'N - N K H + H'D H,
 
@@ -8,8 +8,8 @@ and r <- F'r, N <- F'N F over a step. The log-likelihood changes with a sensor's
 (u^2 - D) / 2, and with the variance of noise that enters along g by ((g'r)^2 - g'N g) / 2.
 
 In hindsight that noise was variance * g'r. Sent forward through the filter again, each kind of
-noise leaves whitened errors w, and w'w / 2 is the average information (Gilmour, Thompson and
-Cullis, 1995), which stands for the curvature.
+noise leaves whitened errors w, and w'w / 2 is the average information, which stands
+for the curvature.
 """
 
 from polydiag._support.arrays import Floats

@@ -8,8 +8,8 @@ sign. The states come last, so that a step in time disturbs only their corner of
     time:      z <- keep z + change(z),  P <- F P F' + diag(spread^2 + (share change)^2) + G'G
     a sensor:  e = y - h(z),  S = H P H' + noise^2,  z <- z + K e,  P <- P - K S K'
 
-A tracker follows the error m that a unit jump in one cause would leave in z (Willsky and Jones,
-1976). With g = H m + dh/dcause, it sums match = g e / S and energy = g^2 / S, so the jump's size is
+A tracker follows the error m that a unit jump in one cause would leave in z.
+With g = H m + dh/dcause, it sums match = g e / S and energy = g^2 / S, so the jump's size is
 match / energy, and its log-likelihood ratio match^2 / (2 energy).
 
     time:  m <- F m + dchange/dcause        a sensor:  m <- m - K g

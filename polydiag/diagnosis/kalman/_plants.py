@@ -57,7 +57,7 @@ class ProgramPlant(Filters):
     """A plant whose two programs give its outputs and its rates, then their slopes, then a 0.
 
     The programs work in the model's units: argument = origin + scale * point[column]. Time
-    advances by the exponential Rosenbrock-Euler step (Hochbruck and Ostermann, 2010),
+    advances by the exponential Rosenbrock-Euler step,
 
         x <- x + h phi(h J) rate,    phi(A) = (exp(A) - I) / A,
 

@@ -1,7 +1,7 @@
 """Estimates of faults from a model's relations: exact for one, or of least peak error for many.
 
-After Varga, Solving Fault Diagnosis Problems (2017), chapter 5, on exact and approximate fault
-estimation. Both are output injections into the relations, so they decouple what those do.
+Exact and approximate estimators are both output injections into the relations, so they decouple
+what those do.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """A residual for each model, which is quiet while that model holds and under no other.
 
-After Varga, Solving Fault Diagnosis Problems (2017), chapter 6. The fault-free model's residual
-raises the alarm, and the models that fit better than it are named, the best first.
+The fault-free model's residual raises the alarm, and the models that fit better than it are named,
+the best first.
 """
 
 from collections.abc import Mapping, Sequence

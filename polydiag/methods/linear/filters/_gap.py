@@ -2,8 +2,8 @@
 
     gap = min over faults j of max over w of |Rf_j(w)|, divided by max over w of |Rn(w)|
 
-for the responses R to the faults and to the noises n. Poles that make |Rn| flat lose nothing
-(Varga, Solving Fault Diagnosis Problems, 2017, chapter 5). So where the poles are free, the weights
+for the responses R to the faults and to the noises n. Poles that make |Rn| flat lose nothing.
+So where the poles are free, the weights
 maximize the peaks of |Rf_j| / |Rn|, in which the poles cancel, and the poles then whiten.
 """
 

@@ -6,7 +6,7 @@ With x' = A x + B v, constraints 0 = C1 x + D1 v and targets e = C2 x + D2 v, P 
 
 and the gains are K = (A P C1' + B D1') S11^-1 on the state and S21 S11^-1 on the estimate. The peak
 gain from v to the error is under g where P >= 0 and S22 - S21 S11^-1 S12 < 0. For infinite g this
-is Kalman's filter (Hassibi, Sayed and Kailath, Indefinite-Quadratic Estimation and Control, 1999).
+is Kalman's filter.
 """
 
 from collections.abc import Callable
