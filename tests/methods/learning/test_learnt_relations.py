@@ -212,3 +212,10 @@ def test_the_matrices_of_linear_relations_give_their_residuals():
     for k in given:
         assert np.polyfit(linear[400:, k], ran[400:, k], 1)[0] == pytest.approx(1, abs=0.15)
         assert np.corrcoef(linear[400:, k], ran[400:, k])[0, 1] > 0.95
+
+
+def test_vectors_for_a_self_test_lie_where_the_plant_runs(tmp_path):
+    diagnoser = fit(six_sensors(1000) + 300)
+    polydiag.export(diagnoser, "c", tmp_path, "mon", self_test=True)
+    vectors = (tmp_path / "mon_selftest.c").read_text().partition("[MON_SIGNALS] = ")[2]
+    assert float(vectors.strip("{ \n").partition(",")[0]) == pytest.approx(300, abs=3)

@@ -204,6 +204,11 @@ class LearntRelations(KernelGenerator):
         return True
 
     @property
+    def offset(self) -> Floats:
+        """Each signal's usual value."""
+        return self.values["center"]
+
+    @property
     def owners(self) -> Indices:
         """The signal that each residual tests, but for the last three."""
         return np.r_[self.values["target"], self.values["target"], range(len(self.signals))]
