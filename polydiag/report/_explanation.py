@@ -14,6 +14,7 @@ from polydiag._support.errors import PolydiagError
 from polydiag._support.text import Printable, printable
 from polydiag.diagnosis import UNKNOWN, Diagnoser, Result
 from polydiag.diagnosis.generators import LinearFilter, WindowFilter
+from polydiag.diagnosis.generators.learnt import STUCK, LearntRelations
 from polydiag.report._departures import departures
 
 _MOST_EVENTS, _MOST_NAMES, _MOST_BROKEN = 50, 8, 3
@@ -115,11 +116,28 @@ def _broken_tests(result: Result, rows: Indices) -> Iterator[str]:
     diagnoser = result.diagnoser
     if diagnoser.kalman_bank:
         return
+    if isinstance(diagnoser.generators[0], LearntRelations):
+        yield from _broken_relations(result, rows)
+        return
     shares = _fired(result, rows)
     for test, share in shares.head(_MOST_BROKEN).items():
         yield f"The test {test}{_meaning(diagnoser, test)} fired on {share:.0%} of the alarms."
     if len(shares) > _MOST_BROKEN:
         yield f"So did {_some(shares.index[_MOST_BROKEN:])}."
+
+
+def _broken_relations(result: Result, rows: Indices) -> Iterator[str]:
+    """The residuals are each relation's error, then its running mean, and then what is stuck."""
+    signals, relations = result.diagnoser.signals, result.diagnoser.details["relations"]
+    sizes = result.residuals.iloc[rows].abs().mean().fillna(0).to_numpy()
+    errors, stuck = np.split(sizes, [2 * len(relations)])
+    if frozen := [name for name, size in zip(signals, stuck, strict=False) if size > STUCK / 2]:
+        yield f"Frozen, or moved in one jump: {_some(frozen)}."
+    errors = errors.reshape(2, -1).max(axis=0)
+    for k in np.argsort(-errors)[:_MOST_BROKEN]:
+        if errors[k] >= max(errors.max() / 2, _STANDS_OUT):
+            name, sources = relations[k]["residual"], _some(relations[k]["from"]) or "its own past"
+            yield f"The relation for {name}, from {sources}, broke by {errors[k]:,.1f} deviations."
 
 
 def _fired(result: Result, rows: Indices) -> pd.Series:

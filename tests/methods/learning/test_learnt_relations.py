@@ -219,3 +219,13 @@ def test_vectors_for_a_self_test_lie_where_the_plant_runs(tmp_path):
     polydiag.export(diagnoser, "c", tmp_path, "mon", self_test=True)
     vectors = (tmp_path / "mon_selftest.c").read_text().partition("[MON_SIGNALS] = ")[2]
     assert float(vectors.strip("{ \n").partition(",")[0]) == pytest.approx(300, abs=3)
+
+
+def test_an_event_says_which_relation_broke_or_which_sensor_froze(linear):
+    offset, frozen = six_sensors(600, 1), six_sensors(600, 1)
+    offset.loc[300:, "b"] += 2
+    frozen.loc[300:, "d"] = frozen["d"][300]
+    (first,), (second,) = (polydiag.explain(linear.run(log)).events for log in (offset, frozen))
+    assert any(line.startswith("The relation for b") for line in first.broke)
+    assert not any("Frozen" in line for line in first.broke)
+    assert second.broke[0] == "Frozen, or moved in one jump: d."
