@@ -12,7 +12,7 @@ from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.names import signal_names
 from polydiag.diagnosis.generators._generator import Generator
-from polydiag.programs import Foreign, Program, Runner, program_from_dict, program_to_dict
+from polydiag.programs import Program, Runner, bound, program_from_dict, program_to_dict
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,14 +57,7 @@ class ComputationSequence(Generator):
     def bind(self, callables: Mapping[str, Callable[..., float]]) -> Self:
         """A copy in which external functions have this Python code, which no file holds."""
         require_known(callables, self.functions, "external function")
-        for name, function in callables.items():
-            if not callable(function):
-                raise PolydiagError(f"functions[{name!r}] must be callable, not {function!r:.40}.")
-        functions = tuple(
-            Foreign(old.name, old.arguments, callables.get(old.name, old.python))
-            for old in self.program.functions
-        )
-        return replace(self, program=replace(self.program, functions=functions))
+        return replace(self, program=bound(self.program, callables))
 
     @cached_property
     def _runner(self) -> Runner:
