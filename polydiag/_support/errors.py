@@ -10,6 +10,8 @@ from pathlib import Path
 from sys import _getframe
 from typing import Any
 
+from polydiag._support.text import abridged
+
 _PACKAGE = str(Path(__file__).parent.parent)
 _collector: ContextVar[tuple[list[str], Any] | None] = ContextVar("collector", default=None)
 
@@ -49,14 +51,14 @@ def warn(message: str, kind: type[PolydiagWarning] = PolydiagWarning) -> None:
     warnings.warn(message, kind, stacklevel=level)
 
 
-def suggest(name: object, known: Iterable[str], most: int = 12) -> str:
-    """A sentence offering the likely spelling of `name`, or else the choices."""
+def suggest(name: object, known: Iterable[str], most: int = 12, *, otherwise: str = "") -> str:
+    """A sentence offering the likely spelling of `name`, or else `otherwise` or the choices."""
     choices = [str(choice) for choice in known]
     close = closest(name, choices)
     if 0 < len(close) <= 3:
         return f"Did you mean {' or '.join(map(repr, close))}?"
-    if not choices:
-        return "There are none to choose from."
+    if otherwise or not choices:
+        return otherwise or "There are none to choose from."
     return f"Choose from {listed(close or choices, most)}."
 
 
@@ -86,9 +88,7 @@ def _likeness(typed: str, choice: str) -> float:
 
 def listed(names: Iterable[object], most: int = 12) -> str:
     """Names for a message, cut short where there are many."""
-    shown = [repr(name) for name in names]
-    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    return abridged(map(repr, names), most)
 
 
 def require_known(names: Iterable[object], known: Iterable[str], what: str) -> None:

@@ -1,5 +1,6 @@
 """Checks on the fields of frozen dataclasses that may be read back from a file."""
 
+import math
 from dataclasses import fields
 from numbers import Integral
 from typing import Any
@@ -38,12 +39,25 @@ def positive_or_none(given: Any, what: str) -> float | None:
     return None if given is None else real(given, what)
 
 
-def whole_number(given: Any, least: int, most: int, what: str) -> int:
-    if not isinstance(given, Integral) or not least <= int(given) <= most:
-        raise PolydiagError(
-            f"{what} must be a whole number from {least} to {most:,}, not {given!r:.40}."
-        )
+def whole_number(given: Any, least: int, most: int | None, what: str, remedy: str = "") -> int:
+    limit = math.inf if most is None else most
+    if not isinstance(given, Integral) or not least <= int(given) <= limit:
+        raise _not_whole(given, least, most, what, remedy)
     return int(given)
+
+
+def whole_or_none(given: Any, least: int, most: int | None, what: str) -> int | None:
+    """For an option that may be left out. True is refused: it is not meant as 1."""
+    remedy = "It may also be left out."
+    if isinstance(given, bool):
+        raise _not_whole(given, least, most, what, remedy)
+    return None if given is None else whole_number(given, least, most, what, remedy)
+
+
+def _not_whole(given: Any, least: int, most: int | None, what: str, remedy: str) -> PolydiagError:
+    span = f", {least} or more" if most is None else f" from {least} to {most:,}"
+    refusal = f"{what} must be a whole number{span}, not {given!r:.40}."
+    return PolydiagError(f"{refusal} {remedy}".rstrip())
 
 
 def settle(instance: Any, **values: Any) -> None:

@@ -22,6 +22,13 @@ def printable(name: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
 
 
+def abridged(texts: Iterable[str], most: int | None) -> str:
+    """The first `most`, joined by commas, and how many more there are."""
+    every = list(texts)
+    rest = len(every) - len(every[:most])
+    return ", ".join(every[:most]) + (f" and {rest} more" if rest else "")
+
+
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     """Left-aligned columns; floats get four significant digits."""
     cells = [

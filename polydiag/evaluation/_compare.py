@@ -178,11 +178,7 @@ def score(
 
 def _with_noise(plant: Plant, seed: int) -> tuple[Plant, list[str]]:
     model, log = plant.model, plant.log(500, seed)  # also refuses a model that cannot be simulated
-    if (
-        model.noise.is_gaussian
-        or model.noise.bound is not None
-        or kind_of(model) == "UncertainModel"
-    ):
+    if model.noise.is_stated or kind_of(model) == "UncertainModel":
         return plant, []
     spread = log[list(model.outputs)].std().to_numpy()
     deviation = _ASSUMED_NOISE * np.where(spread > 0, spread, 1.0)

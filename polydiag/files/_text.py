@@ -38,10 +38,9 @@ def reading(path: PathLike) -> Iterator[None]:
 
 def _nearby(path: Path) -> str:
     try:
-        offer = suggest(path.name, os.listdir(path.parent)[:2000])
+        return suggest(path.name, os.listdir(path.parent)[:2000], otherwise="Check the path.")
     except OSError:
         return "Check its folder."
-    return offer if offer.startswith("Did") else "Check the path."
 
 
 def marked_encoding(head: bytes) -> str | None:

@@ -30,6 +30,19 @@ class Noise:
         """Whether a covariance other than zero is given."""
         return any(matrix is not None and matrix.any() for matrix in (self.R, self.Q))
 
+    @property
+    def is_stated(self) -> bool:
+        return self.is_gaussian or self.bound is not None
+
+    @property
+    def output_covariance(self) -> Floats | None:
+        """`R`, or else that of noise which is uniform within `bound`."""
+        return np.diag(self.bound**2 / 3) if self.R is None and self.bound is not None else self.R
+
+    def entry(self, equations: int) -> Floats:
+        """`Bv`, with no columns where there is no process noise."""
+        return np.zeros((equations, 0)) if self.Bv is None else self.Bv
+
     def measurement(self, samples: int, outputs: int, rng: np.random.Generator) -> Floats:
         """Draw output noise: Gaussian where `R` is given, else uniform within `bound`."""
         if self.R is not None:

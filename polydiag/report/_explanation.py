@@ -11,7 +11,7 @@ import pandas as pd
 
 from polydiag._support.arrays import Indices
 from polydiag._support.errors import PolydiagError
-from polydiag._support.text import Printable, printable
+from polydiag._support.text import Printable, abridged, printable
 from polydiag.diagnosis import UNKNOWN, Diagnoser, Result
 from polydiag.diagnosis.generators import LinearFilter, WindowFilter
 from polydiag.diagnosis.generators.learnt import STUCK, LearntRelations
@@ -89,9 +89,7 @@ def _headline(diagnoser: Diagnoser, event: Any) -> str:
 
 
 def _some(names: Iterable[str]) -> str:
-    every = list(names)
-    rest = f" and {len(every) - _MOST_NAMES} more" if len(every) > _MOST_NAMES else ""
-    return ", ".join(every[:_MOST_NAMES]) + rest
+    return abridged(names, _MOST_NAMES)
 
 
 def _strays(result: Result, rows: Indices) -> Iterator[str]:

@@ -101,9 +101,8 @@ def _picture(figure: Figure) -> dict[str, Any]:
 
 def _trial(model: Any, diagnoser: Diagnoser) -> dict[str, Any] | None:
     """How the diagnoser does on simulated step faults, where that can be measured."""
-    has_noise = model.noise.is_gaussian or model.noise.bound is not None
     fits = set(diagnoser.signals) <= {*model.inputs, *model.outputs}
-    if diagnoser.decision.thresholds is None or not (has_noise and fits):
+    if diagnoser.decision.thresholds is None or not (model.noise.is_stated and fits):
         return None
     trials, sizes = plan_trials(model.faults, _TRIAL_RUNS, _TRIAL_SAMPLES), model.fault_sizes
     step = diagnoser.dt or model.dt or 1.0

@@ -1,13 +1,13 @@
 """`simulate`: a log from any kind of model."""
 
 from collections.abc import Callable, Iterable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from polydiag._support.errors import PolydiagError
+from polydiag._support.fields import whole_number
 from polydiag._support.memory import memory_limit
 from polydiag._support.options import require_options
 from polydiag.models import as_model, kind_of, step_for
@@ -111,12 +111,8 @@ def simulate(
 def _sample_count(samples: Any, signals: Iterable[Any]) -> int:
     if samples is None:
         return next((len(signal) for signal in signals if np.ndim(signal)), DEFAULT_SAMPLES)
-    if not isinstance(samples, Integral) or not 1 <= int(samples) <= MAX_SAMPLES:
-        raise PolydiagError(
-            f"samples must be a whole number from 1 to {MAX_SAMPLES:,}, not {samples!r:.40}. "
-            "It counts samples: divide a duration by dt."
-        )
-    return int(samples)
+    remedy = "It counts samples: divide a duration by dt."
+    return whole_number(samples, 1, MAX_SAMPLES, "samples", remedy)
 
 
 def _require_room(model: Any, samples: int) -> None:

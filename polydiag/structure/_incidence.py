@@ -4,10 +4,11 @@ Equations are numbered in the model's order, and unknowns likewise with the dist
 """
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, suggest
+from polydiag._support.fields import whole_or_none
+from polydiag._support.text import abridged
 from polydiag.algebra.graphs import Rows, maximum_matching, overdetermined
 from polydiag.models import EquationModel, linear_keywords
 
@@ -89,14 +90,9 @@ def named(names: Iterable[str], numbers: Iterable[int]) -> tuple[str, ...]:
 
 
 def require_count(value: Any, name: str) -> None:
-    """Refuse an option that is neither None nor a whole number from 0 up."""
-    if value is not None and (
-        isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0
-    ):
-        raise PolydiagError(f"{name} must be a whole number from 0 up, or None; not {value!r:.40}.")
+    whole_or_none(value, 0, None, name)
 
 
 def brief(names: Sequence[str], most: int = 6) -> str:
     """Names for a table cell."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest if names else "none"
+    return abridged(names, most) or "none"

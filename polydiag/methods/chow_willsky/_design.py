@@ -1,11 +1,11 @@
 """The classical and the universal Chow-Willsky scheme as design methods."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed
+from polydiag._support.fields import whole_or_none
 from polydiag._support.progress import progress
 from polydiag.commissioning import DesignRequest, known_signals
 from polydiag.diagnosis import Diagnoser
@@ -65,14 +65,6 @@ def design_universal(
     return _Scheme(model, request, arithmetic, horizon, universal=True).diagnoser()
 
 
-def _read_horizon(given: Any, most: int) -> int | None:
-    if given is None:
-        return None
-    if isinstance(given, bool) or not isinstance(given, Integral) or not 0 <= int(given) <= most:
-        raise PolydiagError(f"horizon must be a whole number from 0 to {most}, not {given!r:.60}.")
-    return int(given)
-
-
 class _Scheme:
     def __init__(
         self,
@@ -83,7 +75,7 @@ class _Scheme:
         *,
         universal: bool,
     ) -> None:
-        self.horizon = _read_horizon(horizon, _LONGEST_HORIZON)
+        self.horizon = whole_or_none(horizon, 0, _LONGEST_HORIZON, "horizon")
         self.universal, self.design = universal, LinearDesign(model, request, arithmetic)
         if self.design.model.is_descriptor:
             raise PolydiagError(

@@ -91,7 +91,7 @@ def plant_of(model: LinearModel, *, exact: bool) -> Plant:
     def read(letter: str) -> Array:
         return _entries(model.exact(letter)) if exact else getattr(model, letter)
 
-    Bv = np.zeros((model.states, 0)) if model.noise.Bv is None else model.noise.Bv
+    Bv = model.noise.entry(model.states)
     Dv: Any = np.zeros((len(model.outputs), Bv.shape[1]), dtype=int)
     if exact:
         Bv = np.frompyfunc(lambda x: flint.fmpq(*x.as_integer_ratio()), 1, 1)(Bv)

@@ -12,7 +12,7 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError
-from polydiag.models import ExplicitForm, LinearModel, sampled_form
+from polydiag.models import ExplicitForm, LinearModel, sampled_form, stacked_inputs
 
 _CANCELLED = 1e-14  # a sum this small beside its terms is rounding, and counts as zero
 _LARGEST_SIDE = 2400
@@ -46,9 +46,7 @@ class Stacker:
         self._faults = range(len(driving) - len(model.faults), len(driving))
         self._first_noise = len(driving)
         noise, outputs = model.noise, len(model.outputs)
-        R = noise.R
-        if R is None and noise.bound is not None:
-            R = np.diag(noise.bound**2 / 3)
+        R = noise.output_covariance
         self._output_noise = np.zeros((outputs, outputs)) if R is None else square_root(R)
         self._process_noise = np.zeros((0, 0)) if noise.Q is None else square_root(noise.Q)
         self._form = _solved(model, dt)
@@ -142,11 +140,8 @@ def _product(left: Floats, right: Floats) -> Floats:
 
 def _implicit(model: LinearModel, window: int) -> tuple[Floats, Floats]:
     """The same for the output and state equations as they stand, with every state unknown."""
-    Bv = np.zeros((len(model.A), 0)) if model.noise.Bv is None else model.noise.Bv
-    no_direct_noise = np.zeros((len(model.outputs), Bv.shape[1]))
-    signals = np.block(
-        [[model.Du, model.Dd, model.Df, no_direct_noise], [model.Bu, model.Bd, model.Bf, Bv]]
-    )
+    B, D = stacked_inputs(model)
+    signals = np.vstack([D, B])
     now, then = np.vstack([model.C, model.A]), np.vstack([0 * model.C, -model.E])
     states = np.kron(np.eye(window, window + 1), now) + np.kron(np.eye(window, window + 1, 1), then)
     return states, np.kron(np.eye(window), signals).reshape(len(states), window, signals.shape[1])

@@ -15,13 +15,13 @@ import numpy as np
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, listed, require_known, warn
+from polydiag._support.fields import whole_or_none
 from polydiag._support.names import signal_names
 from polydiag._support.progress import progress
 from polydiag.commissioning.ranking import FEWEST_SPARE, span
 from polydiag.methods.parity_space import _probabilities as probabilities
 from polydiag.methods.parity_space._parity import ParitySpace, parity_space
 from polydiag.methods.parity_space._stacking import Stacker
-from polydiag.methods.pca import whole_number
 from polydiag.models import LinearModel, kind_of, step_for
 
 _EXTRA_SAMPLES, _MOST_RESIDUALS = 20, 300
@@ -48,7 +48,7 @@ def stacker_for(model: LinearModel, dt: Any, decouple: Any) -> Stacker:
 
 def space_for(stacker: Stacker, window: Any, sizes: Floats, false_alarm: float) -> ParitySpace:
     """The parity space over `window`, or over the one chosen for faults of these `sizes`."""
-    window = whole_number(window, "window")
+    window = whole_or_none(window, 1, None, "window")
     spaces = cache(lambda length: parity_space(stacker, length))
     if window is None:
         return _chosen(stacker, spaces, sizes, false_alarm)

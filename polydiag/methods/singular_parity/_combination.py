@@ -41,9 +41,10 @@ def best_combination(model: LinearModel, equations: Floats, targets: list[str]) 
 
 
 def _whitening(model: LinearModel, impulses: Responses) -> Floats:
-    noise, outputs = model.noise, len(model.outputs)
-    R = noise.R if noise.R is not None or noise.bound is None else np.diag(noise.bound**2 / 3)
-    sources = [(impulses.signals[:, :, :outputs], R), (impulses.process_noise, noise.Q)]
+    sources = [
+        (impulses.signals[:, :, : len(model.outputs)], model.noise.output_covariance),
+        (impulses.process_noise, model.noise.Q),
+    ]
     paths = [h @ square_root(S) for h, S in sources if S is not None and S.any()]
     shaped = np.hstack([moment for path in paths or [sources[0][0]] for moment in path])
     U, values, _ = np.linalg.svd(shaped, full_matrices=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, listed, warn
+from polydiag._support.fields import whole_or_none
 from polydiag.algebra import PolyMatrix
 from polydiag.commissioning import DesignRequest, bank_diagnoser, known_signals
 from polydiag.diagnosis import Diagnoser
@@ -18,7 +19,7 @@ from polydiag.diagnosis.generators import WindowFilter
 from polydiag.methods.linear.relations import Writer, verdicts_of
 from polydiag.methods.singular_parity._combination import best_combination
 from polydiag.methods.singular_parity._equations import occurring
-from polydiag.methods.singular_parity._horizon import check_horizon
+from polydiag.methods.singular_parity._horizon import MAX_HORIZON
 from polydiag.methods.singular_parity._occurrence import (
     Candidates,
     Wanted,
@@ -50,7 +51,7 @@ def design_singular(
         fault and one that is blind to each, which gives the model's full isolability.
     """
     require_numbers(model, "singular_parity")
-    check_horizon(horizon)
+    horizon = whole_or_none(horizon, 0, MAX_HORIZON, "horizon")
     if request.dt is None:
         raise PolydiagError(
             f"{model.name!r} is continuous, and a horizon is made of samples. Give dt."
@@ -59,7 +60,7 @@ def design_singular(
     rows = _isolating_rows(sampled) if occurrence is None else read_occurrence(sampled, occurrence)
     found = [candidates(sampled, row) for row in rows]
     least = max(option.least_degree for option in found)
-    length = least if horizon is None else int(horizon)
+    length = least if horizon is None else horizon
     if length < least:
         late = [row.name for row, x in zip(rows, found, strict=True) if x.least_degree > length]
         raise PolydiagError(

@@ -6,13 +6,12 @@ outputs are Y = A [x1(0); x2(L)] + B U. Every row Omega with Omega A = 0 gives O
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import sympy
 
 from polydiag._support.errors import PolydiagError
+from polydiag._support.fields import whole_or_none
 from polydiag.algebra import PolyMatrix
 from polydiag.algebra.pencils import Subsystems, subsystems
 from polydiag.algebra.polynomials import RATIONALS, Constant, from_constants, read_constants
@@ -65,11 +64,11 @@ def horizon_parity(
     equations (16) to (18).
     """
     require_numbers(model, "horizon_parity")
-    check_horizon(horizon)
+    horizon = whole_or_none(horizon, 0, MAX_HORIZON, "horizon")
     names = decoupled_names(model, decouple)
     parts = _subsystems(model)
     if horizon is not None:
-        return _over(model, parts, int(horizon), names)
+        return _over(model, parts, horizon, names)
     complete = pencil_parity(model, decouple=names)
     shortest = max(complete.degrees, default=0)
     for length in range(shortest, shortest + parts.nilpotency + 1):
@@ -77,14 +76,6 @@ def horizon_parity(
         if found.spans_same(complete):
             return found
     raise PolydiagError("The two kinds of parity equations disagree. Please report this model.")
-
-
-def check_horizon(horizon: Any) -> None:
-    whole = isinstance(horizon, Integral) and not isinstance(horizon, bool)
-    if horizon is not None and not (whole and 0 <= horizon <= MAX_HORIZON):
-        raise PolydiagError(
-            f"horizon must be a whole number from 0 to {MAX_HORIZON}, not {horizon!r:.60}."
-        )
 
 
 def _subsystems(model: LinearModel) -> Subsystems:

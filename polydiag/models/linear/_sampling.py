@@ -45,7 +45,7 @@ def explicit_form(model: "LinearModel") -> ExplicitForm:
 
 def stacked_inputs(model: "LinearModel") -> tuple[Floats, Floats]:
     """B and D for the inputs, disturbances, faults and process noise together."""
-    Bv = np.zeros((len(model.A), 0)) if model.noise.Bv is None else model.noise.Bv
+    Bv = model.noise.entry(len(model.A))
     B = np.hstack([model.Bu, model.Bd, model.Bf, Bv])
     return B, np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.C), Bv.shape[1]))])
 

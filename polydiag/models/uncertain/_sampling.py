@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from itertools import combinations_with_replacement
-from numbers import Integral
 from typing import TYPE_CHECKING, NamedTuple
 
 import flint
@@ -17,6 +16,7 @@ import scipy.linalg
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
+from polydiag._support.fields import whole_number
 from polydiag.algebra.multivariate import MultivariateMatrix, Terms, beside, ring
 from polydiag.models.uncertain._reading import MAX_VARIABLES
 
@@ -102,8 +102,7 @@ def sampled_matrices(
     model: "UncertainModel", dt: float, order: int, remainder: bool
 ) -> tuple[dict[str, MultivariateMatrix], list[str], list[str]]:
     """The discrete matrices by letter, then their constant and their varying variables."""
-    if not isinstance(order, Integral) or not 1 <= order <= 8:
-        raise PolydiagError(f"order must be a whole number from 1 to 8, not {order!r:.40}.")
+    order = whole_number(order, 1, 8, "order")
     if not model.states:
         return model._matrices(), list(model.constant), list(model.varying)
     driven, mixing = _distinct_columns(beside(model.Bu, model.Bd, model.Bf))

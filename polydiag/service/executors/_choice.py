@@ -5,12 +5,12 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from polydiag._support.errors import PolydiagError
+from polydiag._support.fields import whole_or_none
 from polydiag.service.executors._dask import Cluster, connected
 from polydiag.service.executors._processes import LocalProcesses
 
@@ -67,12 +67,10 @@ def executor_for(
 
 
 def worker_count(workers: Any, tasks: int | None) -> int:
-    if workers is None:
-        affinity = getattr(os, "sched_getaffinity", None)
-        workers = len(affinity(0)) if affinity else os.cpu_count() or 1
-    if not isinstance(workers, Integral) or isinstance(workers, bool) or int(workers) < 1:
-        raise PolydiagError(f"workers must be a whole number, 1 or more, not {workers!r}.")
-    return int(workers) if tasks is None else min(int(workers), tasks)
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    count = whole_or_none(workers, 1, None, "workers") or cores
+    return count if tasks is None else min(count, tasks)
 
 
 @contextmanager
