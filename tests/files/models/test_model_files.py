@@ -14,7 +14,7 @@ import polydiag
 from polydiag import PolydiagError, PolydiagWarning, load_model
 from polydiag.files.models import _toml
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 SMALL = """\
 outputs = ["débit"]
 dt = 0.1

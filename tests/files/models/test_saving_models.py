@@ -15,7 +15,7 @@ from polydiag.models import STATE_SPACE
 
 FILES = [
     *sorted(example_path("f16").parent.glob("*.toml")),
-    *sorted((Path(__file__).parents[1] / "fixtures").glob("model_*.toml")),
+    *sorted((Path(__file__).parents[2] / "fixtures").glob("model_*.toml")),
 ]
 SAME = (
     "name", "exact_dt", "inputs", "outputs", "disturbances", "faults", "unknowns", "rounding",
