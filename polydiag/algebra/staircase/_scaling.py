@@ -43,22 +43,31 @@ class Copies:
 
 
 def balanced_copies(
-    E: Floats | None, A: Floats, B: Floats, C: Floats, D: Floats, *, shift: float, rounding: float
+    E: Floats | None,
+    A: Floats,
+    B: Floats,
+    C: Floats,
+    D: Floats,
+    *,
+    shift: float,
+    rounding: float,
+    digits: float,
 ) -> Copies:
     """Balance ``E x' = A x + B w``, ``y = C x + D w``. The signals become ``[w, y]``.
 
     `rounding` is the relative precision of the data, or 0 if only storing them rounded them.
+    An entry that is as small as `digits` beside its neighbours may be a rounded zero.
     A `shift` of 1 suits discrete time, where the dynamics lie in ``A - E``.
     """
     if E is None:
         seen = reaching_outputs(A, C)
         A, B, C = A[np.ix_(seen, seen)], B[seen], C[:, seen]
     E_full = np.eye(len(A)) if E is None else E
-    dust = NONZERO * rounding
+    dust = NONZERO * digits
     shifted = A - shift * E_full
     clean = [
         _above(E_full, dust * surroundings(E_full)),
-        _above(shifted, dust * surroundings(A)),
+        _above(shifted, np.maximum(dust * surroundings(A), NONZERO * rounding * np.abs(A))),
         _above(B, dust * largest(B, 0)),
         _above(C, dust * largest(C, 1)),
     ]

@@ -1,4 +1,8 @@
-"""A linear system in floating point: ranks from its frequency response, orders by a staircase."""
+"""A linear system in floating point: ranks from its frequency response, orders by a staircase.
+
+The relations are the left null space of the pencil [A - qE, B; C, D] on the states and the unknown
+signals. Its Kronecker staircase gives their degrees, and an observable system that holds them all.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -26,7 +30,8 @@ class RoundedSystem:
     """``E x' = A x + B w`` and ``y = C x + D w``, with the signals numbered as in ``[w, y]``.
 
     The `known` signals, outputs first, are those between which relations are sought. `rounding`
-    is the data's relative precision, and `suspected` the larger errors that they may hide.
+    is the data's relative precision, and `suspected` the larger errors that they may hide. With
+    `rough`, they are taken to have those errors.
     """
 
     def __init__(
@@ -38,12 +43,16 @@ class RoundedSystem:
         discrete: bool,
         rounding: float,
         suspected: float,
+        rough: bool = False,
     ) -> None:
         self.known, self._outputs = known, len(matrices[2])
         require_shape(matrices[0].shape, "A", MOST_ROUNDED_STATES**2)
         table = self._outputs, self._outputs + matrices[3].shape[1]
         require_shape(table, "In floating point, the table of outputs and signals", _MOST_RESPONSES)
-        self.system = balanced_copies(E, *matrices, shift=float(discrete), rounding=rounding)
+        error, suspected = (suspected, 0.0) if rough else (rounding, suspected)
+        self.system = balanced_copies(
+            E, *matrices, shift=float(discrete), rounding=error, digits=rounding
+        )
         self._response = response(self.system, suspected / self.system.rounding)
         count = self.system.B.shape[2]
         self._free = list(range(count, count + len(self._response.free)))

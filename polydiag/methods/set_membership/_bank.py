@@ -1,15 +1,17 @@
 """A bank of relations: one set that sees all it can, and one free of each fault."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from polydiag._support.arrays import Flags, Floats
-from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag._support.names import signal_names
 from polydiag._support.progress import progress
 from polydiag.algebra.multivariate import TooLargeError
+from polydiag.methods.set_membership._data_error import data_error, warn_if_guessed
 from polydiag.methods.set_membership._plant_rounding import magnitude
 from polydiag.methods.set_membership._relations import (
     NoRelationError,
@@ -104,24 +106,40 @@ def _doubts(member: Member) -> list[str]:
 def reactions(relations: UncertainRelations) -> Flags:
     """For each fault, whether it enters the relations at all."""
     gains = _by_sample(relations, magnitude(relations.faults)).max(axis=1)
-    return (gains > (_rounding_level(relations) if relations.model.rounding else 0)).any(axis=0)
+    return (
+        _above_errors(relations, gains, lasting=False) if relations.model.rounding else gains.any(0)
+    )
 
 
 def lasting_reactions(relations: UncertainRelations) -> Flags:
     """For each fault, whether a constant one enters the relations at the centre of the box."""
     gains = _by_sample(relations, relations.faults.coefficient()).sum(axis=1)
-    return (np.abs(gains) > _rounding_level(relations)).any(axis=0)
+    return _above_errors(relations, np.abs(gains), lasting=True)
+
+
+def _above_errors(relations: UncertainRelations, gains: Floats, *, lasting: bool) -> Flags:
+    """For each fault, whether a gain is more than errors leave where it ought to cancel."""
+    model, terms = relations.model, _terms(relations)
+    error = data_error(model)
+    if lasting and model.continuous is not None:  # errors are shares of one sample's change
+        pace = np.abs(model.A.coefficient() - np.eye(model.states)).sum(axis=1).max(initial=0)
+        error *= min(pace, 1) ** (relations.horizon - 1)
+    rounded = (gains > _ROUNDING_NOISE * terms).any(axis=0)
+    real = rounded & (gains > error * terms).any(axis=0)
+    if lost := list(compress(model.faults, rounded & ~real)):
+        warn_if_guessed(model, f"the {'lasting ' * lasting}effect of {listed(lost)}")
+    return real
 
 
 def _by_sample(relations: UncertainRelations, matrix: Floats) -> Floats:
     return np.stack(np.split(matrix, relations.horizon, axis=1), axis=1)
 
 
-def _rounding_level(relations: UncertainRelations) -> Floats:
-    """What rounding could leave of each fault in each relation, where it ought to cancel."""
+def _terms(relations: UncertainRelations) -> Floats:
+    """The size of the terms that make up each fault's gain in each relation."""
     model = relations.model
     A, reached, response = model.A.coefficient(), model.Bf.coefficient(), magnitude(model.Df)
     for _ in range(relations.horizon - 1):
         response, reached = response + magnitude(model.C) @ np.abs(reached), A @ reached
     weights = _by_sample(relations, magnitude(relations.projection)).sum(axis=1)
-    return _ROUNDING_NOISE * weights @ response
+    return weights @ response

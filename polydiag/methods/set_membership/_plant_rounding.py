@@ -3,14 +3,15 @@
     precision * sum over samples of |[adjoint, Omega_k]| |[A, B; C, D]| |estimate of [x; u; d]|.
 
 A log made by a floating-point simulation, or by a model whose matrices were rounded, misses the
-state equation by some units in the last place of the states. Where large states cancel in the
-outputs, that is far more than the last place of the log.
+state equation by some units in the last place of the states, or by the precision of the data.
+Where large states cancel in the outputs, that is far more than the last place of the log.
 """
 
 import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag.algebra.multivariate import MultivariateMatrix, beside, stacked
+from polydiag.methods.set_membership._data_error import data_error
 from polydiag.methods.set_membership._relations import UncertainRelations
 
 _PLANT_PRECISION = 1e-13
@@ -46,7 +47,7 @@ def plant_rounding(relations: UncertainRelations) -> Floats:
         exposure = np.hstack([np.abs(adjoint), largest[:, block]]) @ size
         weights += exposure @ np.abs(internal[number] @ estimate)
         adjoint = np.hstack([adjoint, nominal[:, block]]) @ centre[:, :states]
-    return _PLANT_PRECISION * weights
+    return max(_PLANT_PRECISION, data_error(model)) * weights
 
 
 def magnitude(matrix: MultivariateMatrix) -> Floats:

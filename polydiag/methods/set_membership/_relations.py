@@ -132,7 +132,10 @@ def as_uncertain(model: Any) -> UncertainModel:
     model = as_model(model)
     if kind_of(model) == "EquationModel":
         raise PolydiagError("This needs an UncertainModel, or a LinearModel with a noise bound.")
-    return model if isinstance(model, UncertainModel) else with_bounded_noise(model)
+    if isinstance(model, UncertainModel):
+        return model
+    bounded = with_bounded_noise(model)
+    return bounded if model.precision is None else bounded.replace(precision=model.precision)
 
 
 def discrete_model(model: Any, dt: float | None, remainder: bool = True) -> UncertainModel:

@@ -23,6 +23,7 @@ from polydiag.algebra.multivariate import (
     require_few,
     stacked,
 )
+from polydiag.methods.set_membership._data_error import data_error, warn_if_guessed
 from polydiag.models import UncertainModel
 
 _ROUNDING_NOISE = 1e-14
@@ -55,8 +56,8 @@ class System:
         C = model.C
         if model.rounding:
             # Taken exactly, rounding would pass for a new direction, and cost or spoil a relation.
-            C = _dependence_restored(C)[0]
-            kept = _dependence_restored(stacked(G, H).transpose())[1]
+            C = _dependence_restored(C, model)[0]
+            kept = _dependence_restored(stacked(G, H).transpose(), model)[1]
             G, H = G.take(columns=kept), H.take(columns=kept)
         return cls(
             model, Step(model.A, beside(model.Bu, model.Bf), G, C, beside(model.Du, model.Df), H)
@@ -122,7 +123,9 @@ class System:
         return blocks[::-1]
 
 
-def _dependence_restored(matrix: MultivariateMatrix) -> tuple[MultivariateMatrix, list[int]]:
+def _dependence_restored(
+    matrix: MultivariateMatrix, model: UncertainModel
+) -> tuple[MultivariateMatrix, list[int]]:
     """The matrix with rows that depend on earlier ones to rounding made to do so exactly.
 
     The numbers of the other rows come with it.
@@ -131,17 +134,18 @@ def _dependence_restored(matrix: MultivariateMatrix) -> tuple[MultivariateMatrix
     if not values.size:
         return matrix, list(range(count))
     rows = values.transpose(1, 0, 2).reshape(count, -1)
-    mixing = np.eye(count)
+    mixing, error = np.eye(count), max(_ROUNDING_NOISE, data_error(model))
     free: list[int] = []
     for number, row in enumerate(rows):
         norms = np.linalg.norm(rows[free], axis=1)
         weights = np.linalg.lstsq(rows[free].T / norms, row)[0]
-        weights = np.where(
-            np.abs(weights) > _ROUNDING_NOISE * np.linalg.norm(row), weights / norms, 0
-        )
-        allowed = _ROUNDING_NOISE * (np.abs(row) + np.abs(weights) @ np.abs(rows[free]))
-        if (np.abs(weights @ rows[free] - row) <= allowed).all():
+        weights = np.where(np.abs(weights) > error * np.linalg.norm(row), weights / norms, 0)
+        terms = np.abs(row) + np.abs(weights) @ np.abs(rows[free])
+        missed = np.abs(weights @ rows[free] - row)
+        if (missed <= error * terms).all():
             mixing[number, [number, *free]] = 0, *weights
+            if (missed > _ROUNDING_NOISE * terms).any():
+                warn_if_guessed(model, "what sets some sensors or unknown signals apart")
         else:
             free.append(number)
     exact = [[flint.fmpq(*value.as_integer_ratio()) for value in row] for row in mixing.tolist()]

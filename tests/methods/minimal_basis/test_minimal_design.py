@@ -7,7 +7,7 @@ import scipy.linalg
 import shared_data
 
 import polydiag
-from polydiag.methods.linear.relations._verdicts import verdicts_of
+from polydiag.methods.linear.relations import verdicts_of
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from polydiag.methods.linear.relations._observable_form import (
     observable_form,
 )
 from polydiag.methods.linear.relations._parity_basis import parity_basis
-from polydiag.methods.linear.relations._plants import float_plant
+from polydiag.methods.linear.relations._readings import SUSPECTED_ERROR, float_plant, verdicts_of
 from polydiag.methods.linear.relations._signatures import achievable_signatures
 from polydiag.methods.linear.relations._strong import read_frequencies, strongly_seen
-from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of
+from polydiag.methods.linear.relations._verdicts import Verdicts
 from polydiag.methods.linear.relations._writing import Writer

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from polydiag._support.errors import listed, warn
 from polydiag._support.text import Printable, printable, table
 from polydiag.methods.linear.relations._arithmetic import require_linear
+from polydiag.methods.linear.relations._readings import verdicts_of
 from polydiag.methods.linear.relations._reasons import fading, reasons
 from polydiag.methods.linear.relations._signatures import signature_rows
-from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of
+from polydiag.methods.linear.relations._verdicts import Verdicts
 from polydiag.models import LinearModel
 
 _MOST_PRINTED_SIGNATURES = 40

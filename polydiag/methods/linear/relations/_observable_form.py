@@ -9,7 +9,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import warn
 from polydiag._support.text import Printable
 from polydiag.algebra.staircase import NullSpace
-from polydiag.methods.linear.relations._plants import float_plant
+from polydiag.methods.linear.relations._readings import float_plant
 from polydiag.methods.linear.relations._signals import number_signals, unknown_columns
 from polydiag.methods.linear.relations._verdicts import doubt_about
 from polydiag.models import LinearModel

@@ -11,8 +11,9 @@ from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, gen
 from polydiag.methods.linear.relations._basis import ParityBasis
 from polydiag.methods.linear.relations._observable_form import form_of, null_space
 from polydiag.methods.linear.relations._plants import exact_plant
+from polydiag.methods.linear.relations._readings import reading, verdicts_of
 from polydiag.methods.linear.relations._signals import fault_names, unknown_columns
-from polydiag.methods.linear.relations._verdicts import doubt_about, verdicts_of
+from polydiag.methods.linear.relations._verdicts import doubt_about
 from polydiag.models import LinearModel
 
 
@@ -140,7 +141,9 @@ def _float_basis(
     zero_state = start == "zero"
     found = null_space(model, blind, zero_state)
     form, rows = form_of(found, len(model.faults)), found.polynomial_rows()
-    notes += tuple(doubt_about(found.doubts))
+    for caution in reading(model).cautions:
+        warn(caution)
+    notes += (*reading(model).cautions, *doubt_about(found.doubts))
     matrix = general = None
     if rows is None:
         notes += ("Rounded polynomial coefficients would not decouple, so there are none.",)

@@ -13,13 +13,11 @@ from polydiag.algebra.staircase import RoundedSystem
 from polydiag.methods.linear.relations._signals import number_signals
 from polydiag.models import LinearModel
 
-# What central differences leave in a linearization, however many digits it is stored with.
-_SUSPECTED_ERROR = 1e-10
 _CANCELLED = 16  # times the rounding
 Plant = TypeVar("Plant")
 
 
-def _once_a_model(make: Callable[[LinearModel], Plant]) -> Callable[[LinearModel], Plant]:
+def once_a_model(make: Callable[[LinearModel], Plant]) -> Callable[[LinearModel], Plant]:
     """A design asks many times, and reading or sampling the model is the main cost."""
     made: WeakKeyDictionary[LinearModel, Plant] = WeakKeyDictionary()
 
@@ -32,7 +30,7 @@ def _once_a_model(make: Callable[[LinearModel], Plant]) -> Callable[[LinearModel
     return plant
 
 
-@_once_a_model
+@once_a_model
 def exact_plant(model: LinearModel) -> ExactSystem:
     B, D = ([model.exact(letter + kind) for kind in "dfu"] for letter in "BD")
     E, known = model.exact("E") if model.is_descriptor else None, number_signals(model).known
@@ -40,20 +38,20 @@ def exact_plant(model: LinearModel) -> ExactSystem:
     return ExactSystem(E, A, B, C, D, known, discrete=model.dt is not None)
 
 
-@_once_a_model
-def float_plant(model: LinearModel) -> RoundedSystem:
+def rounded_plant(
+    model: LinearModel, suspected: float = 0.0, *, rough: bool = False
+) -> RoundedSystem:
     Bv = np.zeros((len(model.A), 0)) if model.noise.Bv is None else model.noise.Bv
     B = np.hstack([_driving_columns(model), Bv])
     D = np.hstack([model.Dd, model.Df, model.Du, np.zeros((len(model.C), Bv.shape[1]))])
-    given = model.continuous or model
-    trusted = not given.rounding or given.precision is not None
     return RoundedSystem(
         model.E if model.is_descriptor else None,
         (model.A, B, model.C, D),
         number_signals(model, noise=True).known,
         discrete=model.dt is not None,
         rounding=model.rounding,
-        suspected=0.0 if trusted else _SUSPECTED_ERROR,
+        suspected=suspected,
+        rough=rough,
     )
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from polydiag._support.errors import warn
 from polydiag._support.progress import progress
 from polydiag.methods.linear.relations._arithmetic import require_linear
+from polydiag.methods.linear.relations._readings import verdicts_of
 from polydiag.methods.linear.relations._strong import read_frequencies, strongly_seen
-from polydiag.methods.linear.relations._verdicts import Verdicts, verdicts_of
+from polydiag.methods.linear.relations._verdicts import Verdicts
 from polydiag.models import LinearModel
 
 if TYPE_CHECKING:

@@ -14,9 +14,6 @@ from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.progress import progress
 from polydiag.algebra.krylov import ExactSystem
 from polydiag.algebra.staircase import RoundedSystem
-from polydiag.methods.linear.relations._arithmetic import choose_arithmetic, generic
-from polydiag.methods.linear.relations._delayed import stand_in
-from polydiag.methods.linear.relations._plants import exact_plant, float_plant
 from polydiag.methods.linear.relations._signals import number_signals, unknown_columns
 from polydiag.models import LinearModel
 
@@ -90,6 +87,7 @@ class Verdicts:
         plant: ExactSystem | RoundedSystem,
         reason: str = "",
         source: "Verdicts | None" = None,
+        cautions: Sequence[str] = (),
     ) -> None:
         self.model, self.plant, self.source, self.reason = model, plant, source, reason
         self.arithmetic = "exact" if isinstance(plant, ExactSystem) else "float"
@@ -102,6 +100,7 @@ class Verdicts:
         self._answers: dict[tuple[Any, ...], Any] = {}
         self._doubted: dict[tuple[str, str], set[int]] = {}
         self._close_steps: list[str] = []
+        self._cautions = cautions
         self.at_rest: Verdicts | None = None  # of the same plant without its dead time
 
     def _noted(self, column: int, verdict: tuple[bool, str], effect: str = "the effect of") -> bool:
@@ -224,25 +223,9 @@ class Verdicts:
 
     def doubts(self) -> list[str]:
         """A sentence for each kind of close call among the questions asked so far."""
-        sentences = doubt_about(self._close_steps)
+        sentences = [*self._cautions, *doubt_about(self._close_steps)]
         for (kind, effect), columns in sorted(self._doubted.items()):
             names = listed(map(self._name, sorted(columns)))
             sentences.append(_DOUBTS[kind].format(f"{effect} {names}"))
         inherited = [x for other in (self.source, self.at_rest) if other for x in other.doubts()]
         return list(dict.fromkeys(sentences + inherited))
-
-
-def verdicts_of(model: LinearModel, arithmetic: str = "auto") -> Verdicts:
-    """Verdicts that are generic in any symbols, and hold for the source of a sampled model too."""
-    source = None if model.continuous is None else verdicts_of(model.continuous, arithmetic)
-    model = generic(model)
-    if model.has_delays:
-        verdicts = verdicts_of(stand_in(model), arithmetic)
-        verdicts.at_rest = verdicts_of(stand_in(model, at_rest=True), arithmetic)
-        verdicts.reason = (
-            "Degrees leave out the dead time. Lasting effects are judged without it, too."
-        )
-        return verdicts
-    chosen, reason = choose_arithmetic(model, arithmetic, coefficients=False)
-    plant = exact_plant(model) if chosen == "exact" else float_plant(model)
-    return Verdicts(model, plant, reason, source)

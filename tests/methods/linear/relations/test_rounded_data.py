@@ -136,16 +136,37 @@ def test_design_agrees_on_nearly_dependent_columns():
         polydiag.design(model, dt=0.1, signatures=[[1, 0, 0, 1]])
 
 
-@pytest.mark.parametrize("name", ["f16_gust", "chain", "masked"])
-def test_errors_in_every_entry_change_no_verdict(name):
+def roughened(model, rng):
+    keys = ("A", "Bu", "Bd", "Bf", "C", "Du", "Dd", "Df", *"E" * model.is_descriptor)
+    blocks = {key: getattr(model, key) for key in keys}
+    return model.replace(
+        **{key: M * (1 + 1e-11 * rng.normal(size=M.shape)) for key, M in blocks.items()}
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "rotated"),
+    [("f16_gust", 1), ("chain", 1), ("masked", 1), ("singular", 1), ("singular", 0)],
+)
+def test_errors_in_every_entry_change_no_answer(name, rotated):
+    """In the descriptor plant they hide an integrator, or which equation is algebraic."""
     rng = np.random.default_rng(0)
-    model = disguised(case(name), "orthogonal", rng)
-    blocks = {key: getattr(model, key) for key in ("A", "Bu", "Bd", "Bf", "C", "Du", "Dd", "Df")}
-    rough = {key: M * (1 + 1e-11 * rng.normal(size=M.shape)) for key, M in blocks.items()}
+    rough = roughened(disguised(case(name), "orthogonal", rng) if rotated else case(name), rng)
     with pytest.warns(PolydiagWarning, match="as dependent"):
-        guessed = answers(model.replace(**rough), (*VERDICTS, "signatures"))
-    assert guessed == answers(case(name), (*VERDICTS, "signatures"))
-    assert answers(model.replace(**rough, precision=1e-10)) == answers(case(name))
+        assert answers(rough) == answers(case(name))
+    assert answers(rough.replace(precision=1e-10)) == answers(case(name))
+
+
+@pytest.mark.parametrize(("error", "precision"), [(1e-11, None), (1e-7, 1e-7)])
+def test_guaranteed_tests_allow_for_the_precision(error, precision, recwarn):
+    warnings.simplefilter("always")
+    model = trimmed(error, noise={"bound": 1e-3}, precision=precision)
+    diagnoser = polydiag.design(model, "set_membership", dt=0.1, decouple=[["f_u1", "f_u2"]])
+    assert any("as dependent" in str(item.message) for item in recwarn) == (precision is None)
+    assert np.asarray(diagnoser.signature).tolist()[1] == [0, 0, 0, 1]
+    inputs = 1e6 * np.random.default_rng(0).normal(size=(100, 4))
+    log = polydiag.simulate(trimmed(0, noise={"bound": 1e-3}), 100, dt=0.1, inputs=inputs)
+    assert not diagnoser.run(log).alarm.any()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -217,7 +238,7 @@ def test_form_of_a_stiff_circuit_keeps_its_slow_mode():
 
 def test_a_tiny_direct_term_is_dropped_sooner_than_divided_by():
     rotated = disguised(HIDING, "orthogonal", np.random.default_rng(0))
-    model = rotated.replace(Dd=[[3e-13], [0], [0]])
+    model = rotated.replace(Dd=[[3e-13], [0], [0]], precision=1e-16)
     with pytest.warns(PolydiagWarning, match="how directly"):
         form = parity_basis(model).form
     assert np.abs(form.A).max() < 1e3 and form.leakage < 1e-10
