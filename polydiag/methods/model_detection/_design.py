@@ -30,7 +30,9 @@ from polydiag.models import LinearModel, checked_step, kind_of, step_for
 _HEALTHY, _MOST_MODELS = "healthy", 100
 
 
-def design_detection(models: Mapping[str, Any], request: DesignRequest) -> Diagnoser:
+def design_detection(
+    models: Mapping[str, Any], request: DesignRequest, fit: bool = True
+) -> Diagnoser:
     """The model named "healthy", or else the first, is the fault-free one. The rest are faults."""
     names = signal_names(list(models), "models")
     if not 2 <= len(names) <= _MOST_MODELS:
