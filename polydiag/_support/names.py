@@ -1,6 +1,6 @@
 """Checks on the names that users give to signals."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 from polydiag._support.errors import PolydiagError
@@ -44,6 +44,13 @@ def require_distinct(groups: Mapping[str, Iterable[str]]) -> None:
 
 def numbered(prefix: str, count: int) -> tuple[str, ...]:
     return tuple(f"{prefix}{index + 1}" for index in range(count))
+
+
+def unused_name(wanted: str, taken: Container[str]) -> str:
+    """`wanted`, lengthened until it is not among `taken`."""
+    while wanted in taken:
+        wanted += "_"
+    return wanted
 
 
 def model_name(given: Any) -> str:

@@ -13,6 +13,7 @@ LOOK_ALIKES = str.maketrans(
 LIBRARY = r"(?:np|numpy|math|sp|sympy)\."
 
 _NAME = r"[^\W\d]\w*"
+_CALL = re.compile(rf"(?:{LIBRARY})?({_NAME})\s*(\(\s*[tk]\s*([-+][^()]*)?\)|\()")
 _DERIVATIVES = [
     re.compile(pattern.replace("X", f"(?P<x>{_NAME})"))
     for pattern in (
@@ -59,9 +60,7 @@ def correction(text: str, starts: Collection[int], names: Collection[str], dynam
                 rate = f"der({found['x']})"
                 return f"Write {f'der({rate})' if found.groupdict().get('second') else rate}."
     start = max(starts)
-    if call := re.compile(rf"(?:{LIBRARY})?({_NAME})\s*(\(\s*[tk]\s*([-+][^()]*)?\)|\()").match(
-        text, start
-    ):
+    if call := _CALL.match(text, start):
         if call[1] in names and call[3]:
             return "Equations take no shifts in time. Use der, or give dead time to a LinearModel."
         if call[1] in names and call[2] != "(":

@@ -145,7 +145,7 @@ def named_numbers(
 def parameter_values(given: Any, others: Names | None = None) -> dict[str, sympy.Expr]:
     """Parameters by name. They may use each other and `others`; "symbolic" keeps a symbol."""
     texts = table_of(given, "parameters")
-    uses = {name: _mentioned(value) & texts.keys() for name, value in texts.items()}
+    uses = {name: names_in(value) & texts.keys() for name, value in texts.items()}
     values = dict(others or {})
     for name, value in texts.items():
         if getattr(value, "is_Symbol", False) and value.name == name:
@@ -167,9 +167,3 @@ def parameter_values(given: Any, others: Names | None = None) -> dict[str, sympy
         else:
             values[name] = exact_value(value, values, where)
     return {name: values[name] for name in texts}
-
-
-def _mentioned(value: Any) -> set[str]:
-    if isinstance(value, str):
-        return names_in(value)
-    return {symbol.name for symbol in getattr(value, "free_symbols", ())}

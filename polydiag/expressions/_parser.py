@@ -6,7 +6,6 @@ ordinary name (`lambda`, `I`, `E`) and nothing in a file can run. Decimals are r
 
 import re
 from collections.abc import Callable, Mapping
-from types import MappingProxyType
 from typing import Any, NamedTuple, NoReturn
 
 import sympy
@@ -41,21 +40,18 @@ _TWO_ARGUMENTS = {"atan2": sympy.atan2, "pow": limits.power}
 _MANY_ARGUMENTS = {"min": sympy.Min, "max": sympy.Max}
 _CONDITIONALS = ("if", "ifelse")
 FUNCTION_NAMES = (*_ONE_ARGUMENT, *_TWO_ARGUMENTS, *_MANY_ARGUMENTS, *_CONDITIONALS)
-_NONE: Functions = MappingProxyType({})
 
 
-def parse_expression(
-    text: str, names: Mapping[str, sympy.Expr], *, where: str, functions: Functions = _NONE
-) -> sympy.Expr:
+def parse_expression(text: str, names: Mapping[str, sympy.Expr], *, where: str) -> sympy.Expr:
     """Read one expression over `names`. `where` says in messages what the text belongs to."""
-    parser = _Parser(text, names, functions, where)
+    parser = _Parser(text, names, {}, where)
     expression = parser.side()
     parser.expect("")
     return expression
 
 
 def parse_equation(
-    text: str, names: Mapping[str, sympy.Expr], *, where: str, functions: Functions = _NONE
+    text: str, names: Mapping[str, sympy.Expr], *, where: str, functions: Functions
 ) -> tuple[sympy.Expr, sympy.Expr]:
     """Read `left = right`."""
     parser = _Parser(text, names, functions, where)
@@ -67,9 +63,13 @@ def parse_equation(
     return left, right
 
 
-def names_in(text: str) -> set[str]:
-    """Every name that the text mentions, those of functions included."""
-    return {match["name"] for match in _TOKEN.finditer(text.rstrip()) if match["name"]}
+def names_in(given: Any) -> set[str]:
+    """The names in text (functions' too) or in sympy, anywhere in nested tables and lists."""
+    if isinstance(given, str):
+        return {match["name"] for match in _TOKEN.finditer(given.rstrip()) if match["name"]}
+    if isinstance(given, Mapping | list | tuple):
+        return set().union(*map(names_in, given.values() if isinstance(given, Mapping) else given))
+    return {str(symbol) for symbol in getattr(given, "free_symbols", ())}
 
 
 class _Token(NamedTuple):

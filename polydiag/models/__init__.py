@@ -1,10 +1,18 @@
 """What a plant is: data, names and validation."""
 
+from polydiag.models._immutable import checked_step
 from polydiag.models._keywords import key_remedy, meant_key
-from polydiag.models._kinds import as_model, checked_step, is_static, kind_of, step_for
+from polydiag.models._kinds import as_model, is_static, kind_of, step_for
 from polydiag.models._matrix import Matrix, read_matrix, side_by_side
 from polydiag.models._noise import Noise
-from polydiag.models.equations import EquationModel, ExternalFunction, der, linear_keywords, peel
+from polydiag.models.equations import (
+    EquationModel,
+    ExternalFunction,
+    by_kind,
+    der,
+    linear_keywords,
+    peel,
+)
 from polydiag.models.linear import (
     STATE_SPACE,
     ExplicitForm,

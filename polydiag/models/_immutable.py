@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, collecting, require_known, warn
-from polydiag._support.text import Printable
-from polydiag.expressions import Names, named_numbers, table_of
+from polydiag._support.names import model_name
+from polydiag._support.text import Printable, abridged, printable
+from polydiag.expressions import Names, sample_time, table_of
 
 LABELS = ("units", "descriptions")
 _LONGEST_LABEL = 1_000
@@ -22,7 +24,6 @@ class Immutable(Printable):
     """Refuses assignment once the constructor has called `_seal`."""
 
     _given: dict[str, Any]
-    name: str
     parameters: Names
     units: dict[str, str]
     descriptions: dict[str, str]
@@ -59,21 +60,19 @@ class Immutable(Printable):
             )
         super().__setattr__(key, value)
 
-    def _table(self, key: str, known: tuple[str, ...], default: float) -> dict[str, float]:
-        """The argument `key` as a number for each of `known`. It may be a list in their order."""
-        given = self._given.get(key)
-        if isinstance(given, list | tuple | np.ndarray) and len(given) == len(known):
-            given = dict(zip(known, given, strict=True))
-        return dict.fromkeys(known, default) | named_numbers(given, known, key, self.parameters)
+    def _begin(self, name: Any, dt: Any) -> None:
+        self.name = model_name(name)
+        self.exact_dt: Fraction | None = sample_time(dt)
+        self.dt = None if self.exact_dt is None else float(self.exact_dt)
 
     def _label(
-        self, units: Any, descriptions: Any, names: Iterable[str], added: Mapping[str, str]
+        self, given: Mapping[str, Any], names: Iterable[str], added: Mapping[str, str]
     ) -> None:
         """Take the labels of `names` and parameters. A fault `added` to a signal has its unit."""
         known = dict.fromkeys([*names, *self.parameters])
-        for key, given in zip(LABELS, (units, descriptions), strict=True):
-            table = table_of(given, key)
-            if isinstance(given, _Inherited):
+        for key in LABELS:
+            table = table_of(given.get(key), key)
+            if isinstance(given.get(key), _Inherited):
                 table = {name: text for name, text in table.items() if name in known}
             require_known(table, known, f"name in {key}:")
             for name, text in table.items():
@@ -101,6 +100,27 @@ class Immutable(Printable):
         self._sealed = True
         for remark in self.remarks if aloud else ():
             warn(f"{self.name!r}: {remark}")
+
+    def _summary(self, headline: str, groups: Mapping[str, Any], most: int | None = None) -> str:
+        """What printing shows: the headline, and a line for each group that has names."""
+        lines = [f"{type(self).__name__} {self.name!r}: {headline}"]
+        for key, names in groups.items():
+            if names:
+                lines.append(f"  {key + ':':<14}{abridged(map(printable, names), most)}")
+        return "\n".join(lines)
+
+
+def checked_step(model: Any, dt: Any) -> float | None:
+    """The sample time that the model or the user gives, where they agree."""
+    if dt is None:
+        return model.dt
+    step = float(sample_time(dt) or 0)
+    if model.dt is not None and abs(step - model.dt) > 1e-9 * model.dt:
+        raise PolydiagError(
+            f"{model.name!r} has dt = {model.dt:g}, so it cannot be used with dt = {step:g}. "
+            "Leave dt out."
+        )
+    return model.dt or step
 
 
 def own_copy(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The keys of a model, and the ones that people write for them out of habit."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
+from typing import Any
 
 from polydiag._support.errors import PolydiagError, suggest
 
@@ -30,7 +31,9 @@ def key_remedy(key: str, known: Collection[str]) -> str:
     return suggest(key, known)
 
 
-def require_keywords(keys: Iterable[str], known: Collection[str], kind: str) -> None:
-    for key in keys:
-        if key not in known:
-            raise PolydiagError(f"Unknown key {key!r} for {kind}. {key_remedy(key, known)}")
+def given_keywords(arguments: dict[str, Any], kind: str) -> dict[str, Any]:
+    """What a constructor was given, from its first `locals()`. Anything `misspelt` is refused."""
+    known = [key for key in arguments if key not in ("self", "misspelt")]
+    for key in arguments["misspelt"]:
+        raise PolydiagError(f"Unknown key {key!r} for {kind}. {key_remedy(key, known)}")
+    return {key: arguments[key] for key in known if arguments[key] is not None}

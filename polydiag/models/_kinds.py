@@ -3,14 +3,14 @@
 from typing import Any
 
 from polydiag._support.errors import PolydiagError
-from polydiag.expressions import sample_time
+from polydiag.models._immutable import checked_step
 from polydiag.models.linear import LinearModel, is_system
 
 _KINDS = ("LinearModel", "UncertainModel", "EquationModel")
 
 
 def kind_of(model: Any) -> str | None:
-    """The name of the model class, found without importing the others."""
+    """The name of the model's class, or None for what is no model."""
     return next((base.__name__ for base in type(model).__mro__ if base.__name__ in _KINDS), None)
 
 
@@ -31,19 +31,6 @@ def is_static(model: Any) -> bool:
     if kind_of(model) == "EquationModel":
         return not model.is_dynamic
     return not model.states and not model.has_delays
-
-
-def checked_step(model: Any, dt: Any) -> float | None:
-    """The sample time that the model or the user gives, where they agree."""
-    if dt is None:
-        return model.dt
-    step = float(sample_time(dt) or 0)
-    if model.dt is not None and abs(step - model.dt) > 1e-9 * model.dt:
-        raise PolydiagError(
-            f"{model.name!r} has dt = {model.dt:g}, so it cannot be used with dt = {step:g}. "
-            "Leave dt out."
-        )
-    return model.dt or step
 
 
 def step_for(model: Any, dt: Any) -> float:

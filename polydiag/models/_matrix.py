@@ -43,14 +43,7 @@ class Matrix:
     def exact(self) -> flint.fmpq_mat:
         matrix = flint.fmpq_mat(*self.shape)
         for row, column in np.argwhere(self.entries != 0).tolist():
-            entry = self.entries[row, column]
-            if isinstance(entry, float):
-                ratio = Decimal(str(entry)).as_integer_ratio()
-            elif entry.is_Rational:
-                ratio = entry.p, entry.q
-            else:
-                ratio = Decimal(str(entry.evalf(_IRRATIONAL_DIGITS))).as_integer_ratio()
-            matrix[row, column] = flint.fmpq(*ratio)
+            matrix[row, column] = exact_entry(self.entries[row, column])
         return matrix
 
     def expressions(self) -> np.ndarray:
@@ -64,8 +57,13 @@ class Matrix:
     def symbolic(self) -> sympy.ImmutableMatrix:
         return sympy.ImmutableMatrix(*self.shape, list(self.expressions().flat))
 
-    def transposed(self) -> "Matrix":
-        return Matrix(self.entries.T, self.rounding)
+
+def exact_entry(entry: Any) -> flint.fmpq:
+    """A double stands for its shortest decimal."""
+    if not isinstance(entry, float) and entry.is_Rational:
+        return flint.fmpq(entry.p, entry.q)
+    digits = entry if isinstance(entry, float) else entry.evalf(_IRRATIONAL_DIGITS)
+    return flint.fmpq(*Decimal(str(digits)).as_integer_ratio())
 
 
 def side_by_side(*matrices: Matrix) -> Matrix:
@@ -93,10 +91,10 @@ def from_sympy(matrix: Any, rounding: float = 0.0) -> Matrix:
 def read_matrix(given: Any, key: str, names: Names, *, flat: str = "row") -> Matrix:
     """Read lists, text, numpy, scipy.sparse, sympy or flint. A flat list is a `flat`."""
     array = _as_array(given.entries if isinstance(given, Matrix) else given, key)
-    if array.ndim < 2:
-        array = (
-            array.reshape((1, -1) if flat == "row" else (-1, 1)) if array.size else np.zeros((0, 0))
-        )
+    if array.ndim < 2 and not array.size:
+        array = np.zeros((0, 0))
+    elif array.ndim < 2:
+        array = array.reshape((1, -1) if flat == "row" else (-1, 1))
     if array.ndim > 2:
         raise PolydiagError(f"{key} has {array.ndim} dimensions. Give a list of rows.")
     require_size(array.shape, key)
@@ -106,6 +104,13 @@ def read_matrix(given: Any, key: str, names: Names, *, flat: str = "row") -> Mat
     if isinstance(given, Matrix):
         return Matrix(matrix.entries, given.rounding or matrix.rounding)
     return matrix
+
+
+def read_floats(given: Any, key: str, names: Names) -> Floats:
+    matrix = read_matrix(given, key, names)
+    if matrix.symbols:
+        raise PolydiagError(f"{key} depends on a symbolic parameter. Give it in numbers.")
+    return matrix.floats
 
 
 def _as_array(given: Any, key: str) -> np.ndarray:

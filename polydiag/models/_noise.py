@@ -10,7 +10,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError, listed, require_known
 from polydiag.expressions import Names, named_numbers, table_of
-from polydiag.models._matrix import read_matrix
+from polydiag.models._matrix import read_floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +114,7 @@ def _numbers(given: Any, key: str, signals: Sequence[str], names: Names) -> Floa
     if isinstance(given, Mapping) and key != "Bv":
         by_name = named_numbers(given, signals, f"noise.{key}", names)
         return np.array([[by_name.get(name, 0.0) for name in signals]])
-    matrix = read_matrix(given, f"noise.{key}", names)
-    if matrix.symbols:
-        raise PolydiagError(f"noise.{key} depends on a symbolic parameter. Give it in numbers.")
-    return matrix.floats
+    return read_floats(given, f"noise.{key}", names)
 
 
 def _covariance(values: Floats, key: str, size: int, per: str) -> Floats:

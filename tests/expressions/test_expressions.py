@@ -88,7 +88,7 @@ def test_refusals_name_the_cause(text, cause):
 
 
 def test_an_equation_has_exactly_two_sides():
-    assert parse_equation("x = 2*x", NAMES, where="e1") == (x, 2 * x)
+    assert parse_equation("x = 2*x", NAMES, where="e1", functions={}) == (x, 2 * x)
     for text in ("x", "x = 1 = 2"):
         with pytest.raises(PolydiagError, match="expected"):
-            parse_equation(text, NAMES, where="e1")
+            parse_equation(text, NAMES, where="e1", functions={})

@@ -9,10 +9,10 @@ import numpy as np
 from polydiag._support.atomic import PathLike
 from polydiag._support.errors import PolydiagError, listed, warn
 from polydiag.files._arrays import read_mat, read_npz
+from polydiag.models import STATE_SPACE
 
-_MATRICES = ("A", "E", "Bu", "Bd", "Bf", "C", "Du", "Dd", "Df")
 _NAMES = ("inputs", "outputs", "disturbances", "faults")
-_KEYS = {key.lower(): key for key in (*_MATRICES, *_NAMES, "dt")} | {
+_KEYS = {key.lower(): key for key in (*STATE_SPACE, *_NAMES, "dt")} | {
     "b": "Bu",
     "d": "Du",
     "ts": "dt",
@@ -74,7 +74,7 @@ def _keywords(variables: Mapping[str, Any]) -> dict[str, Any]:
     sources: dict[str, str] = {}
     for name, value in variables.items():
         key = _KEYS.get(name.lower())
-        if key is None or (capitals and key in _MATRICES and name.islower() and name != "b"):
+        if key is None or (capitals and key in STATE_SPACE and name.islower() and name != "b"):
             continue
         if name == "b" and variables.keys() & {"B", "Bu"}:
             continue

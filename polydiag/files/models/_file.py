@@ -149,12 +149,8 @@ def _check_not_swallowed(table: str, entries: dict[str, Any]) -> None:
 
 
 def _build(keywords: dict[str, Any]) -> Any:
-    return _kind(keywords)(**keywords)
-
-
-def _kind(keywords: dict[str, Any]) -> Any:
     if keywords.keys() & {"equations", "structure", "derivatives"}:
-        return EquationModel
+        return EquationModel(**keywords)
     if not keywords.keys() & {*SPREAD_TABLES["state_space"], *SPREAD_TABLES["transfer"]}:
         raise PolydiagError(
             "there is no model in it. Add [state_space], [transfer], [equations] or [structure]."
@@ -162,5 +158,5 @@ def _kind(keywords: dict[str, Any]) -> Any:
     values = dict(keywords.get("parameters") or {}).values()
     intervals = any(isinstance(value, list | tuple) for value in values)
     if intervals or keywords.keys() & set(SPREAD_TABLES["uncertain"]):
-        return UncertainModel
-    return LinearModel
+        return UncertainModel(**keywords)
+    return LinearModel(**keywords)

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jinja2
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, collecting, listed, require_known, warn
+from polydiag._support.names import unused_name
 from polydiag.diagnosis.signals import TIME_NAMES, matching_columns, seconds, time_column
 from polydiag.files.models._file import FORMAT, from_text
 from polydiag.files.models._writing import toml_key, toml_value
@@ -38,11 +40,7 @@ def starter_text(
     }
     u, y = ([names[column] for column in group] for group in (inputs, outputs))
     deviations = {x: _deviation(signals[x]) for x in y}
-    step, taken = _step(log), set(names.values())
-
-    def unused(wanted: str) -> str:
-        return unused(wanted + "_") if wanted in taken else wanted
-
+    step, unused = _step(log), partial(unused_name, taken=set(names.values()))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("polydiag.files.models"), undefined=jinja2.StrictUndefined,
         trim_blocks=True, keep_trailing_newline=True,
@@ -91,9 +89,7 @@ def _names(
         if in_expressions:
             name = re.sub(r"\W+", "_", name).strip("_")
             name = name if name.isidentifier() else f"signal_{name}"
-        while name in names.values():
-            name += "_"
-        names[column] = name
+        names[column] = name = unused_name(name, names.values())
         units |= {name: unit} if unit else {}
     return names, units
 

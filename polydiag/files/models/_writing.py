@@ -14,7 +14,7 @@ from polydiag._support.atomic import PathLike, write_text
 from polydiag._support.errors import PolydiagError, collecting, listed, warn
 from polydiag.expressions import as_text, exact_value
 from polydiag.files.models._file import FORMAT, PLAIN_KEYS, SPREAD_TABLES, WHOLE_TABLES, from_text
-from polydiag.models import Matrix, Noise, as_model, kind_of, read_matrix
+from polydiag.models import Matrix, Noise, as_model, by_kind, kind_of, read_matrix
 
 _WIDTH = 100
 
@@ -46,9 +46,8 @@ def _document(model: Any) -> dict[str, Any]:
         if not model.variables:
             given["constant"] = []  # nothing else would show the kind
     elif undeclared := [str(x) for x in model.symbols if str(x) not in model.parameters]:
-        given["parameters"] = {**given.get("parameters", {})} | dict.fromkeys(
-            undeclared, "symbolic"
-        )
+        symbolic = dict.fromkeys(undeclared, "symbolic")
+        given["parameters"] = {**given.get("parameters", {}), **symbolic}
     for key in ("initial", "operating_point", "fault_sizes"):
         if key in given and not isinstance(given[key], Mapping):
             given[key] = getattr(model, key)
@@ -92,17 +91,11 @@ def _equation_tables(model: Any, given: dict[str, Any]) -> dict[str, Any]:
         if ranges[name] is span:
             sign = "positive" if span.low == 0 else "negative"
             ranges[name] = sign if span.strict else [span.low, span.high]
-    return _apart(equations) | {"functions": functions, "ranges": ranges}
-
-
-def _apart(equations: dict[str, Any]) -> dict[str, Any]:
-    """Each kind of equation in its own table, unless that would change their order."""
-    tables: dict[str, Any] = {"equations": {}, "structure": {}, "derivatives": {}}
-    for name, entry in equations.items():
-        ((kind, content),) = entry.items() if isinstance(entry, dict) else [("equations", entry)]
-        tables[kind][name] = content
-    in_order = [name for table in tables.values() for name in table] == list(equations)
-    return tables if in_order else {"equations": equations}
+    # Each kind of equation gets its own table, unless that would change their order.
+    tables = by_kind(equations)
+    if [name for table in tables.values() for name in table] != list(equations):
+        tables = {"equations": equations}
+    return tables | {"functions": functions, "ranges": ranges}
 
 
 def _plain(value: Any) -> Any:

@@ -1,21 +1,9 @@
 """What loading an equation model points out without refusing it."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any
 
 from polydiag._support.errors import closest, listed
 from polydiag.algebra.graphs import maximum_matching, underdetermined
-from polydiag.expressions import names_in
-
-
-def names_in_values(given: Any) -> set[str]:
-    """The names that expressions mention, anywhere in nested tables and lists."""
-    if isinstance(given, str):
-        return names_in(given)
-    if isinstance(given, Mapping | list | tuple):
-        values = given.values() if isinstance(given, Mapping) else given
-        return set().union(*map(names_in_values, values))
-    return {str(symbol) for symbol in getattr(given, "free_symbols", ())}
 
 
 def unused_names(declared: Mapping[str, Collection[str]], used: set[str]) -> Iterator[str]:

@@ -1,22 +1,19 @@
 """`EquationModel`: a plant as named equations, or only as which variables they hold."""
 
 from collections.abc import Callable, Iterable, Mapping
-from fractions import Fraction
-from inspect import signature
 from typing import Any
 
 import sympy
 
 from polydiag._support.errors import PolydiagError, require_known
-from polydiag._support.names import model_name, require_distinct, signal_names
-from polydiag._support.text import printable
-from polydiag.expressions import named_numbers, parameter_values, sample_time, table_of
+from polydiag._support.names import require_distinct, signal_names
+from polydiag.expressions import named_numbers, names_in, parameter_values, table_of
 from polydiag.models._immutable import Immutable, own_copy
-from polydiag.models._keywords import require_keywords
+from polydiag.models._keywords import given_keywords
 from polydiag.models._noise import read_noise, unnamed_outputs
 from polydiag.models.equations import _checks as checks
 from polydiag.models.equations import _sources as sources
-from polydiag.models.equations._reading import Reader, entries, kind_of_entry
+from polydiag.models.equations._reading import Reader, by_kind, entries
 from polydiag.models.equations._terms import Equation, der, read_functions, read_ranges
 
 _GROUPS = ("unknowns", "inputs", "outputs", "disturbances", "faults")
@@ -103,10 +100,8 @@ class EquationModel(Immutable):
         check: bool = True,
         **misspelt: Any,
     ) -> None:
-        require_keywords(misspelt, _KEYWORDS, "a model given by equations")
-        self.name = model_name(name)
-        self.exact_dt: Fraction | None = sample_time(dt)
-        self.dt = None if self.exact_dt is None else float(self.exact_dt)
+        given = given_keywords(locals(), "a model given by equations")
+        self._begin(name, dt)
         self.unknowns = signal_names(unknowns, "unknowns")
         self.inputs, self.outputs = signal_names(inputs, "inputs"), signal_names(outputs, "outputs")
         self.disturbances = signal_names(disturbances, "disturbances")
@@ -137,9 +132,9 @@ class EquationModel(Immutable):
             "initial": initial, "operating_point": operating_point, "fault_sizes": fault_sizes,
         }  # fmt: skip
         self._given = own_copy(groups | tables) | {"name": name, "dt": dt, "equations": written}
-        used = (reader.mentioned | checks.names_in_values(tables)) - self.variables.keys()
+        used = (reader.mentioned | names_in(tables)) - self.variables.keys()
         used.update(*self.structure.values())
-        self._label(units, descriptions, [*self.variables, *self.functions, *self.structure], {})
+        self._label(given, [*self.variables, *self.functions, *self.structure], {})
         remarks = (
             *checks.unused_names(declared, used),
             *checks.undetermined(self.structure, self.unknowns),
@@ -210,7 +205,7 @@ class EquationModel(Immutable):
     def replace(self, **changes: Any) -> "EquationModel":
         """A copy with some of the constructor's arguments changed. It repeats no warning."""
         if changes.keys() & {"equations", "structure", "derivatives"}:
-            changes = _by_kind(self._given["equations"]) | changes
+            changes = by_kind(self._given["equations"]) | changes
         return super().replace(**changes)
 
     def bind(self, /, **callables: Callable[..., float]) -> "EquationModel":
@@ -238,15 +233,7 @@ class EquationModel(Immutable):
         time = "static" if not self.is_dynamic else f"{len(self.states)} states"
         step = "" if self.dt is None else f", dt = {self.dt:g}"
         groups = {key: getattr(self, key) for key in (*_GROUPS, "functions", "symbols")}
-        lines = [f"EquationModel {self.name!r}: {len(self.structure)} equations, {time}{step}"]
-        for key, names in groups.items():
-            shown = ", ".join(map(printable, list(names)[:20]))
-            rest = f" and {len(names) - 20} more" if len(names) > 20 else ""
-            lines += [f"  {key + ':':<14}{shown}{rest}"] if names else []
-        return "\n".join(lines)
-
-
-_KEYWORDS = [key for key in signature(EquationModel).parameters if key != "misspelt"]
+        return self._summary(f"{len(self.structure)} equations, {time}{step}", groups, most=20)
 
 
 def _in_order(equations: Any, structure: Any, derivatives: Any) -> dict[str, Any]:
@@ -259,11 +246,3 @@ def _in_order(equations: Any, structure: Any, derivatives: Any) -> dict[str, Any
         raise PolydiagError("The model has no equations. Give [equations] or [structure].")
     written |= {name: {"structure": value} for name, value in listed.items()}
     return own_copy(written | {name: {"derivatives": value} for name, value in pairs.items()})
-
-
-def _by_kind(written: dict[str, Any]) -> dict[str, Any]:
-    tables: dict[str, Any] = {"equations": {}, "structure": {}, "derivatives": {}}
-    for name, entry in written.items():
-        kind, content = kind_of_entry(entry)
-        tables[kind][name] = content
-    return tables

@@ -7,10 +7,17 @@ from typing import Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from polydiag import expressions as limits
 from polydiag._support.errors import PolydiagError, suggest
 from polydiag._support.names import numbered, signal_names
-from polydiag.expressions import Names, exact_value, names_in, parse_equation, table_of
+from polydiag.expressions import (
+    Names,
+    checked,
+    exact_value,
+    names_in,
+    parse_equation,
+    power,
+    table_of,
+)
 from polydiag.models.equations._terms import (
     MAX_DERIVATIVE,
     Equation,
@@ -23,11 +30,20 @@ from polydiag.models.equations._terms import (
 _DERIVATIVE = re.compile(r"der\((.+)\)", re.DOTALL)
 
 
-def kind_of_entry(entry: Any) -> tuple[str, Any]:
+def _kind_of(entry: Any) -> tuple[str, Any]:
     """The table that an equation belongs to, and what would stand there."""
     if isinstance(entry, Mapping) and list(entry) in (["structure"], ["derivatives"]):
         return next(iter(entry.items()))
     return "equations", entry
+
+
+def by_kind(written: Mapping[str, Any]) -> dict[str, Any]:
+    """One table of equations of all kinds, as a table for each kind."""
+    tables: dict[str, Any] = {"equations": {}, "structure": {}, "derivatives": {}}
+    for name, entry in written.items():
+        kind, content = _kind_of(entry)
+        tables[kind][name] = content
+    return tables
 
 
 def entries(given: Any, key: str, first: int) -> dict[str, Any]:
@@ -50,7 +66,7 @@ class Reader:
         self.mentioned: set[str] = set()
 
     def read(self, name: str, given: Any) -> Equation:
-        kind, given = kind_of_entry(given)
+        kind, given = _kind_of(given)
         where = f"{kind}.{name}"
         if kind != "equations":
             return (self._structure if kind == "structure" else self._derivative)(given, where)
@@ -105,7 +121,7 @@ class Reader:
                 raise ValueError(f"derivatives go up to order {MAX_DERIVATIVE}")
             return der(arguments[0])
         rough = (der, AppliedUndef, sympy.Piecewise, sympy.sign, sympy.Abs, sympy.Min, sympy.Max)
-        if limits.checked(inner).has(*rough):
+        if checked(inner).has(*rough):
             raise ValueError("der cannot look inside this. Give it a variable of its own")
         moving = [x for x in inner.free_symbols if x.name in self.variables]
         return sympy.Add(*(inner.diff(x) * der(x) for x in moving))
@@ -115,7 +131,7 @@ class Reader:
         if not isinstance(side, sympy.Expr):
             return exact_value(side, self.names, where)
         try:
-            return limits.checked(self._rebuild(limits.checked(side), where))
+            return checked(self._rebuild(checked(side), where))
         except PolydiagError:
             raise
         except (ValueError, TypeError) as error:
@@ -143,7 +159,7 @@ class Reader:
             self._require(node.func.__name__, self.functions, where)
             return self.functions[node.func.__name__](*arguments)
         if node.is_Pow:
-            return limits.power(*arguments)
+            return power(*arguments)
         return node.func(*arguments) if arguments else node
 
 

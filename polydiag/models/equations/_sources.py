@@ -8,7 +8,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from polydiag._support.errors import PolydiagError, require_known, warn
-from polydiag._support.names import numbered, signal_names
+from polydiag._support.names import numbered, signal_names, unused_name
 from polydiag.expressions import exact_value, real_number, table_of
 from polydiag.models._kinds import as_model, kind_of
 from polydiag.models.equations._terms import der
@@ -17,41 +17,30 @@ _STATE, _RATE = 2, 3  # how an incidence matrix marks the two variables of a der
 Keywords = dict[str, Any]
 
 
-def unused_name(wanted: str, taken: Any) -> str:
-    """`wanted`, lengthened until it is not among `taken`."""
-    while wanted in taken:
-        wanted += "_"
-    return wanted
-
-
 def incidence_keywords(X: Any, F: Any, Z: Any, names: Mapping[str, Any]) -> Keywords:
     """`names` may hold equations, unknowns, faults, known and inputs."""
     count = len(_marks(X, "X", None))
-    blocks = [
-        _named_marks(given, letter, count, names.get(key), key, prefix)
-        for given, letter, key, prefix in [
-            (X, "X", "unknowns", "x"), (F, "F", "faults", "f"), (Z, "Z", "known", "z"),
-        ]
-    ]  # fmt: skip
+    blocks, columns = [], {}
+    for given, letter, key in ((X, "X", "unknowns"), (F, "F", "faults"), (Z, "Z", "known")):
+        blocks.append(_marks(given, letter, count))
+        axis = getattr(given, "columns", None)
+        columns[key] = _labels(names.get(key), axis, key, letter.lower(), blocks[-1].shape[1])
     labels = _labels(names.get("equations"), getattr(X, "index", None), "equations", "e", count)
-    variables = np.array([name for _, columns in blocks for name in columns], dtype=object)
+    variables = np.array([name for group in columns.values() for name in group], dtype=object)
     equations: dict[str, Any] = {}
-    for label, row in zip(labels, np.hstack([marks for marks, _ in blocks]), strict=True):
+    for label, row in zip(labels, np.hstack(blocks), strict=True):
         if row.max(initial=0) <= 1:
             equations[label] = {"structure": list(variables[row > 0])}
         elif sorted(row[row > 0]) == [_STATE, _RATE]:
-            equations[label] = {
-                "derivatives": [*variables[row == _RATE], *variables[row == _STATE]]
-            }
+            pair = [*variables[row == _RATE], *variables[row == _STATE]]
+            equations[label] = {"derivatives": pair}
         else:
             raise PolydiagError(
                 f"Equation {label!r}: a row that marks a derivative holds one 3 (dx), one 2 (x) "
                 "and nothing else. Mark other variables with 1."
             )
-    unknowns, faults, known = (columns for _, columns in blocks)
-    return {"equations": equations, "unknowns": unknowns, "faults": faults} | _split(
-        known, names.get("inputs")
-    )
+    known = _split(columns.pop("known"), names.get("inputs"))
+    return {"equations": equations, **columns, **known}
 
 
 def _marks(given: Any, letter: str, rows: int | None) -> np.ndarray:
@@ -68,13 +57,6 @@ def _marks(given: Any, letter: str, rows: int | None) -> np.ndarray:
             f"{letter} may hold only 0, 1, and 3 and 2 for dx and x. Pass {letter} != 0."
         )
     return marks.astype(int)
-
-
-def _named_marks(
-    given: Any, letter: str, rows: int, names: Any, key: str, prefix: str
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    marks = _marks(given, letter, rows)
-    return marks, _labels(names, getattr(given, "columns", None), key, prefix, marks.shape[1])
 
 
 def _labels(given: Any, axis: Any, key: str, prefix: str, count: int) -> tuple[str, ...]:
@@ -129,7 +111,7 @@ def linear_keywords(given: Any, *, structure_only: bool) -> Keywords:
     model = as_model(given)
     if kind_of(model) != "LinearModel":
         raise PolydiagError(f"A LinearModel or EquationModel is needed, not an {kind_of(model)}.")
-    groups = {key: getattr(model, key) for key in ("inputs", "outputs", "disturbances", "faults")}
+    groups = model._groups
     symbols = [str(symbol) for symbol in model.symbols]
     taken = {*symbols, *(name for names in groups.values() for name in names)}
     states = [unused_name(name, taken) for name in numbered("x", model.states)]

@@ -14,7 +14,7 @@ import sympy
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, require_known, suggest
 from polydiag.expressions import FUNCTION_NAMES, MAX_ARGUMENTS, Names, real_number, table_of
-from polydiag.models._matrix import read_matrix
+from polydiag.models._matrix import read_floats
 
 MAX_DERIVATIVE = 8
 
@@ -187,12 +187,7 @@ def _table(name: str, given: Mapping[str, Any], names: Names) -> ExternalFunctio
     where = f"functions.{name}"
     if not given.keys() >= {"x", "values"}:
         raise PolydiagError(f"{where} needs both x, the breakpoints, and values.")
-    numbers = {}
-    for key, value in given.items():
-        matrix = read_matrix(value, f"{where}.{key}", names)
-        if matrix.symbols:
-            raise PolydiagError(f"{where}.{key} depends on a symbolic parameter. Give numbers.")
-        numbers[key] = matrix.floats
+    numbers = {key: read_floats(value, f"{where}.{key}", names) for key, value in given.items()}
     axes = {key: numbers[key].ravel() for key in ("x", "y") if key in numbers}
     for key, axis in axes.items():
         if len(axis) < 2 or 1 not in numbers[key].shape or (np.diff(axis) <= 0).any():

@@ -2,6 +2,7 @@
 
 from polydiag.models.linear._foreign import is_system
 from polydiag.models.linear._hold import held
+from polydiag.models.linear._in_matrices import MatrixModel
 from polydiag.models.linear._lagged import LaggedForm, Tap, TooManyDelayStates, with_delay_states
 from polydiag.models.linear._layout import STATE_SPACE, Layout, lay_out
 from polydiag.models.linear._model import LinearModel

@@ -69,9 +69,9 @@ def _sample_time(systems: dict[str, Any], stated: Any) -> dict[str, Any]:
 
 
 def _time_base(step: Any) -> str:
-    return (
-        "is discrete" if step is True else f"has dt = {float(step):g}" if step else "is continuous"
-    )
+    if step is True:
+        return "is discrete"
+    return f"has dt = {float(step):g}" if step else "is continuous"
 
 
 def _whole_system(system: Any, given: dict[str, Any]) -> dict[str, Any]:
@@ -154,12 +154,10 @@ def _transfer_matrix(system: Any, discrete: bool) -> np.ndarray:
 
 
 def _ratio(top: Any, bottom: Any, variable: sympy.Symbol) -> sympy.Expr:
-    numerator, denominator = (
-        sum(
-            (float(value) * variable**power for power, value in enumerate(values[::-1])),
-            sympy.S.Zero,
-        )
-        for values in (read_matrix(side, "the system", {}).floats[0] for side in (top, bottom))
-    )
+    def polynomial(given: Any) -> sympy.Expr:
+        rising = read_matrix(given, "the system", {}).floats[0, ::-1].tolist()
+        return sympy.Add(*(value * variable**power for power, value in enumerate(rising)))
+
     # Left unevaluated, since sympy would divide the coefficients in floating point.
-    return sympy.Mul(numerator, sympy.Pow(denominator, -1, evaluate=False), evaluate=False)
+    divisor = sympy.Pow(polynomial(bottom), -1, evaluate=False)
+    return sympy.Mul(polynomial(top), divisor, evaluate=False)

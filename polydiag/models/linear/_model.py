@@ -2,8 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping
-from fractions import Fraction
-from inspect import signature
 from typing import Any
 
 import flint
@@ -12,15 +10,15 @@ import sympy
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting, listed, require_known
-from polydiag._support.names import model_name, numbered, require_distinct
-from polydiag._support.text import printable
-from polydiag.expressions import parameter_values, sample_time
-from polydiag.models._immutable import LABELS, Immutable, own_copy
-from polydiag.models._keywords import require_keywords
+from polydiag._support.names import require_distinct
+from polydiag.expressions import parameter_values
+from polydiag.models._immutable import LABELS, own_copy
+from polydiag.models._keywords import given_keywords
 from polydiag.models._matrix import Matrix
-from polydiag.models._noise import read_noise, unnamed_outputs
+from polydiag.models._noise import unnamed_outputs
 from polydiag.models.linear._delays import Delays
 from polydiag.models.linear._foreign import is_system, system_keywords
+from polydiag.models.linear._in_matrices import MatrixModel
 from polydiag.models.linear._lagged import in_samples
 from polydiag.models.linear._layout import STATE_SPACE, TRANSFER, lay_out
 from polydiag.models.linear._sampling import sampled_keywords
@@ -35,7 +33,7 @@ class _FloatView:
         return self if model is None else model._numeric(self._letter).floats
 
 
-class LinearModel(Immutable):
+class LinearModel(MatrixModel):
     """A linear plant, from state space or from transfer matrices.
 
     ``E x' = A x + Bu u + Bd d + Bf f`` and ``y = C x + Du u + Dd d + Df f``, or
@@ -113,41 +111,26 @@ class LinearModel(Immutable):
         output_delays: Any = None,
         **misspelt: Any,
     ) -> None:
-        arguments = locals()
-        require_keywords(misspelt, _KEYWORDS, "a linear model")
-        given = {key: arguments[key] for key in _KEYWORDS if arguments[key] is not None}
+        given = given_keywords(locals(), "a linear model")
         if any(is_system(given.get(key)) for key in ("A", *TRANSFER)):
             given = system_keywords(given)
-        self._given = {key: own_copy(value) for key, value in given.items()}
-        self.name = model_name(name)
-        self.exact_dt: Fraction | None = sample_time(given.get("dt"))
-        self.dt = None if self.exact_dt is None else float(self.exact_dt)
+        self._given = own_copy(given)
+        self._begin(name, given.get("dt"))
         self.variable = sympy.Symbol("s" if self.dt is None else "z")
         self.parameters = parameter_values(parameters)
         self.continuous: LinearModel | None = None
 
         layout = lay_out(self._given, self.parameters, self.variable)
-        self._core = layout.matrices
-        self.transfer, self.rounding = layout.transfer, layout.rounding
-        self.precision = None if precision is None else self.rounding
-        self.inputs, self.outputs = layout.names["inputs"], layout.names["outputs"]
-        self.disturbances, self.faults = layout.names["disturbances"], layout.names["faults"]
-        equations, self.states = self._core["A"].shape
+        require_distinct({**layout.names, "parameters": self.parameters})
+        self._take(layout, given)
+        self._core, self.transfer = layout.matrices, layout.transfer
         found = frozenset().union(*(matrix.symbols for matrix in self._core.values()))
         self.symbols = tuple(sorted(found, key=str))
-        require_distinct({**layout.names, "parameters": self.parameters})
-
-        self.noise = read_noise(noise, self.outputs, numbered("x", equations), self.parameters)
         if self.transfer is not None and self.noise.Q is not None:
             raise PolydiagError("noise.Q needs states, which transfer matrices lack. Use A, Bu, C.")
         self.has_delays, self.delays = layout.delays is not None, layout.delays
         if self.delays is not None:
             self._take_delays(self.delays)
-        self.initial = self._table("initial", numbered("x", self.states), 0.0)
-        signals = (*self.inputs, *self.outputs, *self.disturbances)
-        self.operating_point = self._table("operating_point", signals, 0.0)
-        self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
-        self._label(units, descriptions, [*signals, *self.faults, *self.initial], layout.added)
         remarks = [*entering_nowhere(given, layout.names, layout.added)]
         if self.dt is not None and not self.symbols and not self.is_descriptor:
             remarks += looking_continuous(given, self._core["A"].floats)
@@ -213,17 +196,9 @@ class LinearModel(Immutable):
 
         It is exact, also for dead time, which becomes states.
         """
-        step = sample_time(dt) or self.exact_dt
-        if step is None:
-            raise PolydiagError(f"{self.name!r} is continuous, so give dt, the sample time.")
-        if self.dt is not None:
-            if abs(step - self.dt) > 1e-9 * self.dt:
-                raise PolydiagError(
-                    f"{self.name!r} is discrete with dt = {self.dt:g}, so it cannot be used with "
-                    f"dt = {float(step):g}. Leave dt out."
-                )
-            if not self.has_delays:
-                return self
+        step = self._sampling_step(dt)
+        if self.dt is not None and not self.has_delays:
+            return self
         sampled = LinearModel(**sampled_keywords(self, float(step)), dt=step)
         vars(sampled)["continuous"] = None if self.has_delays else self
         return sampled
@@ -233,15 +208,5 @@ class LinearModel(Immutable):
         form = "descriptor, " if self.is_descriptor else ""
         if self.delays is not None:
             form += f"dead time up to {float(self.delays.longest):g}, "
-        groups = {
-            key: getattr(self, key) for key in ("inputs", "outputs", "disturbances", "faults")
-        }
-        lines = [f"LinearModel {self.name!r}: {self.states} states, {form}{time}"] + [
-            f"  {key + ':':<14}{', '.join(map(printable, names))}"
-            for key, names in (groups | {"symbols": self.symbols}).items()
-            if names
-        ]
-        return "\n".join(lines)
-
-
-_KEYWORDS = [key for key in signature(LinearModel).parameters if key != "misspelt"]
+        groups = self._groups | {"symbols": self.symbols}
+        return self._summary(f"{self.states} states, {form}{time}", groups)

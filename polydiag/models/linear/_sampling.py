@@ -142,12 +142,10 @@ def sampled_keywords(model: "LinearModel", dt: float) -> dict[str, Any]:
     matrices |= {"A": A, "C": C} | dict(zip(["Bu", "Bd", "Bf"], driven, strict=True))
     matrices |= dict(zip(["Du", "Dd", "Df"], np.split(D, edges, axis=1), strict=False))
     rounding = max(model.rounding, EPSILON)
-    kept = ("name", "inputs", "outputs", "disturbances", "faults", "operating_point", "fault_sizes")
     return {
+        **model._settings(states=()),
         **{letter: Matrix(matrix, rounding) for letter, matrix in matrices.items()},
-        **{key: getattr(model, key) for key in kept},
         "noise": vars(model.noise) | ({"Bv": Bv} if Bv.size else {"Bv": None, "Q": None}),
         "initial": initial,
         "precision": None if model.precision is None else rounding,
-        **model._labels_of([*model.operating_point, *model.faults]),
     }

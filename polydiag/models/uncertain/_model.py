@@ -1,31 +1,23 @@
 """`UncertainModel`: a linear plant whose matrices depend on variables known only by bounds."""
 
 from collections.abc import Mapping
-from fractions import Fraction
-from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from polydiag._support.errors import PolydiagError
-from polydiag._support.names import model_name, numbered
-from polydiag._support.text import printable
 from polydiag.algebra.multivariate import MultivariateMatrix
-from polydiag.expressions import EPSILON, sample_time
-from polydiag.models._immutable import Immutable, own_copy
-from polydiag.models._keywords import require_keywords
-from polydiag.models._kinds import checked_step
+from polydiag.expressions import EPSILON
+from polydiag.models._immutable import own_copy
+from polydiag.models._keywords import given_keywords
 from polydiag.models._matrix import from_sympy
-from polydiag.models._noise import read_noise, unnamed_outputs
-from polydiag.models.linear import LinearModel, entering_nowhere, looking_continuous
+from polydiag.models._noise import unnamed_outputs
+from polydiag.models.linear import LinearModel, MatrixModel, entering_nowhere, looking_continuous
 from polydiag.models.uncertain._reading import LETTERS, read_uncertain
 from polydiag.models.uncertain._sampling import sampled_matrices
 
-_GROUPS = ("inputs", "outputs", "disturbances", "faults")
-_SETTINGS = ("name", *_GROUPS, "noise", "initial", "operating_point", "fault_sizes")
 
-
-class UncertainModel(Immutable):
+class UncertainModel(MatrixModel):
     """A linear plant with bounded uncertainty.
 
     ``x' = A x + Bu u + Bd d + Bf f`` and ``y = C x + Du u + Dd d + Df f + noise``, where every
@@ -99,12 +91,11 @@ class UncertainModel(Immutable):
         precision: Any = None,
         **misspelt: Any,
     ) -> None:
-        arguments = locals()
-        _require_keywords(misspelt)
-        self._given = {k: own_copy(arguments[k]) for k in _KEYWORDS if arguments[k] is not None}
-        self.name = model_name(name)
-        self.exact_dt: Fraction | None = sample_time(dt)
-        self.dt = None if self.exact_dt is None else float(self.exact_dt)
+        for letter in misspelt.keys() & {"Gu", "Gd", "Gf"}:
+            raise PolydiagError(f"An uncertain model cannot have {letter}. Give it in state space.")
+        given = given_keywords(locals(), "an uncertain model")
+        self._given = own_copy(given)
+        self._begin(name, dt)
         self.continuous: UncertainModel | None = None
 
         reading = read_uncertain(self._given)
@@ -112,28 +103,16 @@ class UncertainModel(Immutable):
         self.constant, self.varying = reading.constant, reading.varying
         self.variables = self.constant + self.varying
         self.parameters, self.intervals = reading.parameters, reading.intervals
-        names = reading.layout.names
-        self.inputs, self.outputs = names["inputs"], names["outputs"]
-        self.disturbances, self.faults = names["disturbances"], names["faults"]
-        self.states, self.rounding = self.A.shape[0], reading.layout.rounding
-        self.precision = None if precision is None else self.rounding
-
-        self.noise = read_noise(noise, self.outputs, numbered("x", self.states), self.parameters)
+        self._take(reading.layout, given, self.variables)
         if self.noise.is_gaussian:
             raise PolydiagError(
                 "noise.R and noise.Q describe noise without bounds, under which no alarm can be "
                 "guaranteed. Give an uncertain model noise.bound instead."
             )
-        self.initial = self._table("initial", numbered("x", self.states), 0.0)
-        signals = (*self.inputs, *self.outputs, *self.disturbances)
-        self.operating_point = self._table("operating_point", signals, 0.0)
-        self.fault_sizes = self._table("fault_sizes", self.faults, 1.0)
-        added, labelled = reading.layout.added, [*self.faults, *self.initial, *self.variables]
-        self._label(units, descriptions, [*signals, *labelled], added)
         centre = np.array(self.A.exact_at().tolist(), dtype=float).reshape(self.A.shape)
         remarks = (
-            *entering_nowhere(self._given, names, added),
-            *looking_continuous(self._given, centre),
+            *entering_nowhere(given, reading.layout.names, reading.layout.added),
+            *looking_continuous(given, centre),
             *unnamed_outputs(noise, self.outputs),
         )
         self._seal(remarks)
@@ -154,12 +133,9 @@ class UncertainModel(Immutable):
         in each entry, so that the sampled model can do all that this one does. Either way, a
         variable that moves within a sample is not covered.
         """
+        step = self._sampling_step(dt)
         if self.dt is not None:
-            checked_step(self, dt)
             return self
-        step = sample_time(dt)
-        if step is None:
-            raise PolydiagError(f"{self.name!r} is continuous, so give dt, the sample time.")
         matrices, constant, varying = sampled_matrices(self, float(step), order, remainder)
         keywords = self._keywords(matrices, max(self.rounding, EPSILON))
         sampled = UncertainModel(**keywords, constant=constant, varying=varying, dt=step)
@@ -171,33 +147,16 @@ class UncertainModel(Immutable):
 
     def _keywords(self, matrices: Mapping[str, MultivariateMatrix], rounding: float) -> Any:
         entries = {key: from_sympy(value.to_sympy(), rounding) for key, value in matrices.items()}
-        return entries | _settings(self)
+        return entries | self._settings(self.initial)
 
     def __str__(self) -> str:
         time = "continuous" if self.dt is None else f"dt = {self.dt:g}"
         spans = {name: f"{name} in [{a:g}, {b:g}]" for name, (a, b) in self.intervals.items()}
-        return "\n".join(
-            [f"UncertainModel {self.name!r}: {self.states} states, {time}"]
-            + [
-                f"  {key + ':':<14}{', '.join(printable(spans.get(x, x)) for x in names)}"
-                for key in (*_GROUPS, "constant", "varying")
-                if (names := getattr(self, key))
-            ]
-        )
-
-
-_KEYWORDS = [key for key in signature(UncertainModel).parameters if key != "misspelt"]
-
-
-def _require_keywords(keys: Mapping[str, Any]) -> None:
-    for letter in keys.keys() & {"Gu", "Gd", "Gf"}:
-        raise PolydiagError(f"An uncertain model cannot have {letter}. Give it in state space.")
-    require_keywords(keys, _KEYWORDS, "an uncertain model")
-
-
-def _settings(model: UncertainModel | LinearModel) -> dict[str, Any]:
-    labels = model._labels_of([*model.operating_point, *model.faults, *model.initial])
-    return {key: getattr(model, key) for key in _SETTINGS} | labels
+        groups = self._groups | {
+            key: [spans.get(name, name) for name in getattr(self, key)]
+            for key in ("constant", "varying")
+        }
+        return self._summary(f"{self.states} states, {time}", groups)
 
 
 def with_bounded_noise(model: LinearModel) -> UncertainModel:
@@ -208,6 +167,5 @@ def with_bounded_noise(model: LinearModel) -> UncertainModel:
             "outputs, and no noise.Q."
         )
     matrices: dict[str, Any] = {letter: model._numeric(letter) for letter in (*LETTERS, "E")}
-    settings = _settings(model)
-    settings["noise"] = {"bound": model.noise.bound}
+    settings = model._settings(model.initial) | {"noise": {"bound": model.noise.bound}}
     return UncertainModel(**matrices, **settings, dt=model.exact_dt)

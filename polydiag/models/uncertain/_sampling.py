@@ -6,11 +6,9 @@ at an order, each carrying an entrywise bound over the box on all that it has dr
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, NamedTuple
 
-import flint
 import numpy as np
 import scipy.linalg
 
@@ -18,6 +16,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag._support.fields import whole_number
 from polydiag.algebra.multivariate import MultivariateMatrix, Terms, beside, ring
+from polydiag.models._matrix import exact_entry
 from polydiag.models.uncertain._reading import MAX_VARIABLES
 
 if TYPE_CHECKING:
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 _SERIES_TERMS = 14  # at a norm of 1/8 the next is below 1e-25
 _MOST_PAIRS, _SPARE_PAIRS = 50_000, 1_500
 _SAFETY = 1 + 1e-9
-_DRIVEN = ("Bu", "Bd", "Bf")
 
 Product = tuple[int, ...]  # a power product, as its variables' numbers in rising order
 
@@ -44,20 +42,14 @@ class _Arithmetic:
         self.index = {term: place for place, term in enumerate(self.products)}
         self.orders = np.array([len(term) for term in self.products])
         # For each left factor, the places of its products with the right factors that fit.
-        self.targets = [
-            [
-                self.index[tuple(sorted(left + right))]
-                for right in self.products[
-                    : np.searchsorted(self.orders, order - len(left), "right")
-                ]
-            ]
-            for left in self.products
-        ]
+        self.targets = []
+        for left in self.products:
+            fitting = self.products[: np.searchsorted(self.orders, order - len(left), "right")]
+            self.targets.append([self.index[tuple(sorted(left + right))] for right in fitting])
 
     def series(self, terms: Terms) -> _Series:
-        result = _Series(
-            np.zeros((len(self.products), *terms.values.shape[1:])), 0 * terms.values[0]
-        )
+        shape = terms.values.shape[1:]
+        result = _Series(np.zeros((len(self.products), *shape)), np.zeros(shape))
         for powers, value in zip(terms.powers, terms.values, strict=True):
             place = self.index.get(tuple(np.repeat(np.arange(len(powers)), powers).tolist()))
             if place is None:
@@ -105,7 +97,8 @@ def sampled_matrices(
     order = whole_number(order, 1, 8, "order")
     if not model.states:
         return model._matrices(), list(model.constant), list(model.varying)
-    driven, mixing = _distinct_columns(beside(model.Bu, model.Bd, model.Bf))
+    every = beside(model.Bu, model.Bd, model.Bf)
+    driven, mixing = _distinct_columns(every)
     system = beside(model.A, driven).terms
     kept, rest = _taylor(Terms(system.powers, system.values * dt), order, dt)
     places = np.argwhere(rest).tolist() if remainder else []
@@ -129,20 +122,17 @@ def sampled_matrices(
     for term, values in kept.items():
         factor = math.prod(known[model.variables[number]] for number in term)
         for row, column in np.argwhere(values).tolist():
-            rows[row][column] += _decimal(values[row, column]) * factor
+            rows[row][column] += exact_entry(values[row, column]) * factor
     for name, (row, column) in zip(added, places, strict=True):
-        rows[row][column] += _decimal(_SAFETY * rest[row, column]) * known[name]
+        rows[row][column] += exact_entry(_SAFETY * rest[row, column]) * known[name]
 
     whole = MultivariateMatrix(rows, variables)
     B = whole.take(columns=range(model.states, whole.shape[1]))
-    B = B @ MultivariateMatrix(
-        mixing, variables, sum(model._matrices()[x].shape[1] for x in _DRIVEN)
-    )
-    matrices = {
-        x: matrix.renamed(model.variables, variables) for x, matrix in model._matrices().items()
-    }
+    B = B @ MultivariateMatrix(mixing, variables, every.shape[1])
+    given = model._matrices()
+    matrices = {x: matrix.renamed(model.variables, variables) for x, matrix in given.items()}
     matrices["A"], first = whole.take(columns=range(model.states)), 0
-    for letter in _DRIVEN:
+    for letter in ("Bu", "Bd", "Bf"):
         count = matrices[letter].shape[1]
         matrices[letter], first = B.take(columns=range(first, first + count)), first + count
     return matrices, constant, varying
@@ -186,7 +176,3 @@ def _distinct_columns(matrix: MultivariateMatrix) -> tuple[MultivariateMatrix, l
             chosen.append(number)
             mixing.append([int(other == number) for other in range(len(columns))])
     return matrix.take(columns=chosen), mixing
-
-
-def _decimal(value: float) -> flint.fmpq:
-    return flint.fmpq(*Decimal(str(value)).as_integer_ratio())
