@@ -34,13 +34,18 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "interpolation": (str, "--interpolation", "KIND", "Between samples: linear, hold or none."),
     "max_gap": (float, "--max-gap", "SECONDS", "The longest gap to fill in."),
 }
+_LIVE = "columns names encoding separator decimal missing time no_time time_unit day_first"
 
 
-def with_log_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Turn a command's parameter `log_options` into the flags. It gets keywords for `read_log`."""
+def with_log_options(command: Callable[..., Any], *, live: bool = False) -> Callable[..., Any]:
+    """Turn a command's parameter `log_options` into the flags. It gets keywords for `read_log`.
+
+    For `live` data there are only those that make sense a line at a time.
+    """
     signature = inspect.signature(command)
     own = [item for name, item in signature.parameters.items() if name != "log_options"]
-    parameters = [*own, *(_parameter(key, *flag) for key, flag in _FLAGS.items())]
+    keys = _LIVE.split() if live else _FLAGS
+    parameters = own + [_parameter(key, *_FLAGS[key]) for key in keys]
 
     @functools.wraps(command)
     def wrapper(*args: Any, **kwargs: Any) -> Any:

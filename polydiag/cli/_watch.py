@@ -1,11 +1,11 @@
 """`polydiag watch`: a saved diagnoser on live data."""
 
-import inspect
 import json
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +15,6 @@ from polydiag._support.text import printable
 from polydiag.cli._log_options import with_log_options
 from polydiag.cli._run import moment, size_text
 
-_LOG_FLAGS = "columns names encoding separator decimal missing time no_time time_unit day_first"
 _GOOD_NEWS = ("connected", "resumed", "alive", "present", "ready", "rotated", "ongoing")
 
 
@@ -23,17 +22,7 @@ def _seconds(text: str) -> Any:
     return typer.Option(metavar="SECONDS", help=text, show_default=False)
 
 
-def _for_live_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Keep only those flags for logs that make sense a line at a time."""
-    signature, kept = inspect.signature(command), [f"log_{key}" for key in _LOG_FLAGS.split()]
-    own = [p for name, p in signature.parameters.items() if name in kept or name[:4] != "log_"]
-    vars(command)["__signature__"] = signature.replace(parameters=own)
-    command.__annotations__ = {item.name: item.annotation for item in own}
-    return command
-
-
-@_for_live_data
-@with_log_options
+@partial(with_log_options, live=True)
 def watch(
     diagnoser: Annotated[Path, typer.Argument(help="A diagnoser saved by design or fit.")],
     source: Annotated[

@@ -134,7 +134,5 @@ def _tally(result: Result, campaign: Campaign) -> Tally:
 def _scores(result: Result) -> Floats:
     """How far the worst test is past its threshold, 1 being on it."""
     statistics, thresholds = result.statistics.to_numpy(), result.diagnoser.thresholds.to_numpy()
-    ratios = np.where(
-        thresholds > 0, statistics / np.where(thresholds > 0, thresholds, 1), 1 + statistics
-    )
+    ratios = np.divide(statistics, thresholds, out=1 + statistics, where=thresholds > 0)
     return np.where(result.ready, ratios.max(axis=1), 0)

@@ -94,8 +94,7 @@ def compare(
     if not all(0 < error < 1 for error in errors):
         raise PolydiagError(f"model_errors are relative, so must lie between 0 and 1: {errors}.")
     trials = plan_trials(model.faults, runs, samples, errors)
-    sizes = dict.fromkeys(model.faults, 1.0) | dict(model.fault_sizes)
-    sizes |= named_numbers(fault_sizes, model.faults, "fault_sizes")
+    sizes = model.fault_sizes | named_numbers(fault_sizes, model.faults, "fault_sizes")
     seed = whole_number(seed, 0, 2**63, "seed")
     plant, notes = _with_noise(Plant.driven_by(model, step, inputs), seed)
 
@@ -140,9 +139,8 @@ def plan_trials(
     kinds: list[tuple[int, str | None, float]] = [(_HEALTHY_LENGTH * samples, None, 0.0)] * 2
     kinds += [(samples, fault, 0.0) for fault in faults]
     kinds += [(samples, None, error) for error in errors]
-    return [
-        Trial(number, *kind) for number, kind in enumerate(k for k in kinds for _ in range(runs))
-    ]
+    repeated = (kind for kind in kinds for _ in range(runs))
+    return [Trial(number, *kind) for number, kind in enumerate(repeated)]
 
 
 def score(
@@ -194,11 +192,14 @@ def _with_noise(plant: Plant, seed: int) -> tuple[Plant, list[str]]:
 def _designed(
     method: str, plant: Plant, rate: float, rule: Any, calibration: Callable[[], pd.DataFrame]
 ) -> _Entry:
-    model, kinds = plant.model, METHODS[method][1]
+    model, kind, kinds = plant.model, kind_of(plant.model), METHODS[method][1]
     # Such a method knows the nominal plant only, and meets the uncertainty in its thresholds.
-    is_nominal = kind_of(model) == "UncertainModel" and {*kinds} & _LINEAR_KINDS == {"LinearModel"}
+    is_nominal = kind == "UncertainModel" and {*kinds} & _LINEAR_KINDS == {"LinearModel"}
     # These learn from simulations, which must then have the inputs that the campaign has.
-    learns = plant.recorded is not None and method in _LEARNING_METHODS and kind_of(model) in kinds
+    learns = plant.recorded is not None and method in _LEARNING_METHODS and kind in kinds
+    if kind not in kinds and not is_nominal:
+        needed = f"takes a model of kind {' or '.join(kinds)}, and this one is of kind {kind}"
+        return _Entry(method, reason=f"The method {method!r} {needed}.")
     design_function(method)  # so that importing it is not timed
     try:
         normal = calibration() if is_nominal or learns else None
@@ -210,10 +211,9 @@ def _designed(
             )
             diagnoser.decision.required_thresholds()
     except PolydiagError as error:
-        return _Entry(method, reason=str(error).partition(" Choose from '")[0])
-    return _Entry(
-        method, diagnoser, time.perf_counter() - started, " ".join(dict.fromkeys(remarks))
-    )
+        return _Entry(method, reason=str(error))
+    seconds = time.perf_counter() - started
+    return _Entry(method, diagnoser, seconds, " ".join(dict.fromkeys(remarks)))
 
 
 def _row(

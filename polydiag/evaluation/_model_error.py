@@ -25,10 +25,9 @@ def simulate_with_error(
 
     if kind_of(model) != "EquationModel":
         linear = model if isinstance(model, LinearModel) else model.nominal()
-        if linear.has_delays:
-            sampled = _disturbed_linear(linear.sample(plant.dt), disturbed, delayed=True)
-            return replace(plant, model=sampled).log(samples, seed)
-        return replace(plant, model=_disturbed_linear(linear, disturbed)).log(samples, seed)
+        plain = linear.sample(plant.dt) if linear.has_delays else linear
+        changed = _disturbed_linear(plain, disturbed, linear.has_delays)
+        return replace(plant, model=changed).log(samples, seed)
     if model.parameters:
         values = {name: float(disturbed(float(value))) for name, value in model.parameters.items()}
         return replace(plant, model=model.replace(parameters=values)).log(samples, seed)
@@ -37,7 +36,7 @@ def simulate_with_error(
     return log
 
 
-def _disturbed_linear(model: LinearModel, disturbed: Any, delayed: bool = False) -> LinearModel:
+def _disturbed_linear(model: LinearModel, disturbed: Any, delayed: bool) -> LinearModel:
     # In discrete time it is the change per sample that is uncertain, not the state carried over.
     carried = np.zeros_like(model.A) if model.dt is None else model.E * (model.A != 0)
     if delayed:  # dead time has become states that pass a value on unchanged

@@ -15,6 +15,7 @@ class Score:
         self._faults, self._tallies = faults, tallies
         self._healthy = self._select(None, 0.0)
         self._faulty = [self._select(fault, 0.0) for fault in faults]
+        self._all_faulty = [tally for group in self._faulty for tally in group]
 
     def _select(self, fault: str | None, model_error: float) -> list[Tally]:
         wanted = fault, model_error
@@ -30,19 +31,20 @@ class Score:
         return {
             "false_alarms": _alarm_rate([self._healthy]),
             "detection_rate": _alarm_rate(self._faulty),
-            "delay": _delay([tally for group in self._faulty for tally in group]),
+            "delay": _delay(self._all_faulty),
             "isolation_accuracy": proportion(correct),
         }
 
     def missed(self) -> float:
         """The share of faulty logs with no sustained alarm."""
-        delays = [tally.delay for group in self._faulty for tally in group]
+        delays = [tally.delay for tally in self._all_faulty]
         return float(np.isinf(delays).mean()) if delays else math.nan
 
     def false_alarms_with(self, model_error: float) -> float:
         return _alarm_rate([self._select(None, model_error)]).value
 
     def by_fault(self) -> list[dict[str, Any]]:
+        rows = enumerate(zip(self._faults, self._faulty, self.confusion(), strict=True))
         return [
             {
                 "fault": fault,
@@ -50,9 +52,7 @@ class Score:
                 "delay": _delay(group).value,
                 "isolation_accuracy": row[index] / (sum(row[:-1]) or math.nan),
             }
-            for index, (fault, group, row) in enumerate(
-                zip(self._faults, self._faulty, self.confusion(), strict=True)
-            )
+            for index, (fault, group, row) in rows
         ]
 
     def confusion(self) -> list[list[float]]:
@@ -66,10 +66,12 @@ class Score:
 
     def roc(self) -> dict[str, list[float]]:
         """False-alarm and detection rates as all thresholds are scaled together."""
-        faulty = [tally for group in self._faulty for tally in group]
         return {
             key: (sum(t.above_level for t in group) / np.sum([t.samples for t in group])).tolist()
-            for key, group in (("false_alarms", self._healthy), ("detection_rate", faulty))
+            for key, group in (
+                ("false_alarms", self._healthy),
+                ("detection_rate", self._all_faulty),
+            )
             if group
         }
 

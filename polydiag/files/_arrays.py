@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from polydiag._support.errors import PolydiagError
 from polydiag.files._binary import parsing, require_unpacked_size
@@ -21,19 +22,20 @@ def read_npz(stream: IO[bytes], wanted: Callable[[str], bool] = bool) -> dict[st
         members = {item.filename.removesuffix(".npy"): item for item in archive.infolist()}
         members = {name: item for name, item in members.items() if wanted(name)}
         require_unpacked_size(sum(item.file_size for item in members.values()))
-        arrays = {}
-        for name, item in members.items():
-            try:
-                with archive.open(item) as member:
-                    arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
-            except ValueError as error:
-                if "pickle" not in str(error):
-                    raise
-                raise PolydiagError(
-                    f"{name!r} is a pickled object, which could run code and is never loaded. "
-                    "Save it as a plain array; for a sparse matrix, use .toarray() or a .mat file."
-                ) from None
-        return arrays
+        return {name: _read_npy(archive, item, name) for name, item in members.items()}
+
+
+def _read_npy(archive: zipfile.ZipFile, item: zipfile.ZipInfo, name: str) -> np.ndarray:
+    with archive.open(item) as member:
+        is_first_version = npy.read_magic(member) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        if read_header(member)[2].hasobject:
+            raise PolydiagError(
+                f"{name!r} is a pickled object, which could run code and is never loaded. "
+                "Save it as a plain array; for a sparse matrix, use .toarray() or a .mat file."
+            )
+        member.seek(0)
+        return npy.read_array(member, allow_pickle=False)
 
 
 def read_mat(stream: IO[bytes], wanted: Choice = list) -> dict[str, Any]:

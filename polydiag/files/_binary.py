@@ -23,13 +23,13 @@ def parsing(kind: str) -> Iterator[None]:
         ) from error
 
 
-def library(name: str, extra: str) -> Any:
-    """Import what only one format needs, or name the extra that installs it."""
+def library(name: str, extra: str, user: str = "this format") -> Any:
+    """Import what only the `user` needs, or name the extra that installs it."""
     try:
         return import_module(name)
     except ImportError as error:
         raise PolydiagError(
-            f"this format needs {name}: pip install 'polydiag[{extra}]' ({error!s:.100})."
+            f"{user} needs {name}: pip install 'polydiag[{extra}]' ({error!s:.100})."
         ) from None
 
 

@@ -81,14 +81,10 @@ class _Walk:
             matrix = csc_matrix(parts, (int(node.attrs["MATLAB_sparse"]), len(parts[2]) - 1))
             matrix.check_format(full_check=True)
             return matrix
-        if (
-            kind == "struct"
-            and fields
-            and all("MATLAB_class" not in node[key].attrs for key in fields)
-        ):
-            return [
-                dict(zip(fields, item, strict=True)) for item in zip(*fields.values(), strict=True)
-            ]
+        is_array = kind == "struct" and all("MATLAB_class" not in node[key].attrs for key in fields)
+        if is_array and fields:
+            items = zip(*fields.values(), strict=True)
+            return [dict(zip(fields, item, strict=True)) for item in items]
         return fields
 
     def _count(self, size: int) -> None:

@@ -17,14 +17,9 @@ def departures(result: Result, rows: Indices) -> pd.DataFrame:
     """
     errors = (result.measured[list(result.expected)] - result.expected).reset_index(drop=True)
     quiet = errors[~result.alarm.to_numpy()]
-    usual = (
-        quiet.abs()
-        .median()
-        .where(quiet.count() >= _FEWEST_QUIET, errors.diff().abs().median() / np.sqrt(2))
-    )
+    jitter = errors.diff().abs().median() / np.sqrt(2)
+    usual = quiet.abs().median().where(quiet.count() >= _FEWEST_QUIET, jitter)
     own = errors.iloc[rows]
-    rms = (own**2).mean() ** 0.5
-    table = pd.DataFrame(
-        {"mean": own.mean(), "rms": rms, "times": 0.6745 * rms / usual.where(usual > 0)}
-    )
+    table = pd.DataFrame({"mean": own.mean(), "rms": (own**2).mean() ** 0.5})
+    table["times"] = 0.6745 * table["rms"] / usual.where(usual > 0)
     return table.dropna().sort_values("times", ascending=False, kind="stable")

@@ -152,12 +152,8 @@ def _meaning(diagnoser: Diagnoser, name: str) -> str:
     residual = diagnoser.residuals[test.first]
     generator = next(g for g in diagnoser.generators if residual in g.residuals)
     if isinstance(generator, WindowFilter):
-        weights = (
-            generator.weights
-            if test.size > 1
-            else generator.weights[[generator.residuals.index(residual)]]
-        )
-        used = weights.any(axis=(0, 1))
+        rows = slice(None) if test.size > 1 else [generator.residuals.index(residual)]
+        used = generator.weights[rows].any(axis=(0, 1))
     elif isinstance(generator, LinearFilter):
         used = np.vstack([generator.B, generator.D]).any(axis=0)
     else:
@@ -171,9 +167,8 @@ def _reasons(result: Result, rows: Indices, event: Any) -> Iterator[str]:
         yield "No fault that the diagnoser knows explains this."
         return
     # Of a Kalman bank's tests, each is the evidence for one fault, and rules no other out.
-    ignoring = (
-        diagnoser.signature.loc[[] if diagnoser.kalman_bank else _fired(result, rows).index] == 0
-    )
+    fired = [] if diagnoser.kalman_bank else _fired(result, rows).index
+    ignoring = diagnoser.signature.loc[fired] == 0
     listed = Counter(name for names in result.diagnosis.iloc[rows] for name in names)
     evidence, against = _evidence(result, rows), ignoring.sum()
     others = [name for name in diagnoser.faults if name != fault and name not in fault.split("+")]
@@ -197,15 +192,13 @@ def _reasons(result: Result, rows: Indices, event: Any) -> Iterator[str]:
 
 def _evidence(result: Result, rows: Indices) -> dict[str, float]:
     """For each fault as the event set in, if a Kalman bank has named it."""
-    outcome = (
-        result._outcome.companion(len(result)) if result._outcome.companion else result._outcome
-    )
+    companion = result._outcome.companion
+    outcome = companion(len(result)) if companion else result._outcome
     if not outcome.diagnoser.kalman_bank or outcome.alarm[rows].mean() < 0.5:
         return {}
     onset = slice(max(rows[0] - _ONSET, 0), rows[0] + _ONSET)
-    statistics = outcome.decision.statistics(
-        outcome.residuals[onset], outcome.residual_ready[onset]
-    )
+    residuals, ready = outcome.residuals[onset], outcome.residual_ready[onset]
+    statistics = outcome.decision.statistics(residuals, ready)
     return dict(zip(result.diagnoser.faults, statistics.max(axis=0).tolist(), strict=False))
 
 

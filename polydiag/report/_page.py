@@ -72,9 +72,8 @@ def write_report(
             page["log"] = None if log is None else _log_section(diagnoser.run(log))
         if comparison:
             rule = design_options.get("rule")
-            page["comparison"] = _comparison(
-                compare(model, dt=dt, false_alarm=false_alarm, rule=rule)
-            )
+            table = compare(model, dt=dt, false_alarm=false_alarm, rule=rule)
+            page["comparison"] = _comparison(table)
     page["remarks"] = list(dict.fromkeys([*remarks, *warnings]))
     for remark in page["remarks"]:
         warn(remark)
@@ -158,9 +157,5 @@ def _log_section(result: Result) -> dict[str, Any]:
 def _comparison(table: Any) -> dict[str, Any]:
     header, rows = words.comparison_cells(table)
     picture = _picture(plot(table)) if rows else None
-    return {
-        "header": header,
-        "rows": rows,
-        "remarks": words.comparison_remarks(table),
-        "picture": picture,
-    }
+    remarks = words.comparison_remarks(table)
+    return {"header": header, "rows": rows, "remarks": remarks, "picture": picture}

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from sympy import Float, Rational, sstr
 
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis import Diagnoser
@@ -23,13 +24,9 @@ def definitions(model: Any) -> dict[str, Any]:
     kind = kind_of(model)
     equations, matrices = {}, {}
     if kind == "EquationModel":
-        equations = {
-            name: f"involves {', '.join(names)}" for name, names in model.structure.items()
-        }
-        equations |= {name: f"{dx} = der({x})" for name, (dx, x) in model.derivatives.items()}
-        equations |= {
-            name: " = ".join(map(_text, sides)) for name, sides in model.equations.items()
-        }
+        for name, variables in model.structure.items():
+            sides = model.equations.get(name, ())
+            equations[name] = " = ".join(map(_text, sides)) or f"involves {', '.join(variables)}"
     elif getattr(model, "transfer", None):
         matrices = dict(model.transfer)
     elif kind == "LinearModel" and model.has_delays:
@@ -60,17 +57,14 @@ def definitions(model: Any) -> dict[str, Any]:
 
 def _cells(array: np.ndarray) -> list[list[str]]:
     if array.size > _MOST_ENTRIES:
-        return [
-            [f"{array.shape[0]} by {array.shape[1]}, {np.count_nonzero(array)} entries not zero"]
-        ]
+        rows, columns = array.shape
+        return [[f"{rows} by {columns}, {np.count_nonzero(array)} entries not zero"]]
     return [[_text(entry) for entry in row] for row in array]
 
 
 def _text(value: Any) -> str:
     if isinstance(value, float) or getattr(value, "is_number", False):
         return f"{float(value):.6g}"
-    from sympy import Float, Rational, sstr
-
     decimals = {x: Float(x, 6) for x in value.atoms(Rational) if x.q > 2}
     return sstr(value.xreplace(decimals), full_prec=False).replace("**", "^")
 
@@ -80,11 +74,8 @@ def relations(model: Any, diagnoser: Diagnoser | None) -> dict[str, list[str]]:
     found = {}
     if diagnoser is not None and diagnoser.details.get("relations"):
         found["What the residuals evaluate"] = [str(r) for r in diagnoser.details["relations"]]
-    if (
-        kind_of(model) == "LinearModel"
-        and not model.has_delays
-        and model.states <= _MOST_STATES_FOR_RELATIONS
-    ):
+    is_plain = kind_of(model) == "LinearModel" and not model.has_delays
+    if is_plain and model.states <= _MOST_STATES_FOR_RELATIONS:
         try:
             lines = str(parity_basis(model)).splitlines()
         except PolydiagError as error:

@@ -68,7 +68,7 @@ def simulate(
     """
     model = as_model(model)
     simulator = _SIMULATORS[str(kind_of(model))]
-    require_options(simulator, options, f"simulating a {type(model).__name__}")
+    require_options(simulator, options, f"simulating this {type(model).__name__}")
     step = step_for(model, dt)
     feedback = inputs if callable(inputs) else None
     if isinstance(faults, Fault):

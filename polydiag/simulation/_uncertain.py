@@ -1,21 +1,20 @@
 """Simulation of an `UncertainModel`, with its variables drawn inside the box or at its corners."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.linalg
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.progress import progress
 from polydiag.algebra.multivariate import beside, stacked
+from polydiag.models import UncertainModel
 from polydiag.simulation._deviations import Deviations
 from polydiag.simulation._regulator import stabilizing_gain
 from polydiag.simulation._scenario import Scenario, columns_by_name, signal_values
-
-if TYPE_CHECKING:
-    from polydiag.models import UncertainModel
 
 _DRAWS = ("random", "extreme", "nominal")
 _VALUES_AT_ONCE = 2**19
@@ -27,7 +26,7 @@ class Plant:
     The columns are the states, inputs, disturbances and faults.
     """
 
-    def __init__(self, model: "UncertainModel", dt: float) -> None:
+    def __init__(self, model: UncertainModel, dt: float) -> None:
         top = beside(model.A, model.Bu, model.Bd, model.Bf)
         self.terms = stacked(top, beside(model.C, model.Du, model.Dd, model.Df)).terms
         self.states, self.hold = model.states, dt if model.dt is None and model.states else None
@@ -40,16 +39,14 @@ class Plant:
         square = np.zeros((len(systems), systems.shape[2], systems.shape[2]))
         square[:, : self.states] = systems[:, : self.states] * self.hold
         # Balancing keeps the small entries accurate, where a plant's units differ widely.
-        _, (scale, _) = scipy.linalg.matrix_balance(
-            np.abs(square).max(axis=0), permute=False, separate=True
-        )
+        _, scale = balanced(np.abs(square).max(axis=0))
         ratios = scale / scale[:, None]
         systems[:, : self.states] = (scipy.linalg.expm(square * ratios) / ratios)[:, : self.states]
         return systems[which.ravel()]
 
 
 def simulate_uncertain(
-    model: "UncertainModel",
+    model: UncertainModel,
     scenario: Scenario,
     *,
     uncertainty: str = "random",
@@ -90,7 +87,7 @@ def _drawn(rng: np.random.Generator, shape: tuple[int, int], uncertainty: str) -
     return inside if uncertainty == "random" else np.zeros(shape)
 
 
-def _points(model: "UncertainModel", scenario: Scenario, uncertainty: str, values: Any) -> Floats:
+def _points(model: UncertainModel, scenario: Scenario, uncertainty: str, values: Any) -> Floats:
     count = scenario.samples
     held = _drawn(scenario.rng("constant"), (1, len(model.constant)), uncertainty)
     moving = _drawn(scenario.rng("varying"), (count, len(model.varying)), uncertainty)
@@ -107,7 +104,7 @@ def _points(model: "UncertainModel", scenario: Scenario, uncertainty: str, value
     return points
 
 
-def _noise(model: "UncertainModel", scenario: Scenario, uncertainty: str) -> Floats:
+def _noise(model: UncertainModel, scenario: Scenario, uncertainty: str) -> Floats:
     shape = scenario.samples, len(model.outputs)
     if model.noise.bound is None or not scenario.noise:
         return np.zeros(shape)

@@ -107,10 +107,15 @@ class Frame(dict[Any, Term]):
             if slot not in read:
                 self.builder.label(slot, source=", ".join(step.equations))
 
-    def _statements(self, step: Step) -> list[Statement]:
+    def formulas(self, step: Step) -> list[Statement]:
+        """Statements for what a step gives, once its tears have values."""
         statements: list[Statement] = []
         for symbol, formula in step.formulas:
             statements.append(assign(self[symbol], self.term(formula, statements)))
+        return statements
+
+    def _statements(self, step: Step) -> list[Statement]:
+        statements = self.formulas(step)
         if not step.tears:
             return statements
         system = self.system

@@ -153,9 +153,8 @@ class Lowering:
             return self.builder.call(external, *point)
         if kind is Call:
             return self.builder.lookup(external, *point)
-        values, points = zip(
-            *sorted(zip(external.values, external.axes[0], strict=True)), strict=True
-        )
+        pairs = sorted(zip(external.values, external.axes[0], strict=True))
+        values, points = zip(*pairs, strict=True)
         value = self.kept(point[0])
         outside = apply("max", values[0] - value, value - values[-1])
         return where(outside, NAN, self.builder.lookup(Table.of(values, points), value))

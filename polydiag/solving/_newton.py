@@ -14,7 +14,6 @@ from polydiag.programs import (
     Builder,
     Statement,
     Term,
-    Value,
     apply,
     assign,
     leave,
@@ -87,7 +86,7 @@ def _iteration(
             assign(row[column], (e + row[-1]) / nudge) for row, e in zip(rows, errors, strict=True)
         ]
         accept.append(assign(x, base[column]))
-    accept += _eliminate(rows, step, nudge)
+    accept += eliminate(rows, step, nudge)
     length = total([apply("abs", d) / scale for d, scale in zip(step, scales, strict=True)])
     accept.append(when(_TOLERANCE - length, [assign(solved, 1)]))
 
@@ -98,7 +97,7 @@ def _iteration(
     return [assign(best, _HUGE), *(assign(d, NAN) for d in step), repeat(_ITERATIONS, body)]
 
 
-def _eliminate(rows: list[list[Term]], solution: Sequence[Term], spare: Term) -> list[Statement]:
+def eliminate(rows: list[list[Term]], solution: Sequence[Term], spare: Term) -> list[Statement]:
     """Gaussian elimination with partial pivoting. The last column is the right-hand side."""
     statements = []
     for k, pivot in enumerate(rows):
@@ -111,8 +110,7 @@ def _eliminate(rows: list[list[Term]], solution: Sequence[Term], spare: Term) ->
             pairs = zip(pivot[k + 1 :], row[k + 1 :], strict=True)
             statements += [assign(b, b - spare * a) for a, b in pairs]
     for k, row in reversed(list(enumerate(rows))):
-        known: Value = total(
-            [a * x for a, x in zip(row[k + 1 : -1], solution[k + 1 :], strict=True)]
-        )
+        later = zip(row[k + 1 : -1], solution[k + 1 :], strict=True)
+        known = total([a * x for a, x in later])
         statements.append(assign(solution[k], (row[-1] - known) / row[k]))
     return statements

@@ -9,12 +9,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from polydiag.solving._steps import Step, Unsolvable, solve_block
 from polydiag.solving._system import System
+from polydiag.structure import square_blocks
 
 _FORBIDDEN = -1e9
 _ORDER_WEIGHT = 1e3
@@ -65,15 +65,10 @@ def make_plan(
         anchor = level.get(name, 0 if name in known else orders[0])
         states += chain[orders[0] : anchor]
         derivatives += chain[anchor + 1 : orders[-1] + 1]
-    steps = [
-        solve_block(
-            system,
-            {name: equations[name] for name in block},
-            [solved[name] for name in block],
-            unique=unique,
-        )
-        for block in _blocks(uses, solved)
-    ]
+    steps = []
+    for block in _blocks(uses, solved):
+        own, unknowns = {name: equations[name] for name in block}, [solved[name] for name in block]
+        steps.append(solve_block(system, own, unknowns, unique=unique))
     return Plan(tuple(steps), tuple(states), tuple(derivatives), tuple(free))
 
 
@@ -93,9 +88,8 @@ def _matched(
         for name in row.keys() & column.keys():
             gain[index, column[name]] = _ORDER_WEIGHT * row[name] - reluctance.get(name, 0.0)
     solved = {}
-    for label, gains, orders, index in zip(
-        uses, gain, highest, linear_sum_assignment(gain, maximize=True)[1], strict=True
-    ):
+    chosen = linear_sum_assignment(gain, maximize=True)[1]
+    for label, gains, orders, index in zip(uses, gain, highest, chosen, strict=True):
         if gains[index] == _FORBIDDEN:
             raise Unsolvable(f"{label} has no unknown left to be solved for")
         solved[label] = system.chains[names[index]][orders[names[index]]]
@@ -106,11 +100,6 @@ def _blocks(uses: Mapping[str, list[Any]], solved: Mapping[str, Any]) -> list[li
     """The algebraic loops and lone equations, each after those that it needs."""
     labels = list(uses)
     giver = {solved[label]: index for index, label in enumerate(labels)}
-    graph = nx.DiGraph()
-    graph.add_nodes_from(range(len(labels)))
-    for index, row in enumerate(uses.values()):
-        graph.add_edges_from((giver[symbol], index) for symbol in row if symbol in giver)
-    loops = nx.condensation(graph)
-    members = {node: sorted(block) for node, block in loops.nodes(data="members")}
-    order = nx.lexicographical_topological_sort(loops, key=lambda node: members[node][0])
-    return [[labels[index] for index in members[node]] for node in order]
+    needs = [[giver[symbol] for symbol in row if symbol in giver] for row in uses.values()]
+    blocks = square_blocks(needs, {index: index for index in range(len(labels))})
+    return [[labels[index] for index in block] for block in blocks]

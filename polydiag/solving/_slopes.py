@@ -6,9 +6,9 @@ A loop that Newton's method solves, check(x, p) = 0, has dx/dp = -(dcheck/dx)^-1
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from polydiag.programs import Differentiator, Statement, Value, assign
+from polydiag.programs import Differentiator, Value
 from polydiag.solving._frame import Frame
-from polydiag.solving._newton import _eliminate
+from polydiag.solving._newton import eliminate
 from polydiag.solving._steps import Step, needed_steps
 
 
@@ -38,7 +38,7 @@ def _differentiate_loop(frame: Frame, differentiator: Differentiator, step: Step
         ]
         rows = [[builder.kept(entry, statements) for entry in row] for row in entries]
         inverse.append([builder.local() for _ in rows])
-        statements += _eliminate(rows, inverse[-1], builder.local())
+        statements += eliminate(rows, inverse[-1], builder.local())
     outer = [{key: x for key, x in check.items() if key not in step.tears} for check in checks]
     for tear, factors in zip(step.tears, zip(*inverse, strict=True), strict=True):
         differentiator.seed(frame[tear], differentiator.combined(zip(factors, outer, strict=True)))
@@ -46,9 +46,7 @@ def _differentiate_loop(frame: Frame, differentiator: Differentiator, step: Step
 
 
 def _evaluated(frame: Frame, differentiator: Differentiator, step: Step) -> list[Value]:
-    statements: list[Statement] = []
-    for symbol, formula in step.formulas:
-        statements.append(assign(frame[symbol], frame.term(formula, statements)))
+    statements = frame.formulas(step)
     checks = [frame.term(check, statements) for check in step.checks]
     differentiator.take(statements)
     return [differentiator.value(check) for check in checks]

@@ -1,12 +1,14 @@
 """An `EquationModel` in the form that solving needs: plain symbols, and expressions equal to 0."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef
 
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, listed
 from polydiag.models import EquationModel, ExternalFunction, der, peel
 from polydiag.programs import Foreign, Table
@@ -78,6 +80,18 @@ class System:
                 lambda call: Call(sympy.Integer(numbers[call.func.__name__]), *call.args),
             )
         return with_signed_powers(expression)
+
+    def require_written(self, task: str) -> None:
+        """Refuse a model that cannot be `task`, such as "simulated", for lack of equations."""
+        if unwritten := [name for name in self.model.structure if name not in self.equations]:
+            raise PolydiagError(
+                f"{self.model.name!r} cannot be {task}, as only the structure of "
+                f"{listed(unwritten)} is given. Write these under [equations]."
+            )
+
+    def bounds(self, symbols: Iterable[Any]) -> Floats:
+        """The low ends of the symbols' ranges in one row, and the high ends in another."""
+        return np.reshape([self.ranges.get(symbol, EVERYTHING) for symbol in symbols], (-1, 2)).T
 
     def shifted(self, symbol: Any, by: int) -> Any:
         """The symbol of a higher or lower derivative."""

@@ -4,7 +4,13 @@ Every function takes an `EquationModel` or a `LinearModel`, and speaks in names.
 """
 
 from polydiag.structure._analysis import StructuralAnalysis, analyze
-from polydiag.structure._decomposition import Block, Decomposition, decompose, redundancy
+from polydiag.structure._decomposition import (
+    Block,
+    Decomposition,
+    decompose,
+    redundancy,
+    square_blocks,
+)
 from polydiag.structure._diagnoses import minimal_diagnoses
 from polydiag.structure._dynamics import (
     StructuralIndex,
@@ -12,7 +18,6 @@ from polydiag.structure._dynamics import (
     is_observable,
     structural_index,
 )
-from polydiag.structure._incidence import brief
 from polydiag.structure._isolability import detectable_faults, fault_signatures, isolability
 from polydiag.structure._matching import Matching, Step, matching
 from polydiag.structure._mtes import mtes_sets

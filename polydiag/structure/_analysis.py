@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from polydiag._support.errors import PolydiagError, listed
-from polydiag._support.text import Printable, printable, table
+from polydiag._support.text import Printable, abridged, printable, table
 from polydiag.models import EquationModel
 from polydiag.structure._causality import CAUSALITIES
 from polydiag.structure._counts import count_sets
 from polydiag.structure._decomposition import Decomposition, decompose
 from polydiag.structure._dynamics import is_observable
-from polydiag.structure._incidence import brief
 from polydiag.structure._isolability import detectable_faults, model_isolability
 from polydiag.structure._isolability import signatures as signature_flags
 from polydiag.structure._mtes import mtes_sets
@@ -98,14 +97,8 @@ class StructuralAnalysis(Printable):
     def to_dict(self, signatures: bool = False, *, sets: bool = False) -> dict[str, Any]:
         """Plain data. Signatures and sets are included if asked for, here or of `analyze`."""
         data: dict[str, Any] = {"redundancy": self.redundancy, "faults": list(self.faults)}
-        for key in (
-            "mso_count",
-            "mso_count_at_least",
-            "low_index_mso_count",
-            "mtes_count",
-            "observable",
-        ):
-            data[key] = getattr(self, key)
+        counts = ("mso_count", "mso_count_at_least", "low_index_mso_count", "mtes_count")
+        data |= {key: getattr(self, key) for key in (*counts, "observable")}
         for suffix in ("", "_integral", "_derivative"):
             data[f"detectable{suffix}"] = list(getattr(self, f"detectable{suffix}"))
             data[f"isolability{suffix}"] = getattr(self, f"isolability{suffix}").tolist()
@@ -122,13 +115,12 @@ class StructuralAnalysis(Printable):
                 f"{self.model.name!r} has more than {MAX_LISTED:,} MSO sets, too many for plain "
                 "lists. Use polydiag.mso_sets, which stores them compactly."
             )
+        flags = signature_flags(self.model, self.mso_sets)
         return {
             "mso_count": len(self.mso_sets),
             "mtes_count": len(self.mtes_sets),
             "mso_sets": [list(names) for names in self.mso_sets],
-            "mso_faults": [
-                self._faults_in(row) for row in signature_flags(self.model, self.mso_sets)
-            ],
+            "mso_faults": [self._faults_in(row) for row in flags],
             "mtes_sets": [list(names) for names in self.mtes_sets],
         }
 
@@ -156,10 +148,9 @@ class StructuralAnalysis(Printable):
         mso = f"{'at least ' * (self.mso_count is None)}{self.mso_count_at_least:,} MSO sets"
         if self.model.is_dynamic and self.low_index_mso_count is not None:
             mso += f", {self.low_index_mso_count:,} of low index"
-        mtes = (
-            "MTES sets not counted" if self.mtes_count is None else f"{self.mtes_count:,} MTES sets"
-        )
-        return f"{mso}; {mtes}"
+        if self.mtes_count is None:
+            return f"{mso}; MTES sets not counted"
+        return f"{mso}; {self.mtes_count:,} MTES sets"
 
     def _fault_table(self) -> str:
         def verdict(place: int, suffix: str) -> str:
@@ -167,14 +158,12 @@ class StructuralAnalysis(Printable):
                 return "(undetectable)"
             others = self._faults_in(getattr(self, f"isolability{suffix}")[place])
             others.remove(self.faults[place])
-            return brief(others, 3) if others else "-"
+            return abridged(others, 3) or "-"
 
         columns = {"not isolable from": ""}
         if self.model.is_dynamic:
-            columns |= {
-                "if only integrating": "_integral",
-                "if only differentiating": "_derivative",
-            }
+            columns["if only integrating"] = "_integral"
+            columns["if only differentiating"] = "_derivative"
         rows = [
             [fault, *(verdict(place, suffix) for suffix in columns.values())]
             for place, fault in enumerate(self.faults)
@@ -202,7 +191,7 @@ def analyze(
     detectable = [detectable_faults(model, causality=each) for each in CAUSALITIES]
     explains = [model_isolability(model, each).astype(int) for each in CAUSALITIES]
     notes = [*model.remarks, _CAVEAT]
-    if None in (counts.mso, counts.low_index_mso, counts.mtes):
+    if None in counts:
         notes.append("Counts that would take long are left out. count_all=True finishes them.")
     return StructuralAnalysis(
         model=model,
@@ -240,11 +229,8 @@ def _reasons(
         wider = [faults[j] for j in np.flatnonzero(explains[i] > explains[:, i])]
         if len(alike) > 1 and alike[0] == fault:
             tested = [e for e in _entered(model, alike) if e in parts.overdetermined.equations]
-            why = (
-                f"all enter {tested[0]!r}"
-                if len(tested) == 1
-                else (f"enter {listed(tested)}, and a test that one of them enters, all do")
-            )
+            why = f"enter {listed(tested)}, and a test that one of them enters, all do"
+            why = f"all enter {tested[0]!r}" if len(tested) == 1 else why
             yield f"{listed(alike)} cannot be told apart: they {why}."
         if wider:
             yield (

@@ -3,7 +3,7 @@
 The limits are on counted steps, not on time, so a model gets the same answer on every machine.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ _MTES_EFFORT = 3_000_000
 _LOW_INDEX_EFFORT = 2_000_000
 
 
-@dataclass(frozen=True)
-class Counts:
+class Counts(NamedTuple):
     """A count is None where it was given up. There are at least `mso_seen` MSO sets."""
 
     mso: int | None

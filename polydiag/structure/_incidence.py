@@ -6,7 +6,7 @@ Equations are numbered in the model's order, and unknowns likewise with the dist
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from polydiag._support.errors import PolydiagError, suggest
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.fields import whole_or_none
 from polydiag._support.text import abridged
 from polydiag.algebra.graphs import Rows, maximum_matching, overdetermined
@@ -47,9 +47,7 @@ def positions(given: Any, known: Iterable[str], what: str) -> list[int]:
     """Where each of the names given stands among `known`."""
     place = {name: index for index, name in enumerate(known)}
     names = names_given(given, f"Each {what} needs a name")
-    for name in names:
-        if name not in place:
-            raise PolydiagError(f"Unknown {what} {name!r}. {suggest(name, place)}")
+    require_known([name for name in names if name not in place], place, what)
     return [place[name] for name in names]
 
 

@@ -90,13 +90,10 @@ def model_isolability(model: EquationModel, causality: str) -> Flags:
             "Keep fewer faults, or split the model."
         )
     tester, entered = Tester(model, causality), fault_equations(model)
-    whole = tester(range(len(model.structure)))
+    every = range(len(model.structure))
+    whole = tester(every)
     explains = np.ones((len(entered), len(entered)), bool)
     for column, removed in enumerate(entered):
-        part = (
-            tester(e for e in range(len(model.structure)) if e not in removed)
-            if removed & whole
-            else whole
-        )
+        part = tester(e for e in every if e not in removed) if removed & whole else whole
         explains[:, column] = [part.isdisjoint(equations) for equations in entered]
     return explains

@@ -119,13 +119,11 @@ def _steps(
             steps.append(Step(action, named(unfolded.names, block), equations))
             continue
         rest = set(block) - {links[link][0]}
-        (late if rest else steps).append(
-            Step("integrate", named(unfolded.names, set(block) - rest))
-        )
+        integration = Step("integrate", named(unfolded.names, set(block) - rest))
+        (late if rest else steps).append(integration)
         held.remove(link)
-        inner, _ = maximum_matching(
-            [[x for x in rows[e] if x in rest] for e in held], range(len(held))
-        )
+        inside = [[x for x in rows[e] if x in rest] for e in held]
+        inner, _ = maximum_matching(inside, range(len(held)))
         opened = {x: held[place] for x, place in inner.items()}
         solver |= opened
         pending += square_blocks(rows, opened)[::-1]

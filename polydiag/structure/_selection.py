@@ -52,9 +52,8 @@ def sample_mso_sets(
     generator, found = random.Random(seed), set()
     for attempt in range(_TRIES_PER_SET * limit if starts else 0):
         start = starts[attempt % len(starts)]
-        found.add(
-            _set_through(model._rows, part, start, generator, spread=attempt // len(starts) % 8)
-        )
+        spread = attempt // len(starts) % 8
+        found.add(_set_through(model._rows, part, start, generator, spread))
     return sets_of(model, sorted(found, key=lambda members: (len(members), members))[:limit])
 
 
@@ -108,7 +107,7 @@ def select_tests(model: Any, sets: Any = None) -> EquationSets:
 
 def _cover(flags: Flags) -> list[int]:
     """Few rows that separate all the pairs that any row does."""
-    flags = np.column_stack([flags, np.zeros(len(flags), bool)])  # the last column is no fault
+    flags = _with_no_fault(flags)
     wanted = separated(flags)
     weights = wanted.astype(np.float32)
     best = _greedy(flags, wanted, weights)
@@ -116,6 +115,11 @@ def _cover(flags: Flags) -> list[int]:
         chosen = _greedy(flags, wanted, weights)
         best = min(best, chosen, key=len)
     return best
+
+
+def _with_no_fault(flags: Flags) -> Flags:
+    """To detect a fault is to separate it from this last column."""
+    return np.column_stack([flags, np.zeros(len(flags), bool)])
 
 
 def _greedy(flags: Flags, wanted: Flags, weights: np.ndarray) -> list[int]:
@@ -138,17 +142,13 @@ def _pool(model: EquationModel) -> EquationSets:
     first, complete = Search(model).within(_POOL, _POOL_EFFORT)
     if complete:
         return first
-    flags, entered = signatures(model, first), fault_equations(model)
-    met = separated(np.column_stack([flags, np.zeros(len(flags), bool)]))
+    met = separated(_with_no_fault(signatures(model, first)))
+    entered = [*fault_equations(model), set()]
     found = [tuple(np.flatnonzero(row).tolist()) for row in first.incidence()]
-    for other, removed in enumerate([*entered, set()]):
+    for other, removed in enumerate(entered):
         part = testable(model._rows, (e for e in range(len(model.structure)) if e not in removed))
         for fault, equations in enumerate(entered):
-            if not met[fault, other] and equations & part:
-                found.append(
-                    _set_through(model._rows, part, min(equations & part), random.Random(0))
-                )
-                met |= separated(
-                    np.array([[not e.isdisjoint(found[-1]) for e in [*entered, set()]]])
-                )
+            if not met[fault, other] and (starts := equations & part):
+                found.append(_set_through(model._rows, part, min(starts), random.Random(0)))
+                met |= separated(np.array([[not e.isdisjoint(found[-1]) for e in entered]]))
     return sets_of(model, found)

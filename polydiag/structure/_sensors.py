@@ -60,9 +60,8 @@ class SensorPlacement(Printable):
     inseparable: tuple[tuple[str, str], ...]
 
     def __str__(self) -> str:
-        title = (
-            f"{'' if self.complete else 'The cheapest '}{len(self.sets):,} minimal sensor set(s)"
-        )
+        cut = "" if self.complete else "The cheapest "
+        title = f"{cut}{len(self.sets):,} minimal sensor set(s)"
         rows = [(cost, brief(names, 12)) for cost, names in zip(self.costs, self.sets, strict=True)]
         lines = [title, table(["cost", "add sensors on"], rows[:_SHOWN])]
         lines += [f"and {len(rows) - _SHOWN:,} more"] if len(rows) > _SHOWN else []
@@ -106,9 +105,8 @@ def place_sensors(
     require_count(limit, "limit")
     model = structure_of(model)
     names = unknown_names(model)
-    places = sorted(
-        set(positions(model.unknowns if candidates is None else candidates, names, "unknown"))
-    )
+    candidates = model.unknowns if candidates is None else candidates
+    places = sorted(set(positions(candidates, names, "unknown")))
     failing = places if faulty is True else positions(faulty or (), names, "unknown")
     prices = _prices(costs, names)
     demands = _Demands(model, places, set(failing), goal == "isolation", _pairs(model, pairs, goal))
@@ -125,16 +123,14 @@ def place_sensors(
     kept = sorted(found[:limit])
     lost = [demand for demand, sensors in demands.unmet(0)[0].items() if not sensors]
     hidden = [fault for fault, other in lost if other is None]
+    alike = sorted((i, j) for i, j in lost if j is not None and i not in hidden)
     faults = model.faults
     return SensorPlacement(
         tuple(tuple(names[x] for x in measured) for *_, measured in kept),
         tuple(cost for cost, *_ in kept),
         len(kept) == len(found),
         tuple(faults[fault] for fault in hidden),
-        tuple(
-            (faults[i], faults[j])
-            for i, j in sorted((i, j) for i, j in lost if j is not None and i not in hidden)
-        ),
+        tuple((faults[i], faults[j]) for i, j in alike),
     )
 
 
@@ -151,9 +147,7 @@ def _pairs(model: EquationModel, given: Any, goal: str) -> set[tuple[int, ...]] 
         return None
     if goal != "isolation":
         raise PolydiagError("pairs are faults to tell apart, so they need goal='isolation'.")
-    pairs = {
-        tuple(positions(names, model.faults, "fault")) for names in listed_sets(given, "pairs")
-    }
+    pairs = {tuple(positions(pair, model.faults, "fault")) for pair in listed_sets(given, "pairs")}
     if any(len(pair) != 2 for pair in pairs):
         raise PolydiagError("Each entry of pairs must name two faults, as in [('f1', 'f2')].")
     return pairs | {pair[::-1] for pair in pairs}

@@ -8,12 +8,12 @@ from typing import Any, overload
 
 import numpy as np
 
-from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.errors import PolydiagError
 from polydiag._support.text import Printable, printable
 from polydiag.models import EquationModel
 from polydiag.structure._bit_rows import Words, flags, packed, width_for
 from polydiag.structure._classes import mask_of
-from polydiag.structure._incidence import names_given
+from polydiag.structure._incidence import names_given, positions
 
 Names = tuple[str, ...]
 _BLOCK_BYTES = 2**18
@@ -122,12 +122,8 @@ def read_sets(model: EquationModel, given: Any) -> EquationSets:
     """From the user's sets of equation names."""
     if isinstance(given, EquationSets) and given.equations == tuple(model.structure):
         return given
-    place = {name: number for number, name in enumerate(model.structure)}
-    numbered = []
-    for names in listed_sets(given, "sets"):
-        require_known([name for name in names if name not in place], place, "equation")
-        numbered.append([place[name] for name in names])
-    return sets_of(model, numbered)
+    sets = listed_sets(given, "sets")
+    return sets_of(model, (positions(names, model.structure, "equation") for names in sets))
 
 
 def listed_sets(given: Any, key: str) -> Iterator[list[str]]:

@@ -24,6 +24,7 @@ from polydiag.models import LinearModel
 _LONGEST_HORIZON, _MOST_ROWS = 100, 400
 _RATING_HORIZON = 8.0
 _UNSEEN, _BROKEN = 1e-10, 1e-3
+_AT_REST = "The residuals assume that modes which no input or disturbance reaches are at rest."
 
 
 def design_classical(
@@ -96,10 +97,7 @@ class _Scheme:
                 generators.append(self._checked(target, f"r{number}"))
                 advance()
         method = "universal_chow_willsky" if self.universal else "chow_willsky"
-        at_rest = (
-            "The residuals assume that modes which no input or disturbance reaches are at rest."
-        )
-        notes = [at_rest] if self.universal else []
+        notes = [_AT_REST] if self.universal else []
         return design.diagnoser(generators, targets, method, notes)
 
     def _checked(self, target: Target, name: str) -> Any:

@@ -194,11 +194,10 @@ def analyze_parity_space(
     unit_vectors = _unit_vectors(space, profiles)
     vectors = unit_vectors * sized.to_numpy()[:, None]
     threshold = probabilities.chi_square_threshold(rate, space.noisy)
+    signed = switch(signed, "signed")
     matrices = (
         probabilities.pairwise_misdiagnosis(vectors, space.noisy),
-        *probabilities.exact_misdiagnosis(
-            vectors, space.noisy, threshold, switch(signed, "signed")
-        ),
+        *probabilities.exact_misdiagnosis(vectors, space.noisy, threshold, signed),
     )
     axes = sized.index.rename("diagnosis"), sized.index.rename("fault")
     pairwise, named, alarmed = (pd.DataFrame(matrix, *axes) for matrix in matrices)

@@ -8,7 +8,7 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import listed, warn
 from polydiag._support.names import numbered
-from polydiag.commissioning import DesignRequest
+from polydiag.commissioning import DesignRequest, known_signals
 from polydiag.commissioning.ranking import (
     FEWEST_SPARE,
     MODEL_ANGLE,
@@ -95,9 +95,8 @@ def design_parity_space(
 
 
 def _generator(model: LinearModel, space: ParitySpace) -> WindowFilter:
-    signals = (*model.outputs, *model.inputs)
+    signals, offset = known_signals(model)
     weights = space.weights.reshape(space.dimension, space.window, len(signals))
-    offset = np.array([model.operating_point[name] for name in signals])
     return WindowFilter(signals, numbered("r", space.dimension), weights, offset)
 
 

@@ -85,10 +85,8 @@ class Stacker:
         process: Floats = driven[:, :, self._first_noise :] @ self._process_noise
         ahead = [(0, 0), (0, driven.shape[1] - window), (0, 0)]
         units = np.linalg.norm(self._output_noise, axis=1)
-        induced = (
-            np.linalg.norm(_flat(process), axis=1).reshape(window, -1)[:, :outputs].max(axis=0)
-        )
-        units = np.where(units > 0, units, induced)
+        induced = np.linalg.norm(_flat(process), axis=1).reshape(window, -1)[:, :outputs]
+        units = np.where(units > 0, units, induced.max(axis=0))
         units[units == 0] = units[units > 0].min() if units.any() else 1.0
         return Stacked(
             known=_flat(known),

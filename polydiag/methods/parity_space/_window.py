@@ -144,9 +144,8 @@ def _candidates(window: int, longest: int) -> Iterator[int]:
 
 def _alarm(space: ParitySpace, sizes: Floats, false_alarm: float) -> Floats:
     threshold = probabilities.chi_square_threshold(false_alarm, space.noisy)
-    return probabilities.detection_probability(
-        space.constant * sizes[:, None], space.noisy, threshold
-    )
+    vectors = space.constant * sizes[:, None]
+    return probabilities.detection_probability(vectors, space.noisy, threshold)
 
 
 def _success(space: ParitySpace, sizes: Floats, false_alarm: float) -> Floats:

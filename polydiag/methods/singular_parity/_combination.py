@@ -8,10 +8,10 @@ import numpy as np
 
 from polydiag._support.arrays import Floats
 from polydiag._support.covariance import square_root
+from polydiag._support.names import numbered
 from polydiag.commissioning import known_signals
 from polydiag.commissioning.checks import Loop, Responses
 from polydiag.diagnosis.generators import WindowFilter
-from polydiag.methods.singular_parity._equations import numbered_rows
 from polydiag.methods.singular_parity._pencil import column_names
 from polydiag.models import LinearModel
 
@@ -30,7 +30,7 @@ def best_combination(model: LinearModel, equations: Floats, targets: list[str]) 
     if len(equations) == 1 or not targets:
         return equations[0]
     signals, offset = known_signals(model)
-    bank = WindowFilter(signals, numbered_rows(len(equations)), equations, offset)
+    bank = WindowFilter(signals, numbered("p", len(equations)), equations, offset)
     impulses = Loop(model, model.dt, [bank]).over_time()
     whitening = _whitening(model, impulses)
     steps = whitening @ np.concatenate([impulses.signals, impulses.faults], axis=2).cumsum(axis=0)

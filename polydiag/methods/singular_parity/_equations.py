@@ -98,7 +98,3 @@ class ParityEquations(Printable):
 def occurring(matrix: PolyMatrix) -> np.ndarray:
     flags = [[bool(entry) for entry in row] for row in matrix._rows()]
     return np.array(flags, dtype=int).reshape(matrix.shape)
-
-
-def numbered_rows(count: int) -> tuple[str, ...]:
-    return tuple(f"p{number}" for number in range(1, count + 1))

@@ -12,10 +12,11 @@ import sympy
 
 from polydiag._support.errors import PolydiagError
 from polydiag._support.fields import whole_or_none
+from polydiag._support.names import numbered
 from polydiag.algebra import PolyMatrix
 from polydiag.algebra.pencils import Subsystems, subsystems
 from polydiag.algebra.polynomials import RATIONALS, Constant, from_constants, read_constants
-from polydiag.methods.singular_parity._equations import ParityEquations, numbered_rows
+from polydiag.methods.singular_parity._equations import ParityEquations
 from polydiag.methods.singular_parity._pencil import (
     column_names,
     decoupled_names,
@@ -127,12 +128,5 @@ def _over(model: LinearModel, parts: Subsystems, L: int, names: list[str]) -> Ho
     powers = [_times(Omega, weights[:, k]) for k in range(L + 1)]
     both = from_constants(powers, RATIONALS, model.variable)
     faults: PolyMatrix = -both[:, known : known + len(model.faults)]
-    shown = Omega, A, B[:, :, :inputs].reshape(rows, (L + 1) * inputs)
-    return HorizonEquations(
-        model,
-        numbered_rows(len(Omega)),
-        both[:, :known],
-        faults,
-        L,
-        *map(RATIONALS.to_sympy, shown),
-    )
+    shown = map(RATIONALS.to_sympy, (Omega, A, B[:, :, :inputs].reshape(rows, (L + 1) * inputs)))
+    return HorizonEquations(model, numbered("p", len(Omega)), both[:, :known], faults, L, *shown)

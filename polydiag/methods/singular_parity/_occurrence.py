@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.names import numbered
 from polydiag.algebra import PolyMatrix
-from polydiag.methods.singular_parity._equations import numbered_rows, occurring
+from polydiag.methods.singular_parity._equations import occurring
 from polydiag.methods.singular_parity._pencil import column_names, pencil_parity
 from polydiag.models import LinearModel
 
@@ -24,13 +25,13 @@ class Wanted(NamedTuple):
 def read_occurrence(model: LinearModel, given: Any) -> list[Wanted]:
     if isinstance(given, pd.DataFrame):
         names = [str(label) for label in given.index]
-        numbered = isinstance(given.index, pd.RangeIndex) or not given.index.is_unique
+        unnamed = isinstance(given.index, pd.RangeIndex) or not given.index.is_unique
         rows = given.to_dict("records")
     else:
-        numbered, rows = True, given.tolist() if isinstance(given, np.ndarray) else given
+        unnamed, rows = True, given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(rows, list | tuple) or not rows:
         raise PolydiagError("occurrence must be a DataFrame or a list, with one row or more.")
-    labels = numbered_rows(len(rows)) if numbered else names
+    labels = numbered("p", len(rows)) if unnamed else names
     return [_read_row(model, *pair) for pair in zip(labels, rows, strict=True)]
 
 
@@ -86,8 +87,5 @@ def candidates(model: LinearModel, wanted: Wanted) -> Candidates:
             f"Row {wanted.name!r}: {listed(lost)} cannot occur in a parity equation{without}. "
             "Make that entry 0, or ask for fewer zeros."
         )
-    return Candidates(
-        rows,
-        equations.degrees,
-        1 + max((int(occurs[x].argmax()) for x in wanted.present), default=0),
-    )
+    enough = 1 + max((int(occurs[name].argmax()) for name in wanted.present), default=0)
+    return Candidates(rows, equations.degrees, enough)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.names import numbered
 from polydiag.algebra import PolyMatrix
 from polydiag.methods.linear.relations import parity_basis, require_linear
-from polydiag.methods.singular_parity._equations import ParityEquations, numbered_rows
+from polydiag.methods.singular_parity._equations import ParityEquations
 from polydiag.models import STATE_SPACE, LinearModel, Matrix, side_by_side
 
 
@@ -47,7 +48,7 @@ def pencil_parity(model: LinearModel, *, decouple: Iterable[str] = ()) -> Parity
     keep = np.diag([int(name not in absent) for name in signals])  # floating point leaves traces
     return ParityEquations(
         model,
-        numbered_rows(len(basis.degrees)),
+        numbered("p", len(basis.degrees)),
         basis.matrix @ PolyMatrix(keep, model.variable),
         basis.fault_matrix[:, :count],
     )

@@ -10,9 +10,9 @@ from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from polydiag._support.arrays import Floats
+from polydiag._support.balancing import balanced
 from polydiag._support.errors import PolydiagError
 from polydiag._support.fields import whole_number
 from polydiag.algebra.multivariate import MultivariateMatrix, Terms, beside, ring
@@ -75,7 +75,7 @@ class _Arithmetic:
             return _Series(series.terms[:, :, :states], series.rest[:, :states])
 
         size = (np.abs(system.terms).sum(axis=0) + system.rest)[:, :states]
-        norm = np.linalg.norm(scipy.linalg.matrix_balance(size, permute=False)[0], np.inf)
+        norm = np.linalg.norm(balanced(size)[0], np.inf)
         halvings = max(0, math.ceil(math.log2(8 * norm or 1)))
         small = power = total = _Series(*(part / 2**halvings for part in system))
         for count in range(2, _SERIES_TERMS + states):

@@ -23,9 +23,8 @@ def plot(comparison: pd.DataFrame, *, kind: str = "summary") -> Figure:
     if rows.empty:
         raise PolydiagError("No method in this comparison applies, so there is nothing to draw.")
     if kind == "confusion":
-        return confusion_figure(
-            {m: campaign["confusion"][m] for m in rows.index}, campaign["faults"]
-        )
+        matrices = {method: campaign["confusion"][method] for method in rows.index}
+        return confusion_figure(matrices, campaign["faults"])
     chosen = list(panels.values()) if kind == "summary" else [panels[kind]]
     figure = new_figure(1.5 + 3.9 * len(chosen), 4.4)
     for axes, draw in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):
@@ -34,9 +33,8 @@ def plot(comparison: pd.DataFrame, *, kind: str = "summary") -> Figure:
     if kind != "rates":
         handles = figure.axes[-1].get_legend_handles_labels()
         figure.legend(*handles, loc="outside lower center", ncols=2 * len(chosen), frameon=False)
-    figure.suptitle(
-        f"{label(campaign['model'])}: methods at {100 * campaign['false_alarm']:g}% false alarms"
-    )
+    rate = 100 * campaign["false_alarm"]
+    figure.suptitle(f"{label(campaign['model'])}: methods at {rate:g}% false alarms")
     return figure
 
 
@@ -51,9 +49,8 @@ def _draw_rates(axes: Axes, rows: pd.DataFrame, campaign: dict[str, Any]) -> Non
 
 
 def _line(axes: Axes, index: int, method: str, x: Any, y: Any, marker: str = "") -> None:
-    axes.plot(
-        x, y, color=f"C{index}", linestyle=_LINE_STYLES[index % 4], marker=marker, label=method
-    )
+    style = _LINE_STYLES[index % len(_LINE_STYLES)]
+    axes.plot(x, y, color=f"C{index}", linestyle=style, marker=marker, label=method)
 
 
 def _draw_roc(axes: Axes, rows: pd.DataFrame, campaign: dict[str, Any]) -> None:
@@ -89,10 +86,8 @@ def confusion_figure(matrices: dict[str, Any], faults: list[str]) -> Figure:
         name_cells(axes, faults, [*faults, UNKNOWN, "no alarm"])
         for (row, column), share in np.ndenumerate(matrix):
             if share >= 0.005 and len(faults) <= 20:
-                color = "white" if share > 0.5 else "black"
-                axes.text(
-                    column, row, f"{100 * share:.0f}", ha="center", va="center", color=color, size=7
-                )
+                text, color = f"{100 * share:.0f}", "white" if share > 0.5 else "black"
+                axes.text(column, row, text, ha="center", va="center", color=color, size=7)
         axes.set_title(label(method), size=10)
         axes.set(xlabel="named first (% of samples)", ylabel="true fault")
     return figure

@@ -1,7 +1,7 @@
 """What all plots share: figures that need no screen, safe labels, and matrices with names."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from polydiag._support.atomic import PathLike, replacing
-from polydiag._support.errors import require_known
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.text import printable
 
 INK, ALARM, QUIET = "#1f4e79", "#c0392b", "#e4e7eb"
@@ -25,6 +25,16 @@ class _NotebookFigure(Figure):
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
+
+
+def picture_of(subject: Any, kind: str | None, pictures: Mapping[type, dict[str, Any]]) -> Figure:
+    """`pictures` has a function for each class and kind. A class's first kind is its default."""
+    kinds = pictures.get(type(subject))
+    if kinds is None:
+        raise PolydiagError(f"There is no picture of a {type(subject).__name__}. Print it instead.")
+    kind = next(iter(kinds)) if kind is None else kind
+    require_known([kind], kinds, "kind of picture")
+    return kinds[kind](subject)
 
 
 def new_figure(width: float, height: float) -> Figure:

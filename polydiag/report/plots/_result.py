@@ -15,6 +15,7 @@ from polydiag.report.plots._figures import ALARM, INK, QUIET, label, new_figure
 from polydiag.report.plots._series import (
     add_legend,
     bins,
+    caption,
     draw_curve,
     draw_pair,
     name_panel,
@@ -43,9 +44,8 @@ def plot(
     names = diagnoser.tests if decided else diagnoser.residuals
     require_known(tests or (), names, "test")
     require_known(signals or (), diagnoser.signals, "signal")
-    mapped = (
-        _busiest(result, _MOST_TESTS) if decided and not tests and len(names) > _MOST_CURVES else []
-    )
+    is_crowded = decided and not tests and len(names) > _MOST_CURVES
+    mapped = _busiest(result, _MOST_TESTS) if is_crowded else []
     most = _CURVES_BESIDE_MAP if mapped else _MOST_CURVES
     curves = list(tests or (_busiest(result, most) if decided else names[:most]))
     shown = _telling(result) if signals is None else list(signals)
@@ -81,23 +81,20 @@ def _telling(result: Result) -> list[str]:
     """The outputs that stray most from what was expected; with no model, the signals blamed."""
     pool, ranked = list(result.expected) or list(result.diagnoser.signals), []
     if result.diagnoser.decision.thresholds is not None:
-        ranked = [
-            *departures(result, np.flatnonzero(result.alarm)).index,
-            *result.named_first().index,
-        ]
+        straying = departures(result, np.flatnonzero(result.alarm))
+        ranked = [*straying.index, *result.named_first().index]
     chosen = [name for name in dict.fromkeys([*ranked, *pool]) if name in pool][:_MOST_SIGNALS]
     return [name for name in pool if name in chosen]
 
 
 def _draw_signals(panels: np.ndarray, time: Floats, result: Result, shown: list[str]) -> None:
-    diagnoser, explained = result.diagnoser, False
+    diagnoser, paired = result.diagnoser, [name for name in shown if name in result.expected]
     for axes, name in zip(panels, shown, strict=False):
         measured = result.measured[name].to_numpy()
-        if name in result.expected:
+        if name in paired:
             draw_pair(axes, time, measured, result.expected[name].to_numpy(), "expected")
-            if not explained:
+            if name == paired[0]:
                 add_legend(axes)
-            explained = True
         else:
             draw_curve(axes, time, measured)
         if words := diagnoser.levels.get(name, [])[:8]:
@@ -147,9 +144,7 @@ def _draw_map(axes: Axes, time: Floats, result: Result, tests: list[str]) -> Non
     heat = np.where(fired >= 0.5, 0.51 + np.log10(mean.clip(1)) / 3, 0.49 * mean.clip(0, 1) ** 2)
     _draw_cells(axes, time, heat.T, tests, _HEAT)
     part = "all" if len(tests) == len(result.diagnoser.tests) else f"the {len(tests)} busiest"
-    axes.set_title(
-        f"{part} tests: red is past the threshold", loc="left", size=8, pad=2, color="0.35"
-    )
+    caption(axes, f"{part} tests: red is past the threshold")
 
 
 def _diagnoses(result: Result) -> dict[str, int]:
@@ -165,15 +160,12 @@ def _diagnoses(result: Result) -> dict[str, int]:
 
 
 def _draw_diagnosis(axes: Axes, time: Floats, result: Result, rows: dict[str, int]) -> None:
-    starts, likeliest, alarm = (
-        bins(len(time), _CELLS),
-        result._outcome.likeliest,
-        result._outcome.alarm,
-    )
+    starts = bins(len(time), _CELLS)
+    likeliest, alarm = result._outcome.likeliest, result._outcome.alarm
     counts = [np.add.reduceat(alarm & (likeliest == n), starts, dtype=float) for n in rows.values()]
     shares = np.array(counts) / np.diff(starts, append=len(time))
     _draw_cells(axes, time, shares**0.7, list(rows), _SHADES)
-    axes.set_title("named first", loc="left", size=8, pad=2, color="0.35")
+    caption(axes, "named first")
 
 
 def _draw_cells(

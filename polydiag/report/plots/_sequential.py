@@ -7,9 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from polydiag._support.errors import PolydiagError, require_known
 from polydiag.methods.sequential import Candidates, Selection, Weighting
-from polydiag.report.plots._figures import ALARM, INK, draw_flags, label, name_cells, new_figure
+from polydiag.report.plots._figures import (
+    ALARM,
+    INK,
+    draw_flags,
+    label,
+    name_cells,
+    new_figure,
+    picture_of,
+)
 
 _MOST_ROWS = 80
 _GREY = "#9aa5b1"
@@ -20,17 +27,12 @@ def plot(subject: Any, *, kind: str | None = None) -> Figure:
 
     A weighting is drawn as its weights, and candidates as the faults that each set may react to.
     """
-    drawings: dict[Any, dict[str, Any]] = {
+    pictures: dict[type, dict[str, Any]] = {
         Selection: {"gain": _gain, "divergences": _divergences, "signature": _signature},
         Weighting: {"weights": _weights},
         Candidates: {"signature": _sets},
     }
-    kinds = drawings.get(type(subject))
-    if kinds is None:
-        raise PolydiagError(f"There is no picture of a {type(subject).__name__}. Print it instead.")
-    kind = next(iter(kinds)) if kind is None else kind
-    require_known([kind], kinds, "kind of picture")
-    return kinds[kind](subject)
+    return picture_of(subject, kind, pictures)
 
 
 def _sized(rows: int, width: float) -> tuple[Figure, Axes]:
@@ -44,10 +46,8 @@ def _gain(selection: Selection) -> Figure:
     places = np.arange(len(rows))
     axes.barh(places - 0.2, rows["single_held_out"], 0.4, color=_GREY, label="best single")
     axes.barh(places + 0.2, rows["held_out"], 0.4, color=INK, label="weighted")
-    names = (
-        f"{label(f)} ({label(r)})" for f, r in zip(rows["fault"], rows["best_single"], strict=True)
-    )
-    axes.set_yticks(places, list(names))
+    pairs = zip(rows["fault"], rows["best_single"], strict=True)
+    axes.set_yticks(places, [f"{label(fault)} ({label(best)})" for fault, best in pairs])
     axes.set(xscale="log", xlabel="Kullback-Leibler divergence on held-out rows")
     axes.invert_yaxis()
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
@@ -98,7 +98,6 @@ def _sets(found: Candidates) -> Figure:
     faults = found[0]._source.model.faults if found else ()
     figure, axes = _sized(len(faults_of), 4.5 + 0.3 * len(faults))
     flags = [[fault in own for fault in faults] for own in faults_of.values()]
-    draw_flags(
-        axes, flags, [" ".join(names) for names in faults_of], faults, "Sets with a generator"
-    )
+    rows = [" ".join(names) for names in faults_of]
+    draw_flags(axes, flags, rows, faults, "Sets with a generator")
     return figure

@@ -65,10 +65,14 @@ def name_panel(
     text = label(name) + (f"\n({label(unit)})" if unit else "")
     axes.set_ylabel(text, rotation=0, ha="right", va="center", size=9)
     if description:
-        axes.set_title(label(description), loc="left", size=8, pad=2, color="0.35")
+        caption(axes, label(description))
     axes.tick_params(labelsize=8)
     axes.yaxis.get_offset_text().set_fontsize(7)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def caption(axes: Axes, text: str) -> None:
+    axes.set_title(text, loc="left", size=8, pad=2, color="0.35")
 
 
 def add_legend(axes: Axes) -> None:

@@ -10,10 +10,10 @@ from matplotlib.patches import Ellipse
 from matplotlib.ticker import MaxNLocator
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError, require_known
+from polydiag._support.errors import PolydiagError
 from polydiag.methods.parity_space import ParityAnalysis, directions
 from polydiag.methods.pca import Contributions, ResidualClouds
-from polydiag.report.plots._figures import INK, QUIET, label, name_cells, new_figure
+from polydiag.report.plots._figures import INK, QUIET, label, name_cells, new_figure, picture_of
 
 _POINTS_SHOWN, _SIGNALS_SHOWN, _COLUMNS_SHOWN = 1000, 15, 600
 
@@ -29,12 +29,9 @@ def plot(subject: Any, *, kind: str | None = None) -> Figure:
         ResidualClouds: {"clouds": _clouds},
         Contributions: {"contributions": _contributions},
     }
-    kinds = pictures[type(subject)]
-    kind = next(iter(kinds)) if kind is None else kind
-    require_known([kind], kinds, "kind of picture")
     if isinstance(subject, ParityAnalysis) and not subject.faults:
         raise PolydiagError(f"{subject.name!r} has no faults to draw. Give the model some.")
-    return kinds[kind](subject)
+    return picture_of(subject, kind, pictures)
 
 
 def _color(index: int) -> Any:
@@ -48,10 +45,8 @@ def _planes(vectors: Floats, title: str) -> tuple[Figure, list[tuple[Axes, Float
     seconds = range(1, min(len(axes), 3))
     figure = new_figure(1.5 + 4.5 * len(seconds), 4.6)
     figure.suptitle(title, size=11)
-    panels = []
-    for panel, second in zip(
-        figure.subplots(1, len(seconds), squeeze=False)[0], seconds, strict=True
-    ):
+    panels, row = [], figure.subplots(1, len(seconds), squeeze=False)[0]
+    for panel, second in zip(row, seconds, strict=True):
         panel.set(xlabel="axis 1 (standard deviations)", ylabel=f"axis {second + 1}")
         panel.set_aspect("equal", "datalim")
         panel.grid(color=QUIET)
@@ -62,9 +57,8 @@ def _planes(vectors: Floats, title: str) -> tuple[Figure, list[tuple[Axes, Float
 
 def _legend(figure: Figure) -> None:
     handles, names = figure.axes[0].get_legend_handles_labels()
-    figure.legend(
-        handles, names, loc="outside right center", ncols=1 + len(names) // 20, fontsize=8
-    )
+    columns = 1 + len(names) // 20
+    figure.legend(handles, names, loc="outside right center", ncols=columns, fontsize=8)
 
 
 def _directions(analysis: ParityAnalysis) -> Figure:
@@ -74,13 +68,9 @@ def _directions(analysis: ParityAnalysis) -> Figure:
     for axes, projection in panels:
         across = 2 * np.sqrt(analysis.threshold)
         axes.add_patch(Ellipse((0, 0), across, across, fill=False, ls="--", label="threshold"))
-        for index, (name, tip) in enumerate(
-            zip(analysis.faults, vectors @ projection, strict=True)
-        ):
-            text = label(name) + ("" if vectors[index].any() else " (zero)")
-            axes.plot(
-                [0, tip[0]], [0, tip[1]], "o-", markevery=[1], ms=4, c=_color(index), label=text
-            )
+        for index, tip in enumerate(vectors @ projection):
+            text = label(analysis.faults[index]) + ("" if vectors[index].any() else " (zero)")
+            axes.plot(*np.c_[[0, 0], tip], "o-", markevery=[1], ms=4, c=_color(index), label=text)
             axes.add_patch(Ellipse(tip, 2, 2, color=_color(index), alpha=0.25))
     _legend(figure)
     return figure
@@ -97,14 +87,12 @@ def _clouds(clouds: ResidualClouds) -> Figure:
             flat, color = cloud @ projection, _color(index)
             shown = flat[:: 1 + len(flat) // _POINTS_SHOWN]
             axes.plot(*shown.T, ".", ms=2, alpha=0.35, color=color, rasterized=True)
-            axes.plot(
-                *flat.mean(axis=0), "o", mec="black", color=color, label=label(name), zorder=3
-            )
+            centre = flat.mean(axis=0)
+            axes.plot(*centre, "o", mec="black", color=color, label=label(name), zorder=3)
             variances, turn = np.linalg.eigh(np.cov(flat.T))
             width, height = 4 * np.sqrt(variances.clip(0))
             angle = np.degrees(np.arctan2(turn[1, 0], turn[0, 0]))
-            outline = Ellipse(flat.mean(axis=0), width, height, angle=angle, fill=False, ec=color)
-            axes.add_patch(outline)
+            axes.add_patch(Ellipse(centre, width, height, angle=angle, fill=False, ec=color))
     _legend(figure)
     return figure
 

@@ -11,7 +11,7 @@ from polydiag.models import EquationModel
 from polydiag.report.plots._figures import INK, label
 from polydiag.report.plots._structure_grid import Grid
 from polydiag.report.plots._structure_parts import draw_decomposition, draw_incidence
-from polydiag.structure import StructuralAnalysis, brief, read_sets
+from polydiag.structure import StructuralAnalysis, read_sets
 
 _DEFAULT_KINDS = {
     EquationModel: "incidence",
@@ -46,9 +46,8 @@ def plot(
         )
     kind = kind or ("signature" if sets is not None else default)
     require_known([kind], _KINDS, "kind of picture")
-    if (sets is not None and kind in _KINDS[:2]) or (
-        causality != "mixed" and kind != "isolability"
-    ):
+    stray_sets = sets is not None and kind not in ("signature", "isolability")
+    if stray_sets or (causality != "mixed" and kind != "isolability"):
         raise PolydiagError(f"sets or causality means nothing for kind={kind!r}. Leave it out.")
     model = getattr(subject, "model", subject)
     if kind == "incidence":
@@ -70,10 +69,8 @@ def _signature(model: EquationModel, given: Any) -> Figure:
             )
     elif len(sets := structure.mso_sets(model, limit=_MOST_SETS + 1)) > _MOST_SETS:
         sets, title = structure.select_tests(model), "Fault signatures of selected MSO sets"
-    rows = [
-        f"{number}: {brief(names, 9) if len(names) <= 9 else f'{len(names)} equations'}"
-        for number, names in enumerate(sets)
-    ]
+    shown = (", ".join(held) if 0 < len(held) <= 9 else f"{len(held)} equations" for held in sets)
+    rows = [f"{number}: {text}" for number, text in enumerate(shown)]
     grid = Grid(rows, model.faults, f"{title}: {label(model.name)}")
     grid.mark(np.argwhere(structure.fault_signatures(model, sets).to_numpy()), INK)
     return grid.figure

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.patches import Rectangle
 
 from polydiag.report.plots._figures import QUIET, label, new_figure
 
@@ -21,10 +20,8 @@ class Grid:
         every = math.ceil(longest / _MOST_NAMES)
         self.cell = float(np.clip(8 / longest, *_CELL_INCHES)) / every
         self.font = min(9.0, 52 * self.cell * every)
-        row_names, column_names = (
-            [label(x) for x in rows[::every]],
-            [label(x) for x in columns[::every]],
-        )
+        row_names = [label(name) for name in rows[::every]]
+        column_names = [label(name) for name in columns[::every]]
         left, below = (
             max(map(len, names), default=0) * self.font / 110 for names in (row_names, column_names)
         )
@@ -50,13 +47,6 @@ class Grid:
             self.axes.scatter(
                 columns, rows, area, color, marker=marker, lw=0, zorder=3, label=meaning
             )
-
-    def box(self, row: int, column: int, height: int, width: int, **style: Any) -> None:
-        if height or width:
-            self.axes.add_patch(Rectangle((column - 0.5, row - 0.5), width, height, **style))
-
-    def divide(self, column: int) -> None:
-        self.axes.axvline(column - 0.5, color="black", linewidth=0.8)
 
     def legend(self) -> None:
         handles, meanings = self.axes.get_legend_handles_labels()

@@ -1,8 +1,10 @@
 """The incidence matrix of a model, as written or ordered by its decomposition."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from polydiag.models import EquationModel
 from polydiag.report.plots._figures import ALARM, INK, label
@@ -11,7 +13,7 @@ from polydiag.structure import Block, Decomposition
 
 _MARKS = {
     "unknown": (INK, "s"),
-    "derivative": ("#d98200", "D"),
+    "differentiated": ("#d98200", "D"),
     "fault": (ALARM, "X"),
     "known": ("#2e7d32", "o"),
 }
@@ -21,6 +23,7 @@ _SHADES = {
     "overdetermined": "#e3eefa",
     "equivalence class": "#b3cdea",
 }
+_BOX: dict[str, Any] = {"edgecolor": "#555555", "linewidth": 0.6, "zorder": 0.4}
 
 
 def draw_incidence(model: EquationModel) -> Figure:
@@ -58,8 +61,9 @@ def _shade(
     row, column = corner
     for block in blocks:
         height, width = len(block.equations), len(block.unknowns)
-        style = {"facecolor": _SHADES[meaning], "edgecolor": "#555555", "linewidth": 0.6}
-        grid.box(row, column, height, width, zorder=0.4, label=meaning, **style)
+        if height or width:
+            box = Rectangle((column - 0.5, row - 0.5), width, height, label=meaning, **_BOX)
+            grid.axes.add_patch(box).set_facecolor(_SHADES[meaning])
         row, column = row + height, column + width
     return row, column
 
@@ -68,20 +72,19 @@ def _marked(
     model: EquationModel, equations: list[str], groups: Sequence[Sequence[str]], title: str
 ) -> Grid:
     columns = {name: place for place, name in enumerate(x for group in groups for x in group)}
-    roles = dict.fromkeys(model.faults, "fault") | dict.fromkeys(
-        model.inputs + model.outputs, "known"
-    )
+    roles = dict.fromkeys(model.inputs + model.outputs, "known")
+    roles |= dict.fromkeys(model.faults, "fault")
     cells: dict[str, list[tuple[int, int]]] = {role: [] for role in _MARKS}
     for row, equation in enumerate(equations):
         moving = {name for name, order in model._records[equation].uses if order}
         for name in model.structure[equation]:
             if name in columns:
-                role = "derivative" if name in moving else roles.get(name, "unknown")
+                role = "differentiated" if name in moving else roles.get(name, "unknown")
                 cells[role].append((row, columns[name]))
     grid = Grid(equations, list(columns), title)
     for role, (color, marker) in _MARKS.items():
-        grid.mark(cells[role], color, marker, "differentiated" if role == "derivative" else role)
+        grid.mark(cells[role], color, marker, role)
     for group in groups[1:]:
         if group:
-            grid.divide(columns[group[0]])
+            grid.axes.axvline(columns[group[0]] - 0.5, color="black", linewidth=0.8)
     return grid

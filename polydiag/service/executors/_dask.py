@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, warn
+from polydiag.files import library
 
 _CONNECT_SECONDS = 10
 # How long a cluster may be without workers: at first, and once it has had some.
@@ -61,18 +62,13 @@ def _settle(future: Future[Any], remote: Any) -> None:
 
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise PolydiagError(
-            "Running on a Dask cluster needs dask.distributed: pip install 'polydiag[dask]'."
-        ) from None
+    distributed = library("dask.distributed", "dask", "Running on a Dask cluster")
     if not address.rpartition(":")[2].isdigit() and not address.startswith("inproc://"):
         raise PolydiagError(
             f"{address!r} is not the address of a Dask scheduler, which is like tcp://HOST:8786."
         )
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise PolydiagError(
             f"No Dask scheduler answers at {address}: {error}. Check that it is running."

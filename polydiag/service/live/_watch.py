@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag.diagnosis import Diagnoser, Events, Notice, Result
 from polydiag.files.logs.tables import LogOptions
 from polydiag.service.batch import settings_digest
@@ -26,7 +26,7 @@ from polydiag.service.live.samples import (
     Sample,
     Vocabulary,
 )
-from polydiag.service.live.sources import Security, source_at
+from polydiag.service.live.sources import Place, Security, source_at
 
 _SAVING_SECONDS = 5.0
 _SAMPLES_AT_ONCE = 5_000
@@ -69,7 +69,7 @@ class Watch:
 
     def _start(self) -> None:
         self._monitor, self.events = self.diagnoser.stream(), Events.of(self.diagnoser)
-        self._grid, self._place = Grid(self._rule), self._source.start()
+        self._grid, self._place = Grid(self._rule), Place()
 
     def reports(self, stopped: Callable[[], bool] = lambda: False) -> Iterator[Report]:
         """Follow the source until it ends or `stopped()`, which is asked several times a second."""
@@ -164,9 +164,7 @@ class Watch:
 
     def _ongoing(self) -> Iterator[Remark]:
         if event := self.events.ongoing:
-            yield Remark(
-                "ongoing", f"The event {listed([event.fault])} is open since {event.start}."
-            )
+            yield Remark("ongoing", f"The event {event.fault!r} is open since {event.start}.")
 
     def _save(self) -> None:
         if self._state:

@@ -49,11 +49,7 @@ MAX_SUBSTEPS = 200_000
 def plant_plan(system: System, driven: Collection[str] = ()) -> Plan:
     """Outputs and unknowns from inputs, disturbances, faults and the `driven` unknowns."""
     model = system.model
-    if unwritten := [name for name in model.structure if name not in system.equations]:
-        raise PolydiagError(
-            f"{model.name!r} cannot be simulated, as only the structure of {listed(unwritten)} is "
-            "given. Write these under [equations]."
-        )
+    system.require_written("simulated")
     declared = model.initial | model.operating_point
     # Of the unknowns that could be left free, take one that has a value, or else the first.
     reluctance = {x: 2 + (x in declared) + 1 / (2 + i) for i, x in enumerate(model.unknowns)}
@@ -90,6 +86,7 @@ class Plant:
         self.states = self.plan.states
         self.free = (*driven, *(symbol.name for symbol in self.plan.free))
         self.drivers = (*model.inputs, *model.disturbances, *self.free)
+        self.driver_ranges = system.bounds(model.variables[name] for name in self.drivers)
         self.runner = Runner(self._program())
 
     def memory(self, state: Floats) -> Floats:

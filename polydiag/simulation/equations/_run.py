@@ -7,19 +7,21 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError, listed, require_known
+from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.progress import progress
 from polydiag.expressions import named_numbers
 from polydiag.models import EquationModel
 from polydiag.simulation._scenario import Scenario, columns_by_name, signal_values
 from polydiag.simulation.equations._plant import MAX_SUBSTEPS, Plant
-from polydiag.simulation.equations._starting_point import Point, driver_ranges, points
+from polydiag.simulation.equations._starting_point import Point, points
 from polydiag.solving import System
 
 _CHUNK = 20_000
 
 
-def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any) -> pd.DataFrame:
+def simulate_equations(
+    model: EquationModel, scenario: Scenario, *, unknowns: Any = None, stabilize: bool | None = None
+) -> pd.DataFrame:
     """The log of one scenario.
 
     Parameters
@@ -30,9 +32,8 @@ def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any)
         Whether to add state feedback to the inputs of a plant that is unstable where it starts.
         By default it is added unless the inputs are given.
     """
-    require_known(options, ("unknowns", "stabilize"), "option for simulating an EquationModel:")
     count, dt = scenario.samples, scenario.dt
-    given = columns_by_name(options.get("unknowns"), model.unknowns, "unknowns")
+    given = columns_by_name(unknowns, model.unknowns, "unknowns")
     driven = {x: signal_values(value, count, dt, f"unknowns[{x!r}]") for x, value in given.items()}
     plant = _plant(model, tuple(driven))
     changed = named_numbers(scenario.initial, model.unknowns, "initial")
@@ -42,11 +43,10 @@ def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any)
             f"initial gives {listed(fixed)}, which the equations determine. It can set "
             f"{listed(sorted(settable)) or 'nothing'}."
         )
-    stabilize = scenario.stabilizes(options.get("stabilize"))
+    stabilize = scenario.stabilizes(stabilize)
     signals = {**scenario.inputs, **scenario.disturbances, **driven}
-    open_to_choice = (
-        set(plant.drivers) - signals.keys() - set(model.inputs if scenario.feedback else ())
-    )
+    controlled = model.inputs if scenario.feedback else ()
+    open_to_choice = set(plant.drivers) - signals.keys() - set(controlled)
     error = None
     for point in points(plant, model.initial | changed, dt, bool(open_to_choice)):
         rows = _rows(plant, scenario, point, signals)
@@ -56,17 +56,13 @@ def simulate_equations(model: EquationModel, scenario: Scenario, **options: Any)
             values = _run(plant, scenario, point, rows, noise, stabilize)
         except _Breakdown as breakdown:
             error = error or breakdown
-            if (
-                open_to_choice
-                or not np.isfinite(
-                    plant.evaluate(point.start, rows[0, : len(plant.drivers)])[0]
-                ).all()
-            ):
+            at_start, _ = plant.evaluate(point.start, rows[0, : len(plant.drivers)])
+            if open_to_choice or not np.isfinite(at_start).all():
                 continue
             break
-        outputs, unknowns = values[:, : len(model.outputs)], values[:, len(model.outputs) :]
+        outputs, inner = np.hsplit(values, [len(model.outputs)])
         hidden = dict(zip(plant.drivers, rows.T, strict=False))
-        hidden |= dict(zip(model.unknowns, unknowns.T, strict=False))
+        hidden |= dict(zip(model.unknowns, inner.T, strict=False))
         return scenario.log(rows[:, : len(model.inputs)], outputs + noise, hidden)
     raise PolydiagError(str(error))
 
@@ -120,7 +116,7 @@ def _run(
         if scenario.feedback is not None:
             scenario.close_loop(measure, step, point.drivers[:known])
         elif stabilize and point.gain is not None:
-            limits = driver_ranges(plant)[:, :known]
+            limits = plant.driver_ranges[:, :known]
             for sample in range(count):
                 correction = point.gain @ (memory[: len(point.centre)] - point.centre)
                 step(sample, np.clip(rows[sample, :known] - correction, *limits))

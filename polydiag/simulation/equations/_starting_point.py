@@ -9,7 +9,6 @@ from scipy.optimize import least_squares
 from polydiag._support.arrays import Floats
 from polydiag.simulation._regulator import stabilizing_gain
 from polydiag.simulation.equations._plant import Plant
-from polydiag.solving import EVERYTHING
 
 _SWING = 0.1  # of a signal's own value
 _STATE_SWING = 0.2
@@ -34,13 +33,7 @@ class Point:
             chances, levels = stream.random((samples, 2)).T
             changed = np.where(chances < 1 / self.hold, np.arange(samples), 0)
             columns[:, index] = 2 * levels[np.maximum.accumulate(changed)] - 1
-        return np.clip(self.drivers + self.swing * columns, *driver_ranges(plant))
-
-
-def driver_ranges(plant: Plant) -> Floats:
-    system = plant.system
-    symbols = [system.model.variables[name] for name in plant.drivers]
-    return np.reshape([system.ranges.get(x, EVERYTHING) for x in symbols], (-1, 2)).T
+        return np.clip(self.drivers + self.swing * columns, *plant.driver_ranges)
 
 
 def points(plant: Plant, initial: Mapping[str, float], dt: float, excited: bool) -> Iterator[Point]:
@@ -75,7 +68,7 @@ def _point(
         drivers = np.where(idle & (np.abs(drivers) < 1e-6), guesses[count:], drivers)
     start = np.array([initial.get(name, x) for name, x in zip(names, centre, strict=False)])
     hold, gain, reach = _dynamics(plant, centre, drivers, dt)
-    low, high = driver_ranges(plant)
+    low, high = plant.driver_ranges
     swing = np.where(np.abs(drivers) > 1e-6, _SWING * np.abs(drivers), np.minimum(1, reach))
     spanned = np.isfinite(high - low) & [name not in given for name in plant.drivers]
     if not count:
@@ -94,16 +87,14 @@ def _gentle(
     """Each swing halved until steps up and down have much the same effect: nothing ignites."""
 
     def response(change: Floats) -> Floats:
-        rows = plant.quiet_row(np.clip(drivers + change, *driver_ranges(plant)), dt)
-        return plant.runner.run(plant.memory(centre), np.repeat(rows, samples, axis=0))
+        rows = plant.quiet_row(np.clip(drivers + change, *plant.driver_ranges), dt)
+        results = plant.runner.run(plant.memory(centre), np.repeat(rows, samples, axis=0))
+        return results[:, : len(plant.system.model.outputs)]
 
-    outputs, swing = len(plant.system.model.outputs), swing.copy()
-    rest = response(0 * swing)[:, :outputs]
+    rest, swing = response(0 * swing), swing.copy()
     for index, direction in enumerate(np.eye(len(swing))):
         for share in (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32):
-            up, down = (
-                response(s * share * swing * direction)[:, :outputs] - rest for s in (1, -1)
-            )
+            up, down = (response(sign * share * swing * direction) - rest for sign in (1, -1))
             lopsided = np.abs(up + down).max(axis=0, initial=0)
             if (lopsided <= _LOPSIDED * np.abs(up - down).max(axis=0, initial=0) + 1e-9).all():
                 swing[index] *= share
@@ -122,13 +113,10 @@ def _balanced(plant: Plant, values: Floats, movable: list[int]) -> Floats:
 
     if not movable or not np.isfinite(rates(values[movable])).all():
         return values
-    ranges = [plant.system.ranges.get(state, EVERYTHING) for state in plant.states]
-    low, high = np.vstack([ranges, driver_ranges(plant).T])[movable].T
+    bounds = np.hstack([plant.system.bounds(plant.states), plant.driver_ranges])[:, movable]
     try:
         with np.errstate(all="ignore"):
-            fit = least_squares(
-                rates, values[movable], bounds=(low, high), gtol=1e-14, max_nfev=200
-            )
+            fit = least_squares(rates, values[movable], bounds=bounds, gtol=1e-14, max_nfev=200)
     except (ValueError, np.linalg.LinAlgError):
         return values
     balanced = values.copy()

@@ -12,7 +12,8 @@ import flint
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError, listed
+from polydiag._support.balancing import equilibrated
+from polydiag._support.errors import PolydiagError
 from polydiag.expressions import EPSILON, named_numbers
 from polydiag.models import EquationModel, LinearModel, Matrix, kind_of
 from polydiag.simulation.linearization._slopes import Slopes
@@ -42,9 +43,11 @@ def linearize(model: EquationModel, point: Mapping[str, Any] | None = None) -> L
     """
     _require_equations(model)
     signals = [name for name in model.variables if name not in model.faults]
-    slopes = Slopes(System(model))
+    system = System(model)
+    system.require_written("linearized")
+    slopes = Slopes(system)
     values = steady_state(slopes, named_numbers(point, signals, "point", model.parameters))
-    jacobian, system = slopes.at(values)[1], slopes.system
+    jacobian = slopes.at(values)[1]
     for row, column in np.argwhere(~np.isfinite(jacobian))[:1]:
         raise PolydiagError(
             f"At this point {list(system.equations)[row]!r} has no finite slope in "
@@ -82,11 +85,6 @@ def _require_equations(model: Any) -> None:
         raise PolydiagError(
             f"linearize takes an EquationModel, not a {type(model).__name__}.{remedy}"
         )
-    if unwritten := [name for name in model.structure if name not in model.equations]:
-        raise PolydiagError(
-            f"{model.name!r} cannot be linearized, as only the structure of {listed(unwritten)} "
-            "is given. Write these under [equations]."
-        )
     if len(model.equations) > _MOST_EQUATIONS:
         raise PolydiagError(
             f"{model.name!r} has {len(model.equations):,} equations, and the limit for "
@@ -110,9 +108,8 @@ def _state_space(system: System, jacobian: Floats) -> tuple[dict[str, Floats], l
     # Noise enters the highest derivative that is integrated.
     pushed = picking(states) @ picking([system.chains[name][-2] for name in model.states]).T
     given = picking(states + driven).T
-    solved = (
-        None if {*states} & {*driven} else _solved(jacobian @ picking(rest).T, jacobian @ given)
-    )
+    is_explicit = {*states}.isdisjoint(driven)
+    solved = _solved(jacobian @ picking(rest).T, jacobian @ given) if is_explicit else None
     if solved is not None:
         whole = given - picking(rest).T @ solved
         (A, B), (C, D) = (np.hsplit(rows @ whole, [len(states)]) for rows in (rates, outputs))
@@ -128,10 +125,7 @@ def _state_space(system: System, jacobian: Floats) -> tuple[dict[str, Floats], l
 
 def _solved(square: Floats, right: Floats) -> Floats | None:
     """In exact arithmetic, so that a zero stays zero. None where `square` has no inverse."""
-    scaled = square.copy()
-    for axis in (1, 0, 1, 0):
-        scaled /= np.abs(scaled).max(axis=axis, keepdims=True, initial=1e-300)
-    if len(square) != square.shape[1] or np.linalg.cond(scaled) > _SINGULAR:
+    if len(square) != square.shape[1] or np.linalg.cond(equilibrated(square)) > _SINGULAR:
         return None
     exact: flint.fmpq_mat = Matrix(square).exact().solve(Matrix(right).exact())
     return np.array(exact.tolist(), dtype=float).reshape(right.shape)

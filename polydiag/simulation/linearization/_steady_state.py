@@ -9,9 +9,9 @@ import scipy.linalg
 from scipy.optimize import brentq, least_squares
 
 from polydiag._support.arrays import Flags, Floats
+from polydiag._support.balancing import equilibrated
 from polydiag._support.errors import PolydiagError, listed, warn
 from polydiag.simulation.linearization._slopes import Slopes
-from polydiag.solving import EVERYTHING
 
 _SOLVED = 1e-9  # of the size of an equation's terms
 _ROUGHLY_STEADY = 1e-3
@@ -64,10 +64,9 @@ def _open(slopes: Slopes, values: Floats, free: Flags) -> Flags:
     if error.max() > _ROUGHLY_STEADY:  # fixing more cannot help
         return np.zeros_like(free)
     jacobian = np.nan_to_num(slopes.at(found)[1][:, free], posinf=1e100, neginf=-1e100)
-    for axis in (1, 0, 1, 0):
-        jacobian /= np.abs(jacobian).max(axis=axis, keepdims=True, initial=1e-300)
+    directions = scipy.linalg.null_space(equilibrated(jacobian), _SINGULAR)
     movable = free.copy()
-    movable[free] = np.abs(scipy.linalg.null_space(jacobian, _SINGULAR)).sum(axis=1) > 1e-6
+    movable[free] = np.abs(directions).sum(axis=1) > 1e-6
     return movable
 
 
@@ -92,7 +91,7 @@ def _solved(slopes: Slopes, values: Floats, free: Flags) -> tuple[Floats, Floats
     """The best values found from several starts, and each equation's relative error."""
     system, best = slopes.system, (values, np.full(len(slopes.pattern), np.inf))
     symbols = [x for x, is_free in zip(slopes.symbols, free, strict=True) if is_free]
-    low, high = np.reshape([system.ranges.get(x, EVERYTHING) for x in symbols], (-1, 2)).T
+    low, high = system.bounds(symbols)
     # Unequal guesses, since a flow between equal levels has no finite slope.
     spread = 1 - np.arange(len(symbols)) / (2 * len(symbols) + 3)
     for attempt, size in enumerate((_GUESSES[0], *_GUESSES)):
@@ -126,7 +125,7 @@ def _one_by_one(slopes: Slopes, values: Floats, free: Flags) -> Floats:
             return slopes.errors(rows)[:, i].reshape(np.shape(x))
 
         grid = np.r_[values[j] - _DISTANCES, values[j] + _DISTANCES, -_DISTANCES, 0, _DISTANCES]
-        grid = np.unique(grid.clip(*slopes.system.ranges.get(slopes.symbols[j], EVERYTHING)))
+        grid = np.unique(grid.clip(*slopes.system.bounds([slopes.symbols[j]])))
         signs = np.sign(error(grid))
         if len(crossings := np.flatnonzero(np.abs(np.diff(signs)) > 0)):
             k = crossings[np.abs(grid[crossings] - values[j]).argmin()]

@@ -72,10 +72,9 @@ class GrowingFile(Source):
             time.sleep(0 if data else TICK)
 
     def _more_of_old_file(self, place: Place, lines: Lines) -> bytes:
-        others = self._path.parent.glob(f"*{glob.escape(self._path.stem)}*")
-        for other in (
-            others if place.tail and place.line > 1 else ()
-        ):  # a header alone tells no file from another
+        if not place.tail or place.line <= 1:  # a header alone tells no file from another
+            return b""
+        for other in self._path.parent.glob(f"*{glob.escape(self._path.stem)}*"):
             with suppress(OSError):
                 if other.is_file() and (data := _more(other, place, lines)):
                     return data

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from polydiag._support.errors import PolydiagError
+from polydiag.files import library
 from polydiag.service.live.samples import Item, Reading, Remark, Vocabulary
-from polydiag.service.live.sources._network import TIMEOUT, Remote, Security, library, secret
+from polydiag.service.live.sources._network import TIMEOUT, Remote, Security, secret
 from polydiag.service.live.sources._source import MAX_BYTES, TICK, Batches
 
 _KEEP_ALIVE = 30
@@ -27,7 +28,7 @@ class Mqtt(Remote):
     ) -> None:
         encrypted = address.lower().startswith("mqtts")
         super().__init__(address, 8883 if encrypted else 1883, security)
-        self._paho, self._words = library("paho.mqtt.client", "mqtt"), words
+        self._paho, self._words = library("paho.mqtt.client", "mqtt", "This source"), words
         self._topic, self._encrypted = self._path or "#", encrypted
         *levels, last = self._topic.split("/")
         if "#" in levels or any(len(level) > 1 and {*level} & {*"+#"} for level in [*levels, last]):
@@ -107,9 +108,8 @@ class Mqtt(Remote):
 
     def _reading(self, topic: str, content: Any) -> Reading:
         words, fields = self._words, content if isinstance(content, dict) else {"value": content}
-        fields = (
-            {**fields, **fields["values"]} if isinstance(fields.get("values"), dict) else fields
-        )
+        if isinstance(fields.get("values"), dict):
+            fields = fields | fields["values"]
         named = [(words.signal(key), value) for key, value in fields.items()]
         for name in (topic, topic.rpartition("/")[2]) if "value" in fields else ():
             named.append((words.signal(name), fields["value"]))

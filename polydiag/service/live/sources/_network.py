@@ -5,9 +5,7 @@ import time
 from abc import abstractmethod
 from contextlib import closing
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
 from polydiag._support.errors import PolydiagError
@@ -29,13 +27,6 @@ class Security:
 def secret(name: str) -> str | None:
     """USERNAME, PASSWORD, CERTIFICATE, KEY or KEY_PASSWORD, from the environment."""
     return os.environ.get(f"POLYDIAG_{name}") or None
-
-
-def library(module: str, extra: str) -> Any:
-    try:
-        return import_module(module)
-    except ImportError:
-        raise PolydiagError(f"This source needs: pip install 'polydiag[{extra}]'.") from None
 
 
 class Remote(Source):
@@ -65,11 +56,9 @@ class Remote(Source):
             raise PolydiagError(f"The source's address must be like {scheme}://HOST:{port}/...")
         if security.trust and security.insecure:
             raise PolydiagError("--trust and --insecure contradict each other. Give one.")
-        for name in filter(None, [security.trust, secret("CERTIFICATE"), secret("KEY")]):
-            if not os.path.isfile(name):
-                raise PolydiagError(
-                    "--trust, POLYDIAG_CERTIFICATE and POLYDIAG_KEY must name files."
-                )
+        files = filter(None, [security.trust, secret("CERTIFICATE"), secret("KEY")])
+        if not all(map(os.path.isfile, files)):
+            raise PolydiagError("--trust, POLYDIAG_CERTIFICATE and POLYDIAG_KEY must name files.")
         self.name, self._security, self._encrypted = address, security, False
 
     @abstractmethod
@@ -88,9 +77,7 @@ class Remote(Source):
                             pause, ever, up, said = _FIRST_PAUSE, True, True, ""
                         yield batch
             except (OSError, PolydiagError) as error:
-                why = _without_secrets(
-                    getattr(error, "strerror", None) or str(error) or "timed out"
-                )
+                why = _without_secrets(getattr(error, "strerror", "") or str(error) or "timed out")
                 if isinstance(error, PolydiagError) and not ever:
                     raise PolydiagError(f"{self.name}: {why}") from None
                 if why != said:
@@ -105,10 +92,9 @@ class Remote(Source):
     def _cautions(self) -> list[Item]:
         if self._security.insecure:
             return [Remark("insecure", f"{self.name} is not checked to be the server meant.")]
-        exposed = secret("PASSWORD") and not self._encrypted
-        return [Remark("insecure", "The password goes over an unencrypted connection.")] * bool(
-            exposed
-        )
+        if secret("PASSWORD") and not self._encrypted:
+            return [Remark("insecure", "The password goes over an unencrypted connection.")]
+        return []
 
 
 def _without_secrets(text: str) -> str:

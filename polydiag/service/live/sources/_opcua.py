@@ -11,8 +11,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, listed
+from polydiag.files import library
 from polydiag.service.live.samples import Item, Reading, Remark, Vocabulary
-from polydiag.service.live.sources._network import TIMEOUT, Remote, Security, library, secret
+from polydiag.service.live.sources._network import TIMEOUT, Remote, Security, secret
 from polydiag.service.live.sources._source import TICK, Batches, next_from
 
 _MOST_NODES, _SERVER_QUEUE, _BATCHES_WAITING = 50_000, 1_000, 600
@@ -28,7 +29,7 @@ class OpcUa(Remote):
         self, address: str, words: Vocabulary, dt: float | None, security: Security
     ) -> None:
         super().__init__(address, 4840, security)
-        self._library, self._words, self._dt = library("asyncua", "opcua"), words, dt
+        self._library, self._words, self._dt = library("asyncua", "opcua", "This source"), words, dt
         logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)  # it would log tracebacks
         own, checked = secret("CERTIFICATE") and secret("KEY"), security != Security()
         if bool(own) != checked:

@@ -29,9 +29,6 @@ class Source(ABC):
     holds = False  # whether a value stands until the next
     keeps_its_place = True  # whether, after a restart, it goes on with the next sample
 
-    def start(self) -> Place:
-        return Place()
-
     @abstractmethod
     def batches(self, place: Place) -> Batches:
         """What has come since the last batch. `place` is kept just past what was handed out."""
