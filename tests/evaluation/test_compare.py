@@ -17,12 +17,15 @@ TIMINGS = ["design_seconds", "microseconds_per_sample"]
 
 @pytest.fixture(scope="module")
 def table():
-    return polydiag.compare(hand_made.plant(fault_sizes={"f_y1": 2, "f_y2": 3}), runs=6)
+    model = hand_made.plant(fault_sizes={"f_y1": 2, "f_y2": 3})
+    return polydiag.compare(model, runs=6, workers=1)  # a busy machine would start processes
 
 
 def test_every_method_has_figures_or_a_reason(table):
     assert {"kalman", "minimal_basis", "parity_space", "pca"} <= set(table.index[table["applies"]])
-    assert "EquationModel" in table.loc["sequential", "reason"]
+    assert table.loc["sequential", "reason"].endswith(
+        "kind EquationModel, and this one is of kind LinearModel."
+    )
     for method, row in table[table["applies"]].iterrows():
         assert row.false_alarms < 0.02 and (row.false_alarms > 0.005 or method == "kalman")
         assert row.detection_rate_low <= row.detection_rate <= row.detection_rate_high
