@@ -1,7 +1,8 @@
 """A discrete state-space system run over a long record by matrix products, with no compiler.
 
 Within a block of samples the output is a Toeplitz product of the inputs plus the response to the
-block's first state. Those first states obey a recursion of their own, solved by doubling.
+block's first state. Those first states obey a recursion of their own, solved by doubling:
+x[b + 1] = A^L x[b] + [A^(L-1) B, ..., B] U[b], for blocks of L samples with the inputs U[b].
 """
 
 import numpy as np

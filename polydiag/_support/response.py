@@ -1,4 +1,4 @@
-"""Frequency responses of state-space systems."""
+"""Frequency responses of state-space systems: C (p E - A)^-1 B + D, at many points p."""
 
 import numpy as np
 import scipy.linalg

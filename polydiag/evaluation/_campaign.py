@@ -16,7 +16,7 @@ from polydiag._support.progress import progress
 from polydiag.diagnosis import Diagnoser, Result
 from polydiag.evaluation._model_error import simulate_with_error
 from polydiag.evaluation._plant import Plant
-from polydiag.service.executors import executor_for, outcomes_of
+from polydiag.service.executors import ThisProcess, executor_for, outcomes_of
 from polydiag.simulation import Fault
 
 # Multiples of the thresholds at which the ROC curve is sampled.
@@ -77,8 +77,7 @@ def run_campaign(
 ) -> list[Outcome]:
     """An outcome per trial. Each log has its own seed, so workers do not affect the numbers."""
     started = time.perf_counter()
-    with executor_for(None, 1) as here:
-        outcomes = here.submit(_run_trials, campaign, diagnosers, trials[-1:]).result()
+    outcomes = ThisProcess().submit(_run_trials, campaign, diagnosers, trials[-1:]).result()
     is_short = (time.perf_counter() - started) * len(trials) < _WORTH_PROCESSES
     if executor is None and workers is None and is_short:
         workers = 1

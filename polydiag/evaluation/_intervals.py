@@ -1,4 +1,9 @@
-"""Estimates with 95% confidence intervals, for counts whose samples are correlated within a log."""
+"""Estimates with 95% confidence intervals, for counts whose samples are correlated within a log.
+
+Wilson's interval for a share p of n trials, with c = t^2 / n for the quantile t, is
+
+    (p + c/2 +- sqrt(c p (1 - p) + c^2/4)) / (1 + c).
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Statements for a guarded Newton iteration.
+"""Statements for a guarded Newton iteration: x <- x - J^-1 e(x), with J by forward differences.
 
 A step that does not lower the error, leaves a declared range or meets an undefined value is
 halved. The iteration starts from the last solution, then from each of a few fixed guesses; if none

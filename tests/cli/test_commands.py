@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from shared_data import expected, shared_path
 
@@ -64,6 +65,15 @@ def test_simulate_replays_inputs(cli, tmp_path):
     first = cli("simulate", F16, "-n", 20, "--no-noise")
     (tmp_path / "first.csv").write_text(first)
     assert cli("simulate", F16, "--inputs", "first.csv", "--no-noise", "--seed", 9) == first
+
+
+def test_a_new_model_is_simulated_with_times_in_units(cli):
+    cli("new", "transfer", "-o", "plant.toml")
+    assert "would be lost" in cli("new", "-o", "plant.toml", status=2)
+    simulating = "simulate", "plant.toml", "--dt", "100ms", "-n", 40, "--truth", "-o", "log.csv"
+    cli(*simulating, "--fault", "f_y1=2@2.5s:30")
+    assert pd.read_csv("log.csv").query("f_y1 == 2").index.tolist() == [25, 26, 27, 28, 29]
+    assert "@2.5s" in cli(*simulating, "--fault", "f_y1@2.5", status=2)
 
 
 def test_compare_prints_an_object_per_method(cli):

@@ -12,32 +12,6 @@ def example(name):
 
 
 @cache
-def three_tanks():
-    return EquationModel(
-        [
-            "der(h1) = (u1 - q13 - leak1*sqrt(h1)) / A",
-            "der(h2) = (u2 + q32 - q20) / A",
-            "der(h3) = (q13 - q32 - leak3*sqrt(h3)) / A",
-            "q13 = c*(1 - clog)*sign(h1 - h3)*sqrt(2*g*abs(h1 - h3))",
-            "q32 = c*sign(h3 - h2)*sqrt(2*g*abs(h3 - h2))",
-            "q20 = 1.2*c*sqrt(2*g*h2)",
-            "y1 = h1 + f1",
-            "y2 = h2 + f2",
-            "y3 = h3",
-        ],
-        unknowns=["h1", "h2", "h3", "q13", "q32", "q20"],
-        inputs=["u1", "u2"],
-        outputs=["y1", "y2", "y3"],
-        faults=["leak1", "leak3", "clog", "f1", "f2"],
-        parameters={"A": 0.0154, "c": 2.5e-5, "g": 9.81},
-        initial={"h1": 0.4, "h3": 0.3, "h2": 0.2},
-        fault_sizes={"leak1": 1e-5, "leak3": 1e-5, "clog": 0.2, "f1": 0.02, "f2": 0.02},
-        noise={"R": [1e-6] * 3},
-        name="three_tanks",
-    )
-
-
-@cache
 def pendulum(upright=False):
     """No sensor gives the speed, and an accelerometer reads the sine of the angle."""
     gravity = 9.81 if upright else -9.81

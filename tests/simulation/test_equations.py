@@ -109,3 +109,9 @@ def test_friction_that_sticks_does_not_stall():
 def test_what_cannot_be_simulated_is_refused(model, settings, message):
     with pytest.raises(polydiag.PolydiagError, match=message):
         simulate(model(), 5, dt=1, **settings)
+
+
+def test_an_option_of_another_kind_of_model_is_refused():
+    model = polydiag.EquationModel(["y = u"], inputs="u", outputs="y")
+    with pytest.raises(polydiag.PolydiagError, match="EquationModel: 'uncertainty'"):
+        polydiag.simulate(model, uncertainty="extreme")

@@ -14,6 +14,7 @@ import scipy.linalg
 
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra.krylov import independent_columns, left_kernel
+from polydiag.algebra.polynomials import RATIONALS
 from polydiag.methods.linear.precise import PreciseSystem, balls, left_null, product, reachable
 from polydiag.models import LinearModel
 
@@ -37,10 +38,6 @@ def _entries(matrix: flint.fmpq_mat) -> Array:
     return np.array(matrix.entries(), dtype=object).reshape(matrix.nrows(), matrix.ncols())
 
 
-def _exact_product(left: Array, right: Array) -> Array:
-    return _entries(_fractions(left) * _fractions(right))
-
-
 def _powers(A: Array, B: Array, times: Callable[[Array, Array], Array]) -> Array:
     blocks = [B]
     while len(blocks) < len(A):
@@ -49,7 +46,7 @@ def _powers(A: Array, B: Array, times: Callable[[Array, Array], Array]) -> Array
 
 
 def _exact_reached(A: Array, B: Array) -> Array:
-    columns = _powers(A, B, _exact_product)
+    columns = _powers(A, B, RATIONALS.product)
     return columns[:, independent_columns(_fractions(columns))]
 
 
@@ -64,7 +61,7 @@ def _finite(values: Array) -> Array:
 
 EXACT = Arithmetic(
     lambda values: values.astype(int).astype(object),
-    _exact_product,
+    RATIONALS.product,
     lambda values: _entries(left_kernel(_fractions(values))),
     _exact_reached,
 )

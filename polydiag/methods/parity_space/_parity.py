@@ -1,5 +1,8 @@
 """The normalized parity space: equations (5) to (11) of Hagenblad, Gustafsson and Klein.
 
+For a window with K z = U x + F f + N n (see `Stacked`), the rows of W span the left null space of U
+and are mixed until W N N' W' = I. The residual r = W K z is then normal, with mean W F f.
+
 The null space comes from an SVD of the equilibrated unknowns, and the whitening from an SVD of the
 noise's square root, so that neither squares a condition number.
 """

@@ -1,5 +1,8 @@
 """Probabilities of detection and diagnosis for a Gaussian residual, isolated by angle.
 
+For r ~ N(m, I), |r|^2 is noncentral chi-square with the shift |m|^2, and the diagnosis is the fault
+i of greatest |r' m_i| / |m_i|. This is Algorithm 2 of Hagenblad, Gustafsson and Klein.
+
 Each function takes `vectors`, the mean residual under each fault as a row. The first `noisy`
 entries of the residual have unit variance, and the others have none.
 """

@@ -139,7 +139,7 @@ def _product(left: Floats, right: Floats) -> Floats:
 def _implicit(model: LinearModel, window: int) -> tuple[Floats, Floats]:
     """The same for the output and state equations as they stand, with every state unknown."""
     B, D = stacked_inputs(model)
-    signals = np.vstack([D, B])
     now, then = np.vstack([model.C, model.A]), np.vstack([0 * model.C, -model.E])
     states = np.kron(np.eye(window, window + 1), now) + np.kron(np.eye(window, window + 1, 1), then)
-    return states, np.kron(np.eye(window), signals).reshape(len(states), window, signals.shape[1])
+    driven = np.kron(np.eye(window), np.vstack([D, B])).astype(float)
+    return states, driven.reshape(len(states), window, B.shape[1])

@@ -11,9 +11,9 @@ from polydiag.expressions import named_numbers, names_in, parameter_values, tabl
 from polydiag.models._immutable import Immutable, own_copy
 from polydiag.models._keywords import given_keywords
 from polydiag.models._noise import read_noise, unnamed_outputs
-from polydiag.models.equations import _checks as checks
-from polydiag.models.equations import _sources as sources
+from polydiag.models.equations import _conversions as convert
 from polydiag.models.equations._reading import Reader, by_kind, entries
+from polydiag.models.equations._remarks import undetermined, unused_names
 from polydiag.models.equations._terms import Equation, der, read_functions, read_ranges
 
 _GROUPS = ("unknowns", "inputs", "outputs", "disturbances", "faults")
@@ -136,8 +136,8 @@ class EquationModel(Immutable):
         used.update(*self.structure.values())
         self._label(given, [*self.variables, *self.functions, *self.structure], {})
         remarks = (
-            *checks.unused_names(declared, used),
-            *checks.undetermined(self.structure, self.unknowns),
+            *unused_names(declared, used),
+            *undetermined(self.structure, self.unknowns),
             *unnamed_outputs(noise, self.outputs),
         )
         self._seal(remarks, aloud=check)
@@ -178,12 +178,12 @@ class EquationModel(Immutable):
         are outputs unless `inputs` names them.
         """
         names = {"equations": equations, "unknowns": unknowns, "faults": faults, "known": known}
-        return cls(**sources.incidence_keywords(X, F, Z, names | {"inputs": inputs}) | keywords)
+        return cls(**convert.incidence_keywords(X, F, Z, names | {"inputs": inputs}) | keywords)
 
     @classmethod
     def from_linear(cls, model: Any, **keywords: Any) -> "EquationModel":
         """From a `LinearModel`: ``e1``, ``e2``, ... are its state equations, then its outputs."""
-        return cls(**sources.linear_keywords(model, structure_only=False) | keywords)
+        return cls(**convert.linear_keywords(model, structure_only=False) | keywords)
 
     @classmethod
     def from_toolbox(
@@ -200,7 +200,7 @@ class EquationModel(Immutable):
         Its equation 0 is ``e1``. Known signals are outputs unless `inputs` names them, and
         parameters stay symbolic unless `parameters` gives values.
         """
-        return cls(**sources.toolbox_keywords(definition, inputs, parameters, functions) | keywords)
+        return cls(**convert.toolbox_keywords(definition, inputs, parameters, functions) | keywords)
 
     def replace(self, **changes: Any) -> "EquationModel":
         """A copy with some of the constructor's arguments changed. It repeats no warning."""
@@ -226,7 +226,7 @@ class EquationModel(Immutable):
         is their variance, or their bound if the model has only bounds. A name that is taken, as
         by a second sensor on one variable, gains an underscore.
         """
-        changes = sources.sensor_keywords(self, variables, faulty, noise)
+        changes = convert.sensor_keywords(self, variables, faulty, noise)
         return EquationModel(**self._given | changes, check=False)
 
     def __str__(self) -> str:

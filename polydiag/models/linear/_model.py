@@ -17,12 +17,12 @@ from polydiag.models._keywords import given_keywords
 from polydiag.models._matrix import Matrix
 from polydiag.models._noise import unnamed_outputs
 from polydiag.models.linear._delays import Delays
-from polydiag.models.linear._foreign import is_system, system_keywords
 from polydiag.models.linear._in_matrices import MatrixModel
 from polydiag.models.linear._lagged import in_samples
 from polydiag.models.linear._layout import STATE_SPACE, TRANSFER, lay_out
+from polydiag.models.linear._other_libraries import is_system, system_keywords
+from polydiag.models.linear._remarks import entering_nowhere, looking_continuous
 from polydiag.models.linear._sampling import sampled_keywords
-from polydiag.models.linear._slips import entering_nowhere, looking_continuous
 
 
 class _FloatView:

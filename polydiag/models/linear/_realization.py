@@ -13,7 +13,7 @@ import sympy
 
 from polydiag._support.errors import PolydiagError
 from polydiag.models._matrix import Matrix, block_diagonal, from_sympy
-from polydiag.models.linear._observed import observed_exactly, observed_rounded
+from polydiag.models.linear._observable_part import observed_exactly, observed_rounded
 
 MAX_STATES = 400
 Fraction = tuple[sympy.Poly, sympy.Poly]

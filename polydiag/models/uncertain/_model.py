@@ -167,5 +167,6 @@ def with_bounded_noise(model: LinearModel) -> UncertainModel:
             "outputs, and no noise.Q."
         )
     matrices: dict[str, Any] = {letter: model._numeric(letter) for letter in (*LETTERS, "E")}
-    settings = model._settings(model.initial) | {"noise": {"bound": model.noise.bound}}
+    settings = model._settings(model.initial)
+    settings["noise"] = {"bound": model.noise.bound}
     return UncertainModel(**matrices, **settings, dt=model.exact_dt)

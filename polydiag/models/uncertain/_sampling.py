@@ -1,5 +1,6 @@
 """The zero-order hold of an uncertain model, as a Taylor series with a bound on the rest.
 
+The discrete [A, B] are the top rows of exp([[A(v), B(v)], [0, 0]] dt), for the variables v.
 The exponential is found by scaling and squaring, in an arithmetic of polynomials that are cut off
 at an order, each carrying an entrywise bound over the box on all that it has dropped.
 """

@@ -14,9 +14,9 @@ from polydiag.report.plots._figures import save_figure
 # The start of the subject's module name, and the module that draws it.
 _PLOTTERS = {
     "diagnosis._result": "_result",
-    "diagnosis._diagnoser": "_linear",
+    "diagnosis._diagnoser": "_signature",
     "commissioning.fitting": "_fit",
-    "methods.linear": "_linear",
+    "methods.linear": "_signature",
     "methods.sequential": "_sequential",
     "methods.parity_space": "_stochastic",
     "methods.pca": "_stochastic",

@@ -11,14 +11,14 @@ from matplotlib.patches import Polygon, Rectangle
 from polydiag._support.errors import PolydiagError
 from polydiag.algebra.zonotopes import Zonotope
 from polydiag.methods.set_membership import ResidualSet
-from polydiag.report.plots import _linear
+from polydiag.report.plots import _signature
 from polydiag.report.plots._figures import ALARM, INK, label, new_figure
 
 
 def plot(subject: Any, *, relations: Sequence[int] | None = None) -> Figure:
     """`relations` numbers, from 1, the two relations onto which a larger set is projected."""
     if not isinstance(subject, ResidualSet):
-        return _linear.plot(subject)
+        return _signature.plot(subject)
     size = len(subject.zonotopes[0].centre)
     chosen = list(range(1, min(size, 2) + 1) if relations is None else np.ravel(relations))
     if len(chosen) != min(size, 2) or not set(chosen) <= set(range(1, size + 1)):

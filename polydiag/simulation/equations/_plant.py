@@ -1,7 +1,10 @@
 """An `EquationModel` as a program that goes from one sample to the next.
 
-Between samples the states follow Dormand and Prince's embedded Runge-Kutta pair with error
-control. A discrete model takes the one forward step that defines it.
+Between samples the states follow Dormand and Prince's embedded Runge-Kutta pair of orders 5 and 4:
+
+    k_i = f(x + h sum_j a_ij k_j),    x <- x + h sum_j a_7j k_j,    error = h sum_j e_j k_j,
+
+and h grows by 0.9 (error / allowed)^(-1/5). A discrete model takes the one step that defines it.
 """
 
 import math
