@@ -122,12 +122,14 @@ def with_delay_states(form: LaggedForm, sources: int) -> LaggedForm:
     """The same system with a state for each sample of each lag, and a plain tap per source."""
     own, gains = len(form.A), np.vstack([form.B, form.D])
     # Signals that act alike, as an input and its fault do, pass along one chain as their sum.
-    chains: dict[Any, tuple[list[int], dict[int, Floats]]] = {}
+    chains: list[tuple[list[int], dict[int, Floats]]] = []
     for source in range(sources):
         by_lag = {tap.lag: gains[:, t] for t, tap in enumerate(form.taps) if tap.source == source}
-        key = tuple((lag, column.tobytes()) for lag, column in by_lag.items())
-        chains.setdefault(key, ([], by_lag))[0].append(source)
-    added = sum(max(by_lag, default=0) for _, by_lag in chains.values()) + form.output_lags.sum()
+        if members := next((those for those, other in chains if _alike(by_lag, other)), None):
+            members.append(source)
+        else:
+            chains.append(([source], by_lag))
+    added = sum(max(by_lag, default=0) for _, by_lag in chains) + form.output_lags.sum()
     if added > MAX_DELAY_STATES:
         raise TooManyDelayStates(
             f"As states, the dead times come to {added:,}, and the limit is {MAX_DELAY_STATES}. "
@@ -136,7 +138,7 @@ def with_delay_states(form: LaggedForm, sources: int) -> LaggedForm:
     size = own + int(added)
     whole = np.zeros((size + len(form.C), size + sources))  # [[A, B], [C, D]]
     whole[:own, :own], rows, free = form.A, np.r_[:own, size : len(whole)], own
-    for members, by_lag in chains.values():
+    for members, by_lag in chains:
         latest = [size + source for source in members]
         for lag in range(max(by_lag, default=0) + 1):
             if lag:
@@ -153,6 +155,13 @@ def with_delay_states(form: LaggedForm, sources: int) -> LaggedForm:
     (A, B), (C, D) = (np.hsplit(half, [size]) for half in np.vsplit(whole, [size]))
     taps = [Tap(source, 0) for source in range(sources)]
     return LaggedForm(A, B, C, D, taps, 0 * form.output_lags, start @ form.to_state)
+
+
+def _alike(one: dict[int, Floats], other: dict[int, Floats]) -> bool:
+    """Equal but for the last digits, in which sampling may set equal columns apart."""
+    return one.keys() == other.keys() and all(
+        (np.abs(gains - other[lag]) <= 1e-13 * np.abs(gains)).all() for lag, gains in one.items()
+    )
 
 
 class TooManyDelayStates(PolydiagError):
