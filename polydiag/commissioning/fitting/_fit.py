@@ -71,10 +71,13 @@ class Knowledge:
     def settings(self) -> Settings:
         return self._for_monitoring(None)
 
-    @property
+    @cached_property
     def hidden(self) -> Floats:
-        """The disturbances and states along the rows, as the filter estimated them."""
-        return self.estimate.run.hidden
+        """The disturbances and states along the rows. Other parameters would scale them anew."""
+        run = self.estimate.run
+        if not self.moved:
+            run = Pass(self.plant, replace(run.settings, values=self.plant.nominal), run.rows)
+        return run.hidden
 
     def held_out(self) -> list[tuple[Settings, Floats, int]]:
         """Settings, rows that the fit behind them did not see, and how many lead up to those."""
