@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polydiag._support.arrays import Floats
+from polydiag._support.arrays import Flags, Floats
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.evidence._thresholds import with_thresholds
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, kernel_values
@@ -26,7 +26,7 @@ HeldOut = Sequence[tuple[Settings, Floats, int]]
 _MOST_RIVALS, _MOST_PAIRS = 10, 12
 _LOOK = LIFE_RATIO**2  # the samples that the longest tracker usually sees
 _LARGEST_JUMP = 5.0  # a jump's prior standard deviation, in stated sizes
-_FAINT, _UNSEEN = 0.1, 100.0  # floors
+_FAINT, _HIDDEN, _UNSEEN = 0.1, 0.15, 100.0  # floors
 _NEVER = 1e30
 
 
@@ -83,6 +83,7 @@ def _bank(plant: Plant, settings: Settings, simultaneous: int) -> KalmanBank:
         "fault_unit": sizes,
         "prior": np.full(count, _NEVER),
         "floor": np.ones(count),
+        "needs": np.zeros((count, len(plant.signals))),
         "level": _NEVER,
         "unexplained": _NEVER,
     }
@@ -107,23 +108,37 @@ def _sensitivity(model: Any, parts: Sequence[tuple[KalmanBank, Floats]]) -> dict
     # What the log cannot show at all, such as a gain on a signal that was zero, may show later.
     floor = np.where(floor > np.where(stated, _UNSEEN, 1e10), _FAINT, floor)
     prior = np.maximum(_LARGEST_JUMP, np.where(stated, 30, 1e4) * floor) ** -2
-    return {"floor": floor, "prior": prior}
+    return {"floor": floor, "prior": prior, "needs": _needs(*parts[-1])}
+
+
+def _needs(bank: KalmanBank, rows: Floats) -> Flags:
+    """By fault and signal: whether losing the signal makes the fault too faint to be found."""
+    look = LIFE_EXTENSION * _LOOK
+    errors = []
+    for lost in range(-1, rows.shape[1]):
+        left = rows[: _LOOK + look].copy()
+        left[WARM_UP:, np.arange(rows.shape[1]) == lost] = np.nan
+        errors.append(_sums([(bank, left)], look, min(_LOOK, len(left) // 2))[1] ** -0.5)
+    return np.transpose(errors[1:] > np.maximum(_HIDDEN, 1.5 * errors[0]))
 
 
 def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], look: int) -> Floats:
     """The error of a size estimated over so many rows: 1 / sqrt(energy), or as it really is."""
+    squares, energy = _sums(parts, look, WARM_UP)
+    return np.sqrt(np.maximum(squares, energy)) / energy
+
+
+def _sums(parts: Sequence[tuple[KalmanBank, Floats]], look: int, lead: int) -> Floats:
+    """Each fault's mean match^2 and energy, over stretches of `look` rows after the `lead`."""
     sums = []
     for bank, rows in parts:
         machine, memory = bank.machine, bank.start()
-        machine.run(memory, rows[:WARM_UP])
+        machine.run(memory, rows[:lead])
         match, energy, error, lived = (
             machine.view(memory, key)[0][..., 2::3] for key in ("match", "energy", "error", "lived")
         )
-        for start in range(WARM_UP, len(rows) - look // 3, look):
+        for start in range(lead, len(rows) - look // 3, look):
             match[:], energy[:], error[:], lived[:] = 0, 0, 0, -look
             misfit = machine.run(memory, rows[start : start + look])[:, len(bank.residuals) - 1]
             sums += [[match**2, energy.copy()]] * bool(np.isfinite(misfit).any())
-    if not sums:
-        return np.full(len(match), np.nan)
-    squares, energy = np.mean(sums, axis=0) + 1e-200
-    return np.sqrt(np.maximum(squares, energy)) / energy
+    return np.mean(sums, axis=0) + 1e-200 if sums else np.full((2, len(match)), np.nan)

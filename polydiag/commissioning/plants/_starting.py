@@ -60,7 +60,7 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
     doubt[:nd] = np.maximum(doubt[:nd], 10)
     if rows is not None:
         moves = np.nan_to_num(np.abs(np.diff(rows[:, m:], axis=0))).max(axis=0, initial=0)
-        pace = np.maximum(moves, 0.01 * input_unit)
+        pace = np.where(moves > 0, moves, 0.01 * input_unit)
         input_unit = np.maximum(np.nanstd(rows[:, m:], axis=0), input_unit)
     if not plant.is_linear:
         unit = np.minimum(unit, fallback)

@@ -3,6 +3,7 @@
 import math
 
 from polydiag._support.arrays import Floats
+from polydiag.diagnosis.generators import LONGEST_GAP
 from polydiag.diagnosis.kalman._hypotheses import CAP, FEE, MODEL_SHARE, REST, Hypotheses
 from polydiag.diagnosis.kalman._plants import BilinearPlant, ProgramPlant
 from polydiag.programs.kernels import constant, scratch, size, state
@@ -24,7 +25,8 @@ class Bank(Hypotheses):
     - the diagnosis: the number of each set (see `set_names`), and then -1.
 
     The diagnosis is empty where the misfit is above `unexplained`. A second fault is named where
-    it is `level` standard errors from zero.
+    it is `level` standard errors from zero. A fault's entry is NaN while it cannot be seen: when
+    the signals that remain no longer feel it, or one that it `needs` has long been missing.
     """
 
     misfit_at: int = size("outputs", "causes")
@@ -33,6 +35,7 @@ class Bank(Hypotheses):
     level: float = constant()
     unexplained: float = constant()
     fault_unit: Floats = constant("causes")
+    needs: Floats = constant("causes", "signal_count")
 
     sight: Floats = state("causes")
     lately: int = state(kind=int)
@@ -136,6 +139,8 @@ class Bank(Hypotheses):
             missing = missing or not math.isfinite(self.measured[i])
         for j in range(self.causes):
             blind = missing and self.sight[j] * self.floor[j] * self.floor[j] < BLIND
+            for i in range(self.signal_count if missing else 0):
+                blind = blind or (self.needs[j, i] > 0 and self.absence[i] == LONGEST_GAP)
             self.sight[j] /= 2
             self.results[self.outputs + j] = math.nan if blind else 0
         self.results[self.misfit_at] = self.misfit[self.leader]

@@ -63,7 +63,7 @@ class Filters(Kernel):
 
     age: int = state(kind=int)
     silence: int = state(kind=int)
-    absence: Indices = state("inputs", kind=int)
+    absence: Indices = state("signal_count", kind=int)
     last_input: Floats = state("inputs")
     input_change: Floats = state("inputs")
     estimate: Floats = state("filters", "order")
@@ -100,12 +100,11 @@ class Filters(Kernel):
         self.silence = min(self.silence + 1, LONGEST_GAP)
         for i in range(self.signal_count):
             self.measured[i] = (self.signals[i] - self.centre[i]) / self.unit[i]
+            self.absence[i] = min(self.absence[i] + 1, LONGEST_GAP)
             if math.isfinite(self.measured[i]):
                 self.silence = 0
+                self.absence[i] = 0
                 self.present += int(i < self.outputs)
-        for i in range(self.inputs):
-            there = math.isfinite(self.measured[self.outputs + i])
-            self.absence[i] = 0 if there else min(self.absence[i] + 1, LONGEST_GAP)
         if self.silence == LONGEST_GAP or (self.age < EASED_SAMPLES and self.silence > 0):
             self.age = 0
 
@@ -174,7 +173,7 @@ class Filters(Kernel):
             if math.isfinite(self.measured[self.outputs + i]):
                 self.forget(f, j, self.measured[self.outputs + i])
             else:
-                self.add_noise(f, j, self.absence[i] * self.spread[j])
+                self.add_noise(f, j, self.absence[self.outputs + i] * self.spread[j])
 
     def add_noise(self, f: int, j: int, deviation: float) -> None:
         if deviation > 0:

@@ -1,8 +1,8 @@
 """A bank of Kalman filters as a generator, and its findings beside the residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.linalg
@@ -32,6 +32,11 @@ class KalmanBank(KernelGenerator):
         super().__post_init__()
         if len(self.residuals) != self.values["misfit_at"] + 1:
             raise PolydiagError("A Kalman bank's sizes do not fit its residuals.")
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        before_version_3 = {"needs": [[0] * len(data["signals"])] * data["values"]["causes"]}
+        return cls(**{**data, "values": before_version_3 | data["values"]})
 
     @property
     def bridges_gaps(self) -> bool:
