@@ -11,11 +11,11 @@ from polydiag._support import fields
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting, warn
 from polydiag.commissioning._request import DesignRequest
-from polydiag.commissioning.evidence import bank_from_logs, bank_from_model, with_thresholds
+from polydiag.commissioning.evidence import bank_from_logs, bank_from_model
 from polydiag.commissioning.fitting import Knowledge, knowledge_from, read_logs
 from polydiag.commissioning.plants import Unsuited
 from polydiag.commissioning.rehearsal import Outcome, Stage, shortfalls
-from polydiag.commissioning.thresholds import checked_rate, recalibrated
+from polydiag.commissioning.thresholds import checked_rate, for_evidence, recalibrated
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
 from polydiag.diagnosis.generators import WindowFilter, residual_runs
@@ -148,4 +148,4 @@ def calibrated_anew(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: A
     ruled = replace(diagnoser, decision=replace(diagnoser.decision, rule=read_rule(rule)))
     residuals = [np.where(ready, values, np.nan) for values, ready in runs]
     rate = checked_rate(false_alarm, diagnoser.dt, rule)
-    return with_thresholds(ruled, residuals, rate, "a fault-free log")
+    return for_evidence(ruled, residuals, rate, "a fault-free log")

@@ -8,13 +8,14 @@ import numpy as np
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag.commissioning._request import DesignRequest
-from polydiag.commissioning.evidence._thresholds import with_thresholds
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, kernel_values
+from polydiag.commissioning.thresholds import for_evidence
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, ResidualTest
 from polydiag.diagnosis.kalman import (
     LIFE_EXTENSION,
     LIFE_RATIO,
+    SUSPICION_TO_THE_LEAD,
     WARM_UP,
     KalmanBank,
     LinearBank,
@@ -64,7 +65,7 @@ def kalman_diagnoser(
         "kalman",
         model.name,
     )
-    return with_thresholds(diagnoser, residuals, request.false_alarm, basis)
+    return for_evidence(diagnoser, residuals, request.false_alarm, basis)
 
 
 def _with(bank: KalmanBank, **values: Any) -> KalmanBank:
@@ -85,6 +86,7 @@ def _bank(plant: Plant, settings: Settings, simultaneous: int) -> KalmanBank:
         "floor": np.ones(count),
         "needs": np.zeros((count, len(plant.signals))),
         "level": _NEVER,
+        "suspicion": SUSPICION_TO_THE_LEAD,
         "unexplained": _NEVER,
     }
     names = [*(f"r_{name}" for name in (*plant.outputs, *plant.faults)), "misfit"]

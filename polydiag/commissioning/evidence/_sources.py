@@ -16,7 +16,7 @@ from polydiag.commissioning.plants import (
     plant_of,
     unsure_settings,
 )
-from polydiag.commissioning.thresholds import NOISE_BASIS
+from polydiag.commissioning.thresholds import NOISE_BASIS, is_per_time
 from polydiag.diagnosis import Diagnoser
 from polydiag.simulation import simulate
 
@@ -51,9 +51,10 @@ def bank_from_model(model: Any, request: DesignRequest) -> tuple[Diagnoser, Any]
     if dt is None and model.states:
         raise Unsuited(f"{model.name!r} is continuous, so give dt, the sample time in seconds.")
     plant = plant_of(model, dt or 1.0, None, adjustable=bool(request.model_error))
-    log = _simulated(model, _TRIAL if plant.is_linear else _SIMULATED, dt, 0)
+    counted = is_per_time(request.false_alarm)  # such a rate is measured on a log
+    log = _simulated(model, _TRIAL if plant.is_linear and not counted else _SIMULATED, dt, 0)
     if plant.is_linear:
-        settings, logs = first_settings(plant, None), []
+        settings, logs = first_settings(plant, None), [log] * counted
     else:  # only a log shows where such a plant usually is, and how finely to integrate it
         known = knowledge_from(model, log, dt, adjustable=False)
         plant.substeps, settings, logs = known.plant.substeps, _freed(known, known.settings), [log]

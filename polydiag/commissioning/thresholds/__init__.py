@@ -1,6 +1,7 @@
 """Thresholds that give the false-alarm rate asked for, from logs or from a model's noise."""
 
 from polydiag.commissioning.thresholds._events import NOISE_BASIS
+from polydiag.commissioning.thresholds._for_evidence import for_evidence
 from polydiag.commissioning.thresholds._from_log import (
     CROSS_VALIDATION,
     calibrated,

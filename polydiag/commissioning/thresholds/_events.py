@@ -67,13 +67,10 @@ def for_events(
     found = runs.levels(rule, final=True)
     if seen is not None and len(seen) * rate < 3 and basis != NOISE_BASIS:
         basis += ", extrapolated"
-        _warn_if_short(rate, len(seen), doublings.max())
+        if doublings.max() > 1:  # how far off the rate may be
+            warn_of_short_log(rate, len(seen), min(len(seen) * doublings.max() ** 2, 3 / rate))
     if found.heavy.any():
-        warn(
-            f"In the fault-free log, {decision.tests[found.heavy.argmax()].name!r} has higher "
-            "peaks than its noise explains. Its threshold is raised to clear them, so false events "
-            f"may be far from {rate.per_time}. Look for outliers, or moves that the model misses."
-        )
+        warn_of_peaks(repr(decision.tests[found.heavy.argmax()].name), rate)
     return replace(
         decision, rule=rule, drift=found.drift, thresholds=found.thresholds,
         false_alarm=rate, event_rate=rate.per_time, basis=basis,
@@ -95,19 +92,19 @@ class _Runs:
         silent, drift = self.pilot.max(axis=0) < _SILENT, np.zeros(run.shape[1])
         if isinstance(rule, Cusum):
             drift = np.where(silent, 1.0, run.mean(axis=0) + rule.allowance * run.std(axis=0))
-        followed, rate = _followed(rule, run, drift), self._rate / max(np.sum(~silent), 1)
+        long, rate = followed(rule, run, drift), self._rate / max(np.sum(~silent), 1)
         tails = {
-            test: Tail(followed[:, test], PLAIN if summed else own_tail(self.pilot[:, test]))
+            test: Tail(long[:, test], PLAIN if summed else own_tail(self.pilot[:, test]))
             for test in np.flatnonzero(~silent).tolist()
         }
         if final and len(tails) > 1:
             # Tests that fire together make one event.
-            alarms = [followed[:, k] > tail.level(20 / len(run)) for k, tail in tails.items()]
+            alarms = [long[:, k] > tail.level(20 / len(run)) for k, tail in tails.items()]
             apart = sum(len(event_starts(alarm)) for alarm in alarms)
             rate *= max(apart, 1) / max(len(event_starts(np.any(alarms, axis=0))), 1)
         gaussian, own = np.full(len(drift), _FAR_FROM_SILENCE), np.zeros(len(drift))
         least = self._swells.least(drift, rate) * summed
-        logged = None if self._seen is None else _followed(rule, self._seen, drift)
+        logged = None if self._seen is None else followed(rule, self._seen, drift)
         for test, tail in tails.items():
             gaussian[test] = max(tail.level(rate), least[test])
             if logged is not None and (
@@ -117,7 +114,7 @@ class _Runs:
         return _Levels(rule, drift, np.maximum(gaussian, own), own > gaussian)
 
 
-def _followed(rule: Rule, statistics: Floats, drift: Floats) -> Floats:
+def followed(rule: Rule, statistics: Floats, drift: Floats) -> Floats:
     memory, ready = initial_memory(rule, len(drift)), np.ones(statistics.shape, dtype=bool)
     return indicators(rule, memory, statistics, ready, drift, np.full(len(drift), 1e12))
 
@@ -154,13 +151,18 @@ def _standard_error(values: Floats, blocks: int) -> Floats:
     return np.std(means, axis=0, ddof=1) / np.sqrt(len(means))
 
 
-def _warn_if_short(rate: Rate, samples: int, doublings: float) -> None:
-    """`doublings` is how far off the rate may be."""
-    if doublings > 1:
-        needed = min(samples * doublings**2, 3 / rate)
-        warn(
-            f"The fault-free log is too short to support false events at {rate.per_time}: it has "
-            f"{duration(samples * rate.dt)} of usable samples, and holding that rate within a "
-            f"factor of two takes about {duration(needed * rate.dt)}. The thresholds are "
-            "extrapolated from its noise, on the safe side."
-        )
+def warn_of_short_log(rate: Rate, samples: int, needed: float) -> None:
+    warn(
+        f"The fault-free log is too short to support false events at {rate.per_time}: it has "
+        f"{duration(samples * rate.dt)} of usable samples, and holding that rate within a "
+        f"factor of two takes about {duration(needed * rate.dt)}. The thresholds are "
+        "extrapolated from its noise, on the safe side."
+    )
+
+
+def warn_of_peaks(test: str, rate: Rate) -> None:
+    warn(
+        f"In the fault-free log, {test} has higher peaks than its noise explains. Its threshold "
+        f"is raised to clear them, so false events may be far from {rate.per_time}. Look for "
+        "outliers, or moves that the model misses."
+    )

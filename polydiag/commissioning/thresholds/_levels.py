@@ -31,6 +31,15 @@ def require_enough(samples: int) -> None:
         )
 
 
+def warn_if_few_exceed(samples: int, rate: float) -> None:
+    if samples * rate < _FEWEST_EXCEEDANCES:
+        warn(
+            f"The fault-free log is too short for a false-alarm rate of {rate:g}: it has "
+            f"{samples:,} usable samples, and that rate needs at least "
+            f"{math.ceil(_FEWEST_EXCEEDANCES / rate):,}. The thresholds are extrapolated."
+        )
+
+
 def from_statistics(
     decision: Decision,
     runs: Sequence[Run],
@@ -51,12 +60,7 @@ def from_statistics(
         seen = np.vstack([run[0] for run in runs])[usable]
         stand_in = like_norms(seen) if residuals is None else like_residuals(decision, residuals)
         return for_events(decision, stand_in, false_alarm, basis, effects, seen)
-    if count * false_alarm < _FEWEST_EXCEEDANCES:
-        warn(
-            f"The fault-free log is too short for a false-alarm rate of {false_alarm:g}: it has "
-            f"{count:,} usable samples, and that rate needs at least "
-            f"{math.ceil(_FEWEST_EXCEEDANCES / false_alarm):,}. The thresholds are extrapolated."
-        )
+    warn_if_few_exceed(count, false_alarm)
     drift, thresholds = np.zeros(tests), np.ones(tests)
     if isinstance(rule, Cusum):
         statistics = np.vstack([run[0] for run in runs])[usable]

@@ -1,6 +1,6 @@
 """Extended Kalman filters, with a hypothesis for each fault, as kernels."""
 
-from polydiag.diagnosis.kalman._bank import MISFIT_MEMORY, WARM_UP
+from polydiag.diagnosis.kalman._bank import MISFIT_MEMORY, SUSPICION, SUSPICION_TO_THE_LEAD, WARM_UP
 from polydiag.diagnosis.kalman._filters import EASED_SAMPLES, Filters
 from polydiag.diagnosis.kalman._generator import (
     Findings,

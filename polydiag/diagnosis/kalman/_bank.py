@@ -4,7 +4,14 @@ import math
 
 from polydiag._support.arrays import Floats
 from polydiag.diagnosis.generators import LONGEST_GAP
-from polydiag.diagnosis.kalman._hypotheses import CAP, FEE, MODEL_SHARE, REST, Hypotheses
+from polydiag.diagnosis.kalman._hypotheses import (
+    CAP,
+    FEE,
+    MODEL_SHARE,
+    REST,
+    STEADINESS,
+    Hypotheses,
+)
 from polydiag.diagnosis.kalman._plants import BilinearPlant, ProgramPlant
 from polydiag.programs.kernels import constant, scratch, size, state
 
@@ -13,6 +20,8 @@ RIVALRY = 10.0  # a set whose score is this near the leader's is not ruled out
 MISFIT_MEMORY = 20.0  # samples
 LARGEST_MISFIT = 25.0  # of one sample, so that an outlier is soon forgotten
 BLIND = 1e-6  # a thousandth of the usual sensitivity, squared
+SUSPICION = math.sqrt(2 * FEE)  # standard errors at which a fault gets a filter,
+SUSPICION_TO_THE_LEAD = math.sqrt(2 * (FEE + STEADINESS))  # and at which that takes the lead
 
 
 class Bank(Hypotheses):
@@ -27,12 +36,14 @@ class Bank(Hypotheses):
     The diagnosis is empty where the misfit is above `unexplained`. A second fault is named where
     it is `level` standard errors from zero. A fault's entry is NaN while it cannot be seen: when
     the signals that remain no longer feel it, or one that it `needs` has long been missing.
+    While no fault leads, the entries are at most `suspicion`.
     """
 
     misfit_at: int = size("outputs", "causes")
     diagnosis_at: int = size("misfit_at", 3)
     result_count: int = size("diagnosis_at", "filters")
     level: float = constant()
+    suspicion: float = constant()
     unexplained: float = constant()
     fault_unit: Floats = constant("causes")
     needs: Floats = constant("causes", "signal_count")
@@ -161,7 +172,7 @@ class Bank(Hypotheses):
             j = t // self.per_cause
             precision = self.precision(0, t)
             error = math.sqrt(1 / precision + self.floor[j] * self.floor[j])
-            seen = min(abs(self.match[0, t]) / precision / error, math.sqrt(2 * FEE))
+            seen = min(abs(self.match[0, t]) / precision / error, self.suspicion)
             if seen > abs(self.results[self.outputs + j]):
                 self.results[self.outputs + j] = seen if self.match[0, t] > 0 else -seen
                 if seen > most and self.lately == 0:

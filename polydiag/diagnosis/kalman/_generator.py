@@ -10,7 +10,7 @@ import scipy.linalg
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.generators import KernelGenerator
-from polydiag.diagnosis.kalman._bank import BilinearBank, ProgramBank
+from polydiag.diagnosis.kalman._bank import SUSPICION, BilinearBank, ProgramBank
 
 
 class Findings(NamedTuple):
@@ -35,7 +35,8 @@ class KalmanBank(KernelGenerator):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        before_version_3 = {"needs": [[0] * len(data["signals"])] * data["values"]["causes"]}
+        needs = np.broadcast_to(0.0, (data["values"]["causes"], len(data["signals"])))
+        before_version_3 = {"needs": needs, "suspicion": SUSPICION}
         return cls(**{**data, "values": before_version_3 | data["values"]})
 
     @property
