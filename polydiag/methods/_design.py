@@ -128,9 +128,7 @@ def design(
         place = "model_detection:design_detection" if rivals else "scheduled:design_scheduled"
         function = _imported(f"methods.{place}")
         require_options(function, options, "several models" if rivals else "a scheduled design")
-        if rivals:
-            return function(rivals, request)
-        return function(model, request, fit_model, **options)
+        return function(rivals or model, request, fit_model, **options)
     names = _candidates(model, method, request, options, evidence)
     require_options(design_function(names[0]), options, f"the method {names[0]!r}")
     if names != ["pca"]:

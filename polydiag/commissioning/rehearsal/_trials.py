@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -19,6 +19,9 @@ _LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it
 _ONSETS = 3
 _WORK = 4e9  # multiplications, beyond which fewer onsets are tried
 _TRIES, _CLOSE = 5, 1.5  # in the search for the smallest size
+
+# From the rows of a log, and the number of the one at which a change begins, to what it adds.
+Change = Callable[[Floats, int], Floats]
 
 
 class Outcome(NamedTuple):
@@ -39,16 +42,21 @@ class Outcome(NamedTuple):
 
 
 class Stage:
-    """The stretches and the faults' effects on them, which any diagnoser can be tried on."""
+    """The stretches and the faults' effects on them, which any diagnoser can be tried on.
 
-    def __init__(self, knowledge: Knowledge) -> None:
+    `changes` take the place of the plant's faults, each with a size of 1.
+    """
+
+    def __init__(self, knowledge: Knowledge, changes: Mapping[str, Change] | None = None) -> None:
         self.plant, self._rows, self._hidden = (
             knowledge.plant,
             knowledge.rows.values,
             knowledge.hidden,
         )
         plant, m = self.plant, len(self.plant.outputs)
-        self._inputs = _held(self._rows[:, m:], knowledge.settings.signal_centre[m:])
+        self._filled = _held(self._rows, knowledge.settings.signal_centre)
+        self._inputs, self._changes = self._filled[:, m:], changes
+        self._faults = tuple(changes or plant.faults)
         self._probe = Probe(plant, knowledge.settings)
         self._probe.stabilize(
             knowledge.settings.signal_centre[m:], knowledge.settings.hidden_centre
@@ -62,7 +70,11 @@ class Stage:
 
     def _effect_of(self, stretch: int, fault: int, size: float) -> Floats:
         """It ends early where the fault drives the model out of its equations' domain."""
-        _, onset, stop = self._stretches[stretch]
+        start, onset, stop = self._stretches[stretch]
+        if self._changes:
+            return size * self._changes[self._faults[fault]](
+                self._filled[start:stop], onset - start
+            )
         faults = size * np.eye(len(self.plant.faults))[fault]
         effect = self._probe.effect(self._inputs[onset:stop], self._hidden[onset:stop], faults)
         return effect[np.logical_and.accumulate(np.isfinite(effect).all(axis=1))]
@@ -73,8 +85,8 @@ class Stage:
         for monitor, (start, onset, _) in zip(monitors, self._stretches, strict=True):
             monitor.run(self._rows[max(start, onset - _LEAD - diagnoser.settling) : onset, columns])
         outcomes = {}
-        with progress("Rehearsing the faults", len(self.plant.faults)) as advance:
-            for fault, name in enumerate(self.plant.faults):
+        with progress("Rehearsing the faults", len(self._faults)) as advance:
+            for fault, name in enumerate(self._faults):
                 outcomes[name] = self._outcome(monitors, columns, fault)
                 advance()
         return outcomes
@@ -88,8 +100,8 @@ class Stage:
         )
 
     def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
-        name = self.plant.faults[fault]
-        size = self.plant.model.fault_sizes[name] or 1.0
+        name = self._faults[fault]
+        size = 1.0 if self._changes else self.plant.model.fault_sizes[name] or 1.0
         results = [self._trial(monitors, columns, k, fault, size) for k in range(len(monitors))]
         alarms = np.concatenate([_judged(result.alarm) for result in results])
         diagnoses = np.concatenate([_judged(result.diagnosis) for result in results])[alarms]
