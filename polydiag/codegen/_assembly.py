@@ -11,8 +11,8 @@ import numpy as np
 
 from polydiag import __version__
 from polydiag._support.arrays import Floats
-from polydiag.codegen.runtime import decision_unit, generator_unit
-from polydiag.codegen.units import Unit
+from polydiag.codegen._verdict import decision_unit
+from polydiag.codegen.units import Unit, identifier, specialized
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import Generator
 from polydiag.diagnosis.signals import LARGEST_SIGNAL
@@ -129,5 +129,8 @@ class Assembly:
     def _part(self, generator: Generator, name: str, first: int = 0) -> Part:
         columns = [self.diagnoser.signals.index(signal) for signal in generator.signals]
         usual = None if self.usual is None else self.usual[columns]
-        unit = generator_unit(generator, name, self.single, usual)
-        return Part(unit, columns, first, len(generator.residuals))
+        values, residuals = generator.sized_values(usual, self.single), generator.residuals
+        doc = f"From {', '.join(generator.signals)} to {', '.join(residuals)}."
+        entry = f"give_{identifier(residuals[0])}" if len(residuals) == 1 else "step"
+        unit = specialized(generator.kernel, values, name, doc, entry=entry)
+        return Part(unit, columns, first, len(residuals))

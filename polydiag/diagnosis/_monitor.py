@@ -1,7 +1,7 @@
 """A diagnoser at work on a stream of samples."""
 
-from dataclasses import dataclass
-from functools import partial
+import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,64 +9,23 @@ import pandas as pd
 
 from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
-from polydiag.diagnosis._outcome import Outcome
+from polydiag.diagnosis._outcome import Outcome, Raw
 from polydiag.diagnosis._result import Result
-from polydiag.diagnosis.decision import initial_memory
+from polydiag.diagnosis._step import Step, Stepper
 from polydiag.diagnosis.generators import Bank, lost_rows, with_breaks
 from polydiag.diagnosis.signals import (
-    LARGEST_SIGNAL,
-    TIME_NAMES,
     Clock,
-    SampleCounter,
     as_table,
-    missing_rows,
+    read_sample,
     seconds,
     signal_matrix,
     time_column,
+    with_dropouts_marked,
 )
+from polydiag.programs.kernels import Machine
 
 if TYPE_CHECKING:
     from polydiag.diagnosis._diagnoser import Diagnoser
-
-
-@dataclass(frozen=True, repr=False)
-class Step:
-    """One sample's result. `residuals` is an array in the order of `diagnoser.residuals`."""
-
-    _outcome: Outcome
-
-    @property
-    def residuals(self) -> Floats:
-        return self._outcome.residuals[0]
-
-    @property
-    def ready(self) -> bool:
-        return bool(self._outcome.ready[0])
-
-    @property
-    def alarm(self) -> bool:
-        return bool(self._outcome.alarm[0])
-
-    @property
-    def diagnosis(self) -> tuple[str, ...]:
-        return self._outcome.diagnosis[0]
-
-    @property
-    def fault_size(self) -> float:
-        return float(self._outcome.fault_size[0])
-
-    @property
-    def fault_size_error(self) -> float:
-        return float(self._outcome.fault_size_error[0])
-
-    @property
-    def unfamiliar(self) -> bool:
-        return bool(self._outcome.unfamiliar[0])
-
-    def __repr__(self) -> str:
-        decided = self._outcome.decision.thresholds is not None
-        verdict = f", alarm={self.alarm}, diagnosis={self.diagnosis}" if decided else ""
-        return f"Step(residuals={self.residuals}, ready={self.ready}{verdict})"
 
 
 class Monitor:
@@ -78,14 +37,28 @@ class Monitor:
 
     def reset(self) -> None:
         """Start again, as if no sample had been seen."""
-        diagnoser, decision = self.diagnoser, self.diagnoser.decision
+        diagnoser = self.diagnoser
+        vars(self).pop("_stepper", None)
         self._bank = Bank(diagnoser.generators, diagnoser.signals)
+        self._coverage = Bank([*filter(None, [diagnoser.coverage])], diagnoser.signals)
         self._clock = Clock(diagnoser.dt, diagnoser.longest_step)
-        self._memory = initial_memory(decision.rule, len(decision.tests))
-        self._counter = SampleCounter()
-        self._coverage = diagnoser.coverage and Bank([diagnoser.coverage], diagnoser.signals)
+        self._memory = self._tests.start()
         self._companion = diagnoser.companion and Monitor(diagnoser.companion)
         self._samples = 0
+
+    @property
+    def _tests(self) -> Machine:
+        return self.diagnoser.decision.machine(self.diagnoser.settling, self.diagnoser.bridges_gaps)
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        companion = self._companion._stepper if self._companion else None
+        return Stepper(
+            self.diagnoser, self._bank, self._coverage, self._tests, self._memory, companion
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_stepper"}
 
     def run(self, chunk: Any) -> Result:
         """Take the next part of a log: a DataFrame or a mapping of arrays, matched by name."""
@@ -108,29 +81,12 @@ class Monitor:
 
     def step(self, sample: Any) -> Step:
         """Take one sample: values by name, or a sequence in the order of `diagnoser.signals`."""
-        signals, times = self.diagnoser.signals, None
-        if hasattr(sample, "_asdict"):
-            sample = sample._asdict()
-        if hasattr(sample, "keys"):
-            keys = set(sample.keys())
-            extra = keys.difference(signals)
-            stamp = next((sample[name] for name in TIME_NAMES if name in extra), 0.0)
-            if (
-                not keys.issuperset(signals)
-                or not isinstance(stamp, float)
-                or self.diagnoser.levels
-                or extra - {*TIME_NAMES}
-            ):
-                return Step(self.run({key: [value] for key, value in sample.items()})._outcome)
-            times = np.array([stamp]) if extra else None
-            sample = [sample[name] for name in signals]
-        try:
-            values = np.array(sample, dtype=float).reshape(1, len(signals))
-        except (TypeError, ValueError):
-            raise PolydiagError(
-                f"A sample must hold a number for each of {list(signals)}, not {sample!r:.80}."
-            ) from None
-        return Step(self._advance(values, times))
+        values, time = read_sample(sample, self.diagnoser.signals, self.diagnoser.levels)
+        if time is not None and not self._clock.ticks(time):
+            for _ in lost_rows(self._clock, np.array([time]), self._samples):
+                self._stepper.take([math.nan] * len(values))
+        self._samples += 1
+        return self._stepper.take(values)
 
     def _advance(self, values: Floats, times: Floats | None, last: bool = False) -> Outcome:
         """Where nothing follows, the companion need only run as far as it is asked about."""
@@ -147,30 +103,18 @@ class Monitor:
         return outcome
 
     def _take(self, values: Floats, gaps: Indices) -> Outcome:
-        diagnoser, decision = self.diagnoser, self.diagnoser.decision
         values, real = with_breaks(values, gaps)
-        missing, usable = missing_rows(values), values
-        if len(missing):
-            values = usable = np.where(np.abs(values) < LARGEST_SIGNAL, values, np.nan)
-            if not diagnoser.bridges_gaps:
-                usable = values.copy()
-                usable[missing] = np.nan
-        findings = None
-        if bank := diagnoser.kalman_bank:
-            residuals, ready, findings = bank.read(self._bank.results(usable), real)
-        else:
-            residuals, ready = self._bank.advance(usable)
-        restarts = missing[:0] if diagnoser.bridges_gaps else missing
-        started = self._counter.has_seen(diagnoser.settling + 1, len(values), restarts)
-        judge = partial(decision.judge, self._memory, residuals, ready)
-        outcome = Outcome(diagnoser, values, residuals, ready, started, real, judge)
-        outcome.findings = findings
-        if self._coverage:
-            outside = np.abs(self._coverage.advance(values)[0][real]) > 1
-            outcome.unfamiliar = np.logical_or.reduce(outside, axis=1)
-        if decision.rule is not None and decision.thresholds is not None:
-            _ = outcome.verdict  # a rule with memory must see the chunks in order
-        return outcome
+        values, missing = with_dropouts_marked(values)
+        usable, whole = values, np.broadcast_to(1.0, (len(values), 1))
+        if len(missing) and not self.diagnoser.bridges_gaps:
+            usable, whole = values.copy(), whole.copy()
+            usable[missing] = whole[missing] = np.nan
+        results, decision = self._bank.results(usable), self.diagnoser.decision
+        judged = [np.empty((len(values), width)) for width in (len(decision.tests), 1)]
+        self._tests.wired(self._memory, [results[:, : len(decision.scale)], whole], judged)()
+        outside = self._coverage.results(values)[:, : self._coverage.residual_count]
+        arrays = values, results, outside, *judged
+        return Outcome(self.diagnoser, Raw(*(array[real] for array in arrays)))
 
 
 class _Following:

@@ -6,14 +6,14 @@ those have none, and it names the fault wherever it alarms too.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from polydiag._support.arrays import Flags, Floats, Indices
-from polydiag.diagnosis.decision import Verdict
-from polydiag.diagnosis.kalman import Findings
-from polydiag.diagnosis.signals import in_every_column
+from polydiag.diagnosis.decision import ALARM, READY
+from polydiag.diagnosis.generators import zeroed
 
 if TYPE_CHECKING:
     from polydiag.diagnosis._diagnoser import Diagnoser
@@ -21,52 +21,65 @@ if TYPE_CHECKING:
 _ROWS_AT_ONCE = 16_384
 
 
-class Outcome:
-    """`real` picks the log's own rows from among the missing ones that stand for its gaps.
+class Raw(NamedTuple):
+    """A row per sample: the signals, and what the generators, the coverage and the tests gave."""
 
-    `companion(rows)` gives the companion's outcome for at least so many of the first rows.
-    """
+    values: Floats
+    results: Floats
+    outside: Floats
+    statistics: Floats
+    status: Floats
+
+
+class Verdict(NamedTuple):
+    indicators: Floats
+    fired: Flags
+
+
+class Outcome:
+    """`companion(rows)` gives the companion's outcome for at least so many of the first rows."""
 
     companion: Callable[[int], "Outcome"] | None = None
-    findings: Findings | None = None
 
-    def __init__(
-        self,
-        diagnoser: "Diagnoser",
-        values: Floats,
-        residuals: Floats,
-        residual_ready: Flags,
-        started: Flags,
-        real: Indices | slice,
-        judge: Callable[[], Verdict],
-    ) -> None:
-        self.diagnoser, self.decision, self.values = diagnoser, diagnoser.decision, values[real]
-        self.residuals, self.residual_ready = residuals[real], residual_ready[real]
-        self._started, self._real, self._judge = started[real], real, judge
+    def __init__(self, diagnoser: "Diagnoser", raw: Raw) -> None:
+        self.diagnoser, self.decision, self.values, self._raw = (
+            diagnoser,
+            diagnoser.decision,
+            raw.values,
+            raw,
+        )
+
+    @cached_property
+    def _residuals(self) -> tuple[Floats, Flags]:
+        return zeroed(self._raw.results[:, : len(self.decision.scale)])
+
+    @property
+    def residuals(self) -> Floats:
+        return self._residuals[0]
+
+    @property
+    def residual_ready(self) -> Flags:
+        return self._residuals[1]
 
     @cached_property
     def unfamiliar(self) -> Flags:
-        return np.zeros(len(self.residuals), dtype=bool)
+        distances = np.abs(self._raw.outside)
+        return np.logical_or.reduce((distances > 1) & (distances < np.inf), axis=1)
 
     @cached_property
     def verdict(self) -> Verdict:
-        indicators, fired = self._judge()
-        return Verdict(indicators[self._real], fired[self._real] & self._started[:, None])
+        decision, statistics = self.decision, self._raw.statistics
+        over = (statistics > decision.required_thresholds()) & self._own_alarm[:, None]
+        return Verdict(statistics, over & decision.tests_ready(self.residual_ready))
 
     @cached_property
     def _own_alarm(self) -> Flags:
-        return np.logical_or.reduce(self.verdict.fired, axis=1)
+        self.decision.required_thresholds()
+        return self._raw.status[:, 0] == ALARM
 
     @cached_property
     def _own_ready(self) -> Flags:
-        """To rule a fault out takes every test, but to find one takes only a test that fires."""
-        if self.diagnoser.bridges_gaps:
-            able = self.decision.tests_ready(self.residual_ready)
-            return self._started & np.logical_or.reduce(able, axis=1)
-        complete = self._started & in_every_column(self.residual_ready)
-        if self.decision.thresholds is None or np.array_equal(complete, self._started):
-            return complete
-        return complete | self._own_alarm
+        return self._raw.status[:, 0] >= READY
 
     def _covered(self, own: np.ndarray, name: str) -> np.ndarray:
         """`own`, with the companion's array of this name where the own tests have no verdict."""
@@ -98,37 +111,32 @@ class Outcome:
         return np.flatnonzero(self.alarm)
 
     @cached_property
-    def _named(self) -> Findings:
-        """For the alarmed rows only."""
+    def _findings(self) -> Floats:
+        """For the alarmed rows only: a size, its error, and the diagnosis, padded with -1."""
         rows = self._alarmed_rows
-        if self.findings:
-            return self.findings.at(rows)
         if not (self.companion and len(rows)):
-            return self._ranked(rows)
+            return self._own_findings(rows)
         other = self.companion(rows[-1] + 1)
-        assert other.findings
-        theirs, named = other.alarm[rows], other.findings.at(rows)
-        own, width = self._ranked(rows[~theirs]), len(self.diagnoser.faults)
-        codes = np.pad(named.diagnosis, ((0, 0), (0, width)), constant_values=-1)
-        codes[~theirs] = -1
-        named.size[~theirs], named.size_error[~theirs], codes[~theirs, :width] = own
-        return named._replace(diagnosis=codes)
+        theirs = other.alarm[rows]
+        parts = other._own_findings(rows[theirs]), self._own_findings(rows[~theirs])
+        findings = np.full((len(rows), max(part.shape[1] for part in parts)), -1.0)
+        findings[theirs, : parts[0].shape[1]], findings[~theirs, : parts[1].shape[1]] = parts
+        return findings
 
-    def _ranked(self, rows: Indices) -> Findings:
-        """By the method's own ranking, which sees one sample at a time."""
-        parts = np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE))
-        arrays: tuple[np.ndarray, ...] = self.residuals, self.residual_ready, self.verdict.fired
-        order = np.vstack(
-            [self.decision.explanations(*(a[part] for a in arrays)) for part in parts]
-        )
-        size, gains = np.full(len(rows), np.nan), self.decision.order_of_faults.size_gains
-        if gains is not None and order.size:
-            sized = (order[:, 0] >= 0) & np.logical_or.reduce(gains != 0, axis=1)[order[:, 0]]
-            z = self.decision.normalized(
-                self.residuals[rows[sized]], self.residual_ready[rows[sized]]
-            )
-            size[sized] = np.einsum("ij,ij->i", z, gains[order[sized, 0]])
-        return Findings(size, np.full(len(rows), np.nan), order)
+    def _own_findings(self, rows: Indices) -> Floats:
+        """A Kalman bank's, or else by the method's ranking, which sees one sample at a time."""
+        if self.diagnoser.kalman_bank:
+            return self._raw.results[rows, len(self.decision.scale) :]
+        findings = np.empty((len(rows), 2 + len(self.diagnoser.faults)))
+        for first in range(0, len(rows), _ROWS_AT_ONCE):
+            own, ranker = rows[part := slice(first, first + _ROWS_AT_ONCE)], self.decision.ranker
+            marked = np.where(self.residual_ready[own], self.residuals[own], np.nan)
+            ranker.wired(ranker.start(), [marked, self._raw.statistics[own]], [findings[part]])()
+        return findings
+
+    @cached_property
+    def _orders(self) -> Indices:
+        return self._findings[:, 2:].astype(np.intp)
 
     def _spread(self, values: np.ndarray, otherwise: float) -> np.ndarray:
         result = np.full(len(self.alarm), otherwise)
@@ -139,35 +147,38 @@ class Outcome:
     def diagnosis(self) -> np.ndarray:
         result, labels = np.empty(len(self.alarm), dtype=object), self.diagnoser.diagnoses
         result.fill(())
-        if labels and self.alarm.any():
-            orders = np.ascontiguousarray(self._named.diagnosis)
-            rows = orders.view(np.dtype((np.void, orders.strides[0]))).ravel()
-            _, first, which = np.unique(rows, return_index=True, return_inverse=True)
-            names = (tuple(labels[i] for i in order if i >= 0) for order in orders[first].tolist())
-            result[self.alarm] = np.fromiter(names, dtype=object, count=len(first))[which]
+        if labels and len(rows := self._alarmed_rows):
+            which, distinct = _distinct_rows(self._orders)
+            names = (tuple(labels[i] for i in order if i >= 0) for order in distinct.tolist())
+            result[rows] = np.fromiter(names, dtype=object, count=len(distinct))[which]
         return result
 
     @cached_property
     def likeliest(self) -> Indices:
         """The likeliest's place among `diagnoser.diagnoses`, or -1."""
-        return self._spread(
-            self._named.diagnosis[:, 0] if self.diagnoser.faults else np.array(-1), -1
-        )
+        return self._spread(self._orders[:, 0] if self.diagnoser.faults else np.array(-1), -1)
 
     def votes(self, start: int, stop: int) -> Indices:
         """How often each diagnosis is named first in these rows, and at all. Column 0 is none."""
         first, last = np.searchsorted(self._alarmed_rows, [start, stop])
-        leading = self.likeliest[self._alarmed_rows[first:last]]
-        named, count = (
-            (leading, self._named.diagnosis[first:last].ravel()),
-            len(self.diagnoser.diagnoses),
+        named = self.likeliest[self._alarmed_rows[first:last]], self._orders[first:last].ravel()
+        return np.array(
+            [np.bincount(n + 1, minlength=len(self.diagnoser.diagnoses) + 1) for n in named]
         )
-        return np.array([np.bincount(n + 1, minlength=count + 1) for n in named])
 
     @cached_property
     def fault_size(self) -> Floats:
-        return self._spread(self._named.size, np.nan)
+        return self._spread(self._findings[:, 0], np.nan)
 
     @cached_property
     def fault_size_error(self) -> Floats:
-        return self._spread(self._named.size_error, np.nan)
+        return self._spread(self._findings[:, 1], np.nan)
+
+
+def _distinct_rows(rows: Indices) -> tuple[Indices, Indices]:
+    """Each row's number among the distinct ones, and those. Hashing is far quicker than sorting."""
+    keys = rows @ np.random.default_rng(0).integers(2**63, size=rows.shape[1])  # wraps around
+    which, hashes = pd.factorize(keys)
+    examples = np.empty(len(hashes), np.intp)
+    examples[which] = np.arange(len(rows))
+    return which, rows[examples]

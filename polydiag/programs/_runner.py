@@ -71,7 +71,7 @@ class Runner:
         if rows.shape[1:] != (program.inputs,) or memory.shape != (program.memory,):
             raise ValueError("The arrays do not have the sizes that the program needs.")
         results, done = np.empty((len(rows), program.outputs)), 0
-        while done < len(rows) and not self._compiled_for(len(rows) - done):
+        while done < len(rows) and not self.compiled_for(len(rows) - done):
             # Short chunks at first, to learn the pace before much time has gone.
             chunk = rows[done : done + min(max(code.samples, 16), _PYTHON_CHUNK)].tolist()
             state, began = memory.tolist(), time.thread_time()
@@ -85,7 +85,7 @@ class Runner:
             results[done:] = self._native.run(memory, self._data, rows[done:])
         return results
 
-    def _compiled_for(self, coming: int) -> bool:
+    def compiled_for(self, coming: int) -> bool:
         """Compile once the time spent and foreseen in Python exceeds that of compiling."""
         code = self._code
         if code.optimized is None and code.samples >= 64:

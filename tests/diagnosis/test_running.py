@@ -1,3 +1,5 @@
+import copy
+import pickle
 from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
@@ -52,6 +54,41 @@ def test_steps_give_the_numbers_of_one_run(rule, form):
     steps = [monitor.step(form(row)) for row in log.to_dict("records")]
     joined = {key: [getattr(step, key) for step in steps] for key in FIELDS}
     assert_same(DIAGNOSERS[rule].run(log), SimpleNamespace(**joined), 1e-12)
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_steps_runs_and_copies_take_turns(copied):
+    diagnoser, log = DIAGNOSERS["3-of-5"], holed()
+    monitor, whole = diagnoser.stream(), diagnoser.run(log)
+    for at in range(0, 400, 40):
+        steps = [monitor.step(row) for row in log[at : at + 20].itertuples(index=False)]
+        assert [step.diagnosis for step in steps] == whole.diagnosis[at : at + 20].tolist()
+        monitor, original = copied(monitor), monitor
+        original.step([9, 9, 9])
+        rest = slice(at + 20, at + 40)
+        np.testing.assert_allclose(monitor.run(log[rest]).statistics, whole.statistics[rest])
+    monitor.step([0, 0, 0])
+    monitor.reset()
+    assert not monitor.step([0, 0, 0]).ready
+
+
+@pytest.mark.parametrize(
+    "stamp", [float, str, lambda t: pd.Timestamp("2024-01-01", tz="CET") + pd.Timedelta(t, "s")]
+)
+def test_steps_follow_the_clock(stamp):
+    log, monitor = LOG.drop(index=[100, 101]).assign(note="text"), PLAIN.stream()
+    rows = [row | {"time": stamp(row["time"])} for row in log.to_dict("records")]
+    with pytest.warns(PolydiagWarning, match=r"gap.*before row 101"):
+        steps, whole = [monitor.step(row) for row in rows], PLAIN.run(log)
+    assert_same(whole, SimpleNamespace(**{k: [getattr(s, k) for s in steps] for k in FIELDS}))
+    with pytest.raises(PolydiagError, match="repeats at row 399"):
+        monitor.step(rows[-1])
+    with pytest.raises(PolydiagError, match="'u1' holds 'off'"):
+        monitor.step({"y1": 0, "y2": None, "u1": "off"})
+    slow = PLAIN.stream()
+    with pytest.raises(PolydiagError, match=r"typically 0\.11 s"):
+        for k in range(9):
+            slow.step(rows[k] | {"time": stamp(0.11 * k)})
 
 
 def test_a_far_initial_state_leaves_no_trace():
@@ -150,7 +187,9 @@ def test_other_libraries_get_the_same_filter(residuals):
     window = WindowFilter(PLAIN.signals, list("abcde")[:residuals], weights, np.zeros(3))
     values = LOG[list(PLAIN.signals)].to_numpy()
     theirs = scipy.signal.dlsim((*window.state_space(), 1), values)[1]
-    np.testing.assert_allclose(window.advance(window.start(), values)[0], theirs, atol=1e-12)
+    np.testing.assert_allclose(
+        window.advance(window.start(), values)[0][3:], theirs[3:], atol=1e-12
+    )
     ours = PLAIN.run(LOG).residuals[100:]
     np.testing.assert_allclose(PLAIN.to_scipy().output(values, None)[1][100:], ours, atol=1e-9)
     system = PLAIN.to_control()

@@ -1,7 +1,7 @@
 """A kernel with one design's numbers in it, printed as C or Python, and what that C costs."""
 
-from polydiag.codegen.units._c import CSource, c_source
-from polydiag.codegen.units._footprint import Footprint, footprint
+from polydiag.codegen.units._c import c_source
+from polydiag.codegen.units._footprint import footprint
 from polydiag.codegen.units._inlining import with_programs_inlined
 from polydiag.codegen.units._python import python_source
 from polydiag.codegen.units._single import in_single_precision

@@ -13,7 +13,7 @@ import numpy as np
 
 from polydiag.codegen.units._simplifying import simplified
 from polydiag.codegen.units._tree import Method, Node, Store, Unit, block, number
-from polydiag.programs.kernels import Kernel, methods_of
+from polydiag.programs.kernels import Kernel, methods_of, with_sizes
 
 _SIGNS = {
     "Add": "+", "Sub": "-", "Mult": "*", "Div": "/", "FloorDiv": "//", "Mod": "%", "USub": "neg",
@@ -36,10 +36,7 @@ def specialized(
 
     A constant that is one number throughout becomes that number, unless it is `calibrated`.
     """
-    declared, values = kernel.fields(), dict(values)
-    for key, field in declared.items():
-        if field.role == "constant":
-            values = dict(zip(map(str, field.shape), np.shape(values[key]), strict=True)) | values
+    declared, values = kernel.fields(), with_sizes(kernel, values)
     fixed, fields = {}, {}
     for key, field in declared.items():
         if field.role == "size":

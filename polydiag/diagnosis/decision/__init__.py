@@ -1,13 +1,12 @@
 """From residuals to alarms and diagnoses."""
 
 from polydiag.diagnosis.decision._decision import (
-    LARGEST_RESIDUAL,
     Decision,
     ResidualTest,
-    Verdict,
     one_test_each,
 )
-from polydiag.diagnosis.decision._ranking import TIE_IN_COST, TIE_IN_ENERGY, Hypothesis, Ranking
+from polydiag.diagnosis.decision._ranked import Ranked, ranking_values
+from polydiag.diagnosis.decision._ranking import Hypothesis, Ranking
 from polydiag.diagnosis.decision._rules import (
     Cusum,
     Persistence,
@@ -17,3 +16,4 @@ from polydiag.diagnosis.decision._rules import (
     initial_memory,
     read_rule,
 )
+from polydiag.diagnosis.decision._tests import ALARM, READY

@@ -3,20 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError
 from polydiag._support.names import signal_names
+from polydiag.diagnosis.decision._ranked import Ranked, ranking_values
 from polydiag.diagnosis.decision._ranking import Ranking, fewest_silent_tests
-from polydiag.diagnosis.decision._rules import Rule, ceilings, indicators, read_rule
-from polydiag.diagnosis.signals import in_every_column
+from polydiag.diagnosis.decision._rules import Cusum, Persistence, Rule, read_rule
+from polydiag.diagnosis.decision._tests import Tests
+from polydiag.programs.kernels import Machine, with_sizes
 
-LARGEST_RESIDUAL = 1e100  # in standard deviations; its square must not overflow
-_VALUES_AT_ONCE = 2**16  # stays in cache
+_LARGEST_RESIDUAL = 1e100  # in standard deviations; its square must not overflow
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,6 @@ class ResidualTest:
     @property
     def span(self) -> slice:
         return slice(self.first, self.first + self.size)
-
-
-class Verdict(NamedTuple):
-    indicators: Floats
-    fired: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,52 +121,63 @@ class Decision:
     def normalized(self, residuals: Floats, ready: Flags) -> Floats:
         with np.errstate(over="ignore"):
             z = (residuals - self.center) / self.scale
-        np.clip(z, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=z)
+        np.clip(z, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL, out=z)
         return z if ready.all() else np.where(ready, z, 0.0)
 
     def tests_ready(self, ready: Flags) -> Flags:
         if self.has_test_per_residual:
             return ready
-        return np.stack([in_every_column(ready[:, test.span]) for test in self.tests], axis=1)
+        return np.stack([ready[:, test.span].all(axis=1) for test in self.tests], axis=1)
 
     def statistics(self, residuals: Floats, ready: Flags) -> Floats:
-        """A column per test, zero where the test is not ready."""
-        result = np.empty((len(residuals), len(self.tests)))
-        able, block = self.tests_ready(ready), max(256, _VALUES_AT_ONCE // len(self.scale))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for first in range(0, len(residuals), block):
-                rows = slice(first, first + block)
-                self._fill(result[rows], residuals[rows])
-                if not able[rows].all():
-                    result[rows][~able[rows]] = 0
-        return result
+        """A column per test, before any rule over time; zero where the test is not ready."""
+        marked = residuals if ready.all() else np.where(ready, residuals, np.nan)
+        signals = [np.asarray(marked, float), np.broadcast_to(1.0, (len(residuals), 1))]
+        results = [np.empty((len(residuals), width)) for width in (len(self.tests), 1)]
+        self._instant.wired(self._instant.start(), signals, results)()
+        return results[0]
 
-    def _fill(self, statistics: Floats, residuals: Floats) -> None:
-        if self.has_test_per_residual:
-            z = np.subtract(residuals, self.center, out=statistics)
-        else:
-            z = residuals - self.center if self.center.any() else residuals
-        if (self.scale != 1).any():
-            z = np.divide(z, self.scale, out=None if z is residuals else z)
-        if self.has_test_per_residual and not any(test.one_sided for test in self.tests):
-            np.abs(z, out=statistics)
-        else:
-            for column, test in zip(statistics.T, self.tests, strict=True):
-                part = z[:, test.span]
-                column[:] = part[:, 0] if test.one_sided else np.sqrt(np.vecdot(part, part))
-        np.clip(statistics, -LARGEST_RESIDUAL, LARGEST_RESIDUAL, out=statistics)
+    def kernel_values(self, startup: int, bridges: bool) -> dict[str, Any]:
+        """Those of `Tests`, for generators that take `startup` samples and may bridge gaps."""
+        tests, rule, decided = self.tests, self.rule, self.thresholds is not None
+        persistence = rule if isinstance(rule, Persistence) and decided else None
+        return with_sizes(Tests, {
+            "signal_count": len(self.scale) + 1,
+            "result_count": len(tests) + 1,
+            "startup": startup,
+            "bridges": bridges,
+            "decided": decided,
+            "sums": isinstance(rule, Cusum),
+            "needed": persistence.k if persistence else 0,
+            "window": persistence.n if persistence else 0,
+            "largest": _LARGEST_RESIDUAL,
+            "center": self.center,
+            "scale": self.scale,
+            "thresholds": self.thresholds if decided else np.zeros(len(tests)),
+            "drift": self.drift,
+            "first": [test.first for test in tests],
+            "span": [test.size for test in tests],
+            "one_sided": [test.one_sided for test in tests],
+        })  # fmt: skip
 
-    def judge(self, memory: Floats, residuals: Floats, ready: Flags) -> Verdict:
-        """Which tests fire, updating the rule's `memory`. A test that is not ready abstains."""
-        thresholds, able = self.required_thresholds(), self.tests_ready(ready)
-        statistics = self.statistics(residuals, ready)
-        followed = indicators(self.rule, memory, statistics, able, self.drift, ceilings(thresholds))
-        return Verdict(followed, (followed > thresholds) & able)
+    def machine(self, startup: int, bridges: bool) -> Machine:
+        if (startup, bridges) not in self._machines:
+            self._machines[startup, bridges] = Machine(Tests, self.kernel_values(startup, bridges))
+        return self._machines[startup, bridges]
 
-    def explanations(self, residuals: Floats, ready: Flags, fired: Flags) -> Indices:
-        """For alarmed samples, the numbers of the faults that explain them, padded with -1."""
-        consistent = fired.astype(np.float32) @ ~self.signature == 0
-        return self.order_of_faults.order(self.normalized(residuals, ready), consistent)
+    @cached_property
+    def _machines(self) -> dict[tuple[int, bool], Machine]:
+        return {}
+
+    @cached_property
+    def _instant(self) -> Machine:
+        return Machine(Tests, self.kernel_values(0, True) | {"decided": 1, "sums": 0, "window": 0})
+
+    @cached_property
+    def ranker(self) -> Machine:
+        """Runs `Ranked`, which remembers nothing."""
+        values = ranking_values(self.order_of_faults, self.signature, len(self.scale), False)
+        return Machine(Ranked, with_sizes(Ranked, {**self._instant.values, **values}))
 
     def to_dict(self) -> dict[str, Any]:
         return fields.plain_fields(self) | {

@@ -6,16 +6,12 @@ the angle to a fault direction, the distance to a subspace, and a Gaussian learn
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
 
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats, Indices
-
-# Costs this close count as equal, so that rounding cannot reorder faults that look alike.
-TIE_IN_COST, TIE_IN_ENERGY = 1e-7, 1e-13
+from polydiag._support.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +45,6 @@ class Hypothesis:
             weights=fields.float_array(weights, rows, "A hypothesis's weights"),
         )
 
-    def misfit(self, z: Floats) -> Floats:
-        if not len(self.matrix):
-            return np.zeros(len(z))
-        return (z @ self.matrix.T - self.center) ** 2 @ self.weights
-
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
@@ -84,26 +75,6 @@ class Ranking:
                 fields.float_array(hypothesis.matrix, (-1, residuals), "A hypothesis's matrix")
         if self.size_gains is not None:
             fields.float_array(self.size_gains, (faults, residuals), "size_gains")
-
-    def order(self, z: Floats, consistent: Flags) -> Indices:
-        """For each row of `z`, the faults' numbers from the likeliest on, padded with -1."""
-        energy = np.einsum("ij,ij->i", z, z)
-        costs = np.full(consistent.shape, np.inf)
-        for fault, hypotheses in groupby(self.hypotheses, lambda hypothesis: hypothesis.fault):
-            rows: Any = slice(None) if consistent[:, fault].all() else consistent[:, fault]
-            own, size, least = z[rows], energy[rows], costs[rows, fault]
-            for hypothesis in hypotheses:
-                misfit = hypothesis.misfit(own) + self.energy_weight * size
-                if hypothesis.limit is not None:
-                    misfit[misfit > hypothesis.limit + self.limit_growth * size] = np.inf
-                least = np.fmin(least, misfit + hypothesis.offset)
-            costs[rows, fault] = least
-        kept = np.isfinite(costs)
-        costs[~kept] = 0
-        ties = TIE_IN_COST * (1 + np.abs(costs)) + TIE_IN_ENERGY * energy[:, None]
-        costs = np.where(kept, costs + ties * np.arange(consistent.shape[1]), np.inf)
-        order = np.argsort(costs, axis=1, kind="stable")
-        return np.where(np.take_along_axis(kept, order, axis=1), order, -1)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

@@ -8,6 +8,7 @@ from polydiag.diagnosis.generators._bank import (
     lost_rows,
     residual_runs,
     with_breaks,
+    zeroed,
 )
 from polydiag.diagnosis.generators._computation_sequence import ComputationSequence
 from polydiag.diagnosis.generators._delayed_filter import DelayedFilter

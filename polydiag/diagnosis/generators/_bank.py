@@ -1,6 +1,6 @@
 """Several generators run side by side on one set of signals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,53 +10,65 @@ from polydiag.diagnosis.generators._generator import Generator
 from polydiag.diagnosis.signals import (
     Clock,
     as_table,
-    in_every_column,
     seconds,
     signal_matrix,
     time_column,
+    with_dropouts_marked,
 )
+from polydiag.programs.kernels import Memory
 
 LONGEST_GAP = 32  # samples with no signal at all, after which every generator starts again
 
 
 class Bank:
-    """The running state of some generators."""
+    """The running state of some generators.
+
+    Its results are their residuals side by side, and after those any further results of the last.
+    """
 
     def __init__(self, generators: Sequence[Generator], signals: Sequence[str]) -> None:
-        self._generators = generators
+        self._generators, self._signals = generators, tuple(signals)
         self._states = [generator.start() for generator in generators]
-        self._columns: list[Any] = [
-            slice(None) if g.signals == tuple(signals) else [signals.index(s) for s in g.signals]
-            for g in generators
-        ]
+        self.residual_count = sum(len(generator.residuals) for generator in generators)
+        self.width = self.residual_count + max(map(_further, generators), default=0)
 
     def advance(self, values: Floats) -> tuple[Floats, Flags]:
         """All residuals, zero where they are not ready, and their readiness."""
-        with np.errstate(all="ignore"):
-            parts = [
-                generator.advance(state, values.T[columns].T)
-                for generator, state, columns in zip(
-                    self._generators, self._states, self._columns, strict=True
-                )
-            ]
-            residuals, ready = (
-                parts[0] if len(parts) == 1 else map(_joined, zip(*parts, strict=True))
-            )
-            flat = residuals.ravel("K")
-            if not np.isfinite(flat @ flat):
-                ready = ready & np.isfinite(residuals)
-        rows = np.flatnonzero(~in_every_column(ready))
-        residuals[rows] = np.where(ready[rows], residuals[rows], 0.0)
-        return residuals, ready
+        return zeroed(self.results(with_dropouts_marked(values)[0])[:, : self.residual_count])
 
     def results(self, values: Floats) -> Floats:
-        """All that a lone kernel generator gives, in place of `advance`."""
-        kernel: Any = self._generators[0]
-        return kernel.machine.run(self._states[0], values[:, self._columns[0]])
+        """A row for each row of `values`, in which a missing value is NaN."""
+        results = np.empty((len(values), self.width), order="F" if len(self._states) > 1 else "C")
+        with np.errstate(all="ignore"):
+            for generator, state, columns, own in self._parts(results):
+                whole = generator.signals == self._signals
+                generator.fill(state, values if whole else values[:, columns], own)
+        return results
+
+    def wired(self, values: Floats, results: Floats) -> list[Callable[[], None]]:
+        """Calls that fill `results` from whatever `values` then holds."""
+        return [
+            generator.machine.wired(state, [values[:, k, None] for k in columns], [own])
+            for generator, state, columns, own in self._parts(results)
+        ]
+
+    def _parts(self, results: Floats) -> Iterator[tuple[Generator, Memory, list[int], Floats]]:
+        first = 0
+        for generator, state in zip(self._generators, self._states, strict=True):
+            own = results[:, first : first + len(generator.residuals) + _further(generator)]
+            yield generator, state, [*map(self._signals.index, generator.signals)], own
+            first += len(generator.residuals)
 
 
-def _joined(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    return np.vstack([array.T for array in arrays]).T  # a column at a time is the faster copy
+def _further(generator: Generator) -> int:
+    return generator.machine.values["result_count"] - len(generator.residuals)
+
+
+def zeroed(residuals: Floats) -> tuple[Floats, Flags]:
+    """The same array, now zero where it is not ready, and its readiness."""
+    ready = np.isfinite(residuals)
+    np.copyto(residuals, 0.0, where=~ready)
+    return residuals, ready
 
 
 def lost_rows(clock: Clock, times: Floats, first_row: int) -> Indices:

@@ -5,14 +5,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, require_known
 from polydiag._support.names import signal_names
 from polydiag.diagnosis.generators._generator import Generator
 from polydiag.programs import Program, Runner, bound, program_from_dict, program_to_dict
+from polydiag.programs.kernels import Kernel, Memory, program, size, state
+
+
+class Sequences(Kernel):
+    """Computation sequences, and residuals that are weighted sums of their values."""
+
+    slots: int = size()
+    memory: Floats = state("slots")
+    sequences: Any = program("slots", "signal_count", "result_count")
+
+    def step(self) -> None:
+        self.sequences(self.memory, self.signals, self.results)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +34,7 @@ class ComputationSequence(Generator):
     """
 
     kind: ClassVar[str] = "computation_sequence"
+    kernel = Sequences
     signals: tuple[str, ...]
     residuals: tuple[str, ...]
     program: Program
@@ -59,16 +70,19 @@ class ComputationSequence(Generator):
         require_known(callables, self.functions, "external function")
         return replace(self, program=bound(self.program, callables))
 
+    def kernel_values(self, usual: Floats | None = None, single: bool = False) -> dict[str, Any]:
+        return {"slots": self.program.memory, "sequences": self.program}
+
     @cached_property
     def _runner(self) -> Runner:
         return Runner(self.program)
 
-    def start(self) -> Floats:
-        return np.zeros(self.program.memory)
-
-    def advance(self, state: Floats, values: Floats) -> tuple[Floats, Flags]:
-        residuals = self._runner.run(state, values)
-        return residuals, np.isfinite(residuals)
+    def fill(self, memory: Memory, values: Floats, results: Floats) -> None:
+        """A design tries many sequences on short logs, which do not repay compiling."""
+        if self._runner.compiled_for(len(values)):
+            super().fill(memory, values, results)
+        else:
+            results[:] = self._runner.run(self.machine.view(memory, "memory"), values)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_runner"}

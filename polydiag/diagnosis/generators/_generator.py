@@ -2,11 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import require_known
+from polydiag.programs.kernels import Kernel, Machine, Memory, with_sizes
 
 _KINDS = {
     "linear_filter": "generators._linear_filter:LinearFilter",
@@ -24,9 +28,14 @@ _KINDS = {
 
 
 class Generator(ABC):
-    """Turns known signals into residuals. It is immutable: what changes lives in its state."""
+    """Turns known signals into residuals. It is immutable: what changes lives in its state.
+
+    Its `kernel` does the work, here and in exported code. That takes a missing signal as NaN, and
+    its first results are the residuals, which are not finite where they are not ready.
+    """
 
     kind: ClassVar[str]
+    kernel: ClassVar[type[Kernel]]
     signals: tuple[str, ...]
     residuals: tuple[str, ...]
 
@@ -34,7 +43,7 @@ class Generator(ABC):
     def bridges_gaps(self) -> bool:
         """Whether it goes on while some signals are missing, rather than starting again.
 
-        It then sees NaN for just those signals, and its own flags say what is ready.
+        It then sees NaN for just those signals, and itself says what is ready.
         """
         return False
 
@@ -49,17 +58,37 @@ class Generator(ABC):
         return 0
 
     @abstractmethod
-    def start(self) -> Any:
-        """A fresh state."""
+    def kernel_values(self, usual: Floats | None = None, single: bool = False) -> Mapping[str, Any]:
+        """The values of its `kernel`, but for sizes that follow from others.
 
-    @abstractmethod
-    def advance(self, state: Any, values: Floats) -> tuple[Floats, Flags]:
-        """Residuals and their readiness, a row per row of `values`, updating `state`.
-
-        `values` has a column per signal, in any memory order, and must not be changed. A value
-        that is not finite is missing. The numbers must not depend on how a log is cut into
-        chunks. The caller overwrites with zero the residuals that are not ready.
+        Exported code may run in `single` precision, and near `usual` values of the signals.
         """
+
+    def sized_values(self, usual: Floats | None = None, single: bool = False) -> dict[str, Any]:
+        sizes = {"signal_count": len(self.signals), "result_count": len(self.residuals)}
+        return with_sizes(self.kernel, {**sizes, **self.kernel_values(usual, single)})
+
+    @cached_property
+    def machine(self) -> Machine:
+        return Machine(self.kernel, self.sized_values())
+
+    def start(self) -> Memory:
+        """A fresh state."""
+        return self.machine.start()
+
+    def fill(self, state: Memory, values: Floats, results: Floats) -> None:
+        """Write the kernel's results for each row of `values`, updating `state`.
+
+        A subclass may have a quicker way to the same numbers, for some logs.
+        """
+        self.machine.run(state, values, results)
+
+    def advance(self, state: Memory, values: Floats) -> tuple[Floats, Flags]:
+        """Residuals and their readiness, a row per row of `values`, updating `state`."""
+        results = np.empty((len(values), self.machine.values["result_count"]))
+        self.fill(state, values, results)
+        residuals = results[:, : len(self.residuals)]
+        return residuals, np.isfinite(residuals)
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:

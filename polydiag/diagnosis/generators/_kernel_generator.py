@@ -1,30 +1,25 @@
-"""A generator whose algorithm is a kernel, and which therefore runs, saves and exports as it is."""
+"""A generator that is stored as its kernel's own values, and so needs no other code."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, ClassVar, Self
-
-import numpy as np
+from typing import Any, Self
 
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag._support.names import signal_names
 from polydiag.diagnosis.generators._generator import Generator
 from polydiag.programs import Program, bound, program_to_dict
-from polydiag.programs.kernels import Kernel, Machine, Memory, checked_values
+from polydiag.programs.kernels import checked_values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KernelGenerator(Generator):
     """A subclass names its `kind` and its `kernel`; `values` are that kernel's.
 
-    The kernel's first results are the residuals, NaN where they are not ready. A missing signal
-    reaches it as NaN. `states` and `settling` are reported as its order and its start-up.
+    `states` and `settling` are reported as its order and its start-up.
     """
 
-    kernel: ClassVar[type[Kernel]]
     signals: tuple[str, ...]
     residuals: tuple[str, ...]
     values: Mapping[str, Any]
@@ -66,19 +61,8 @@ class KernelGenerator(Generator):
         programs = {name: bound(item, callables) for name, item in self.programs.items()}
         return replace(self, values={**self.values, **programs})
 
-    @cached_property
-    def machine(self) -> Machine:
-        return Machine(self.kernel, self.values)
-
-    def start(self) -> Memory:
-        return Memory.blank(self.kernel, self.values)
-
-    def advance(self, state: Memory, values: Floats) -> tuple[Floats, Flags]:
-        residuals = self.machine.run(state, values)[:, : len(self.residuals)]
-        return residuals, np.isfinite(residuals)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "machine"}
+    def kernel_values(self, usual: Floats | None = None, single: bool = False) -> Mapping[str, Any]:
+        return self.values
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(signals={self.signals}, residuals={self.residuals})"

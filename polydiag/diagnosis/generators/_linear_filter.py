@@ -14,23 +14,19 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag._support.names import signal_names
 from polydiag._support.recursion import BlockRecursion
+from polydiag.diagnosis.generators._filter_kernels import StateSpace
 from polydiag.diagnosis.generators._generator import Generator
 from polydiag.diagnosis.signals import missing_rows
+from polydiag.programs.kernels import Memory, packed
 
 MAX_STARTUP = 200_000
 # What the fit's own error may add to white residuals, in variances: at once, and in all.
 _FIRST_EXCESS, _TOTAL_EXCESS = 0.05, 1.0
-
-
-@dataclass
-class _State:
-    x: Floats
-    projection: Floats
-    age: int = 0
+_HIGH_ORDER, _LONG = 5, 2000  # from so many states and samples on, matrix products are quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +38,7 @@ class LinearFilter(Generator):
     """
 
     kind: ClassVar[str] = "linear_filter"
+    kernel = StateSpace
     signals: tuple[str, ...]
     residuals: tuple[str, ...]
     A: Floats
@@ -111,42 +108,39 @@ class LinearFilter(Generator):
     def _recursion(self) -> BlockRecursion:
         return BlockRecursion(*self.state_space())
 
-    def start(self) -> _State:
+    def kernel_values(self, usual: Floats | None = None, single: bool = False) -> dict[str, Any]:
         if self.dt is None and self.order:
             raise PolydiagError(
                 "This diagnoser is continuous, so it cannot run on samples. Design it again with "
                 "dt, the log's sample time."
             )
-        return _State(np.zeros(self.order), np.zeros(self.order))
+        A, B, C, D = self.state_space()
+        origin = self.offset if usual is None else usual
+        change, shift = A - np.eye(self.order), origin - self.offset
+        x0 = np.linalg.solve(-change, B @ shift)
+        correction = self.correction if self.order else A
+        # This starts at x0 and not at 0. What the start-up's fit cannot see of that is left.
+        leftover, projection = x0, np.zeros(self.order)
+        for row in self.free_response if x0.any() else ():
+            leftover, projection = A @ leftover, projection + row.T @ (row @ x0)
+        return packed(np.block([[change, B], [C, D]])) | {
+            "offset": origin,
+            "startup": self.startup,
+            "bias": C @ x0 + D @ shift,
+            "C": C,
+            "correction": correction,
+            "leftover": leftover - correction @ projection,
+        }
 
-    def advance(self, state: _State, values: Floats) -> tuple[Floats, Flags]:
-        residuals = np.zeros((len(values), len(self.residuals)))
-        ready = np.zeros(residuals.shape, dtype=bool)
-        values = values - self.offset if self.offset.any() else values
-        first = 0
-        for stop in [*missing_rows(values).tolist(), len(values)]:
-            waiting = max(self.startup - state.age, 0)
-            if stop == len(values) or stop - first > waiting:
-                settled = min(stop, first + waiting)
-                self._start_up(state, values[first:settled])
-                residuals[settled:stop], state.x = self._recursion.run(
-                    state.x, values[settled:stop]
-                )
-                ready[settled:stop] = True
-            if stop < len(values):
-                vars(state).update(vars(self.start()))
-            first = stop + 1
-        return residuals, ready
-
-    def _start_up(self, state: _State, values: Floats) -> None:
-        if not len(values):
-            return
-        residuals, state.x = self._recursion.run(state.x, values)
-        rows = self.free_response[state.age : state.age + len(values)]
-        state.projection = state.projection + residuals.ravel() @ rows.reshape(-1, self.order)
-        state.age += len(values)
-        if state.age == self.startup:
-            state.x = state.x - self.correction @ state.projection
+    def fill(self, state: Memory, values: Floats, results: Floats) -> None:
+        started = self.startup
+        if self.order < _HIGH_ORDER or len(values) < started + _LONG or len(missing_rows(values)):
+            return super().fill(state, values, results)
+        super().fill(state, values[:started], results[:started])
+        x, rest = self.machine.view(state, "x"), values[started:]
+        results[started:], x[:] = self._recursion.run(
+            x, rest - self.offset if self.offset.any() else rest
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return fields.plain_fields(self)

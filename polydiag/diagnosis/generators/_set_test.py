@@ -8,14 +8,24 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
 from polydiag._support.names import signal_names
-from polydiag.algebra.zonotopes import Zonotope, gauge
+from polydiag.algebra.zonotopes import (
+    GOLDEN,
+    NUDGE,
+    TINY,
+    Zonotope,
+    gauge,
+    pivot_limit,
+    uses_strips,
+)
+from polydiag.diagnosis.generators._gauge import SIMPLEX, STRIPS, Gauge
 from polydiag.diagnosis.generators._generator import Generator
-from polydiag.diagnosis.signals import SampleCounter, missing_rows
+from polydiag.programs.kernels import packed
 
 _VALUES_AT_ONCE = 2**17  # keeps a block's arrays in cache
+_IN_SINGLE = {"least_width": 1e-25, "nudge": 1e-6}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +95,6 @@ class Enclosure:
         )
 
 
-@dataclass
-class _State:
-    history: Floats
-    counter: SampleCounter
-
-
 @dataclass(frozen=True, eq=False)
 class SetTest(Generator):
     """Its one residual is the signed distance of zero from the nearest of its `pieces`.
@@ -100,6 +104,7 @@ class SetTest(Generator):
     """
 
     kind: ClassVar[str] = "set_test"
+    kernel = Gauge
     signals: tuple[str, ...]
     residuals: tuple[str, ...]
     window: int
@@ -148,24 +153,29 @@ class SetTest(Generator):
     def _block(self) -> int:
         return max(256, _VALUES_AT_ONCE // max(sum(piece.forms.shape) for piece in self.pieces))
 
-    def start(self) -> _State:
-        return _State(np.zeros((self.startup, len(self.signals))), SampleCounter())
-
-    def advance(self, state: _State, values: Floats) -> tuple[Floats, Flags]:
-        missing, width = missing_rows(values), len(self.signals)
-        distances = np.empty(len(values))
-        for first in range(0, len(values), self._block):
-            rows = values[first : first + self._block]
-            recent = np.vstack([state.history, rows - self.offset])
-            if len(missing):
-                recent[missing_rows(recent)] = 0
-            w = np.ones((self.window * width + 1, len(rows)))
-            for age in range(self.window):
-                w[age * width : (age + 1) * width] = recent[age : age + len(rows)].T
-            distances[first : first + len(rows)] = self._distances(w)
-            state.history = recent[len(rows) :]
-        ready = state.counter.has_seen(self.window, len(values), missing)
-        return distances[:, None], (ready & np.isfinite(distances))[:, None]
+    def kernel_values(self, usual: Floats | None = None, single: bool = False) -> dict[str, Any]:
+        """The margins are widened for the arithmetic that the code will run in."""
+        size, counts = self.relations, [len(piece.generators) for piece in self.pieces]
+        lengths = np.array([len(piece.forms) for piece in self.pieces])
+        axes = [np.r_[np.zeros(len(p.forms) - len(p.axes)), p.axes] for p in self.pieces]
+        searches = [STRIPS if uses_strips(size, count) else SIMPLEX for count in counts]
+        values = packed(np.vstack([piece.forms for piece in self.pieces])) | {
+            "offset": self.offset,
+            "startup": self.startup,
+            "history": self.startup * len(self.signals),
+            "lines": size + 2,
+            "pivots": pivot_limit(size),
+            "least_width": TINY,
+            "nudge": NUDGE,
+            "nudges": np.r_[np.zeros(size), 0.5 + np.arange(1, max(counts) + 1) * GOLDEN % 1],
+            "first_form": lengths.cumsum() - lengths,
+            "form_count": lengths,
+            "column_count": np.add(counts, size),
+            "search": np.where(counts, searches, 0) * (size > 1),
+            "axis": np.concatenate(axes),
+            "margin": np.array(self.margins(np.float32 if single else np.float64)),
+        }
+        return values | (_IN_SINGLE if single else {})
 
     def distances(self, windows: Floats) -> Floats:
         """The signed distance for each of many separate windows, given as (n, window, signals)."""

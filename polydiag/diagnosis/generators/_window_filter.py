@@ -8,19 +8,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from polydiag._support import fields
-from polydiag._support.arrays import Flags, Floats
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag._support.names import signal_names
+from polydiag.diagnosis.generators._filter_kernels import Window
 from polydiag.diagnosis.generators._generator import Generator
-from polydiag.diagnosis.signals import SampleCounter, missing_rows
+from polydiag.programs.kernels import Memory, packed
 
 _VALUES_AT_ONCE = 2**17  # keeps the stacked windows in cache
-
-
-@dataclass
-class _State:
-    history: Floats
-    counter: SampleCounter
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +23,7 @@ class WindowFilter(Generator):
     """r(t) = sum over j of weights[:, j, :] (s(t - window + 1 + j) - offset): oldest first."""
 
     kind: ClassVar[str] = "window_filter"
+    kernel = Window
     signals: tuple[str, ...]
     residuals: tuple[str, ...]
     weights: Floats
@@ -67,27 +63,28 @@ class WindowFilter(Generator):
         )
         return (A.T, C.T, B.T, taps[0].T) if dual else (A, B, C, taps[0])
 
-    def start(self) -> _State:
-        return _State(np.zeros((self.startup, len(self.signals))), SampleCounter())
+    def kernel_values(self, usual: Floats | None = None, single: bool = False) -> dict[str, Any]:
+        origin = self.offset if usual is None else usual
+        return packed(self.weights.reshape(len(self.residuals), -1)) | {
+            "offset": origin,
+            "startup": self.startup,
+            "history": self.startup * len(origin),
+            "bias": self.weights.sum(axis=1) @ (origin - self.offset),
+        }
 
-    def advance(self, state: _State, values: Floats) -> tuple[Floats, Flags]:
-        count, width = len(values), self.window * len(self.signals)
-        missing = [np.zeros(0, dtype=np.intp)]
-        residuals = np.empty((count, len(self.residuals)))
-        weights = self.weights.reshape(-1, width).T
-        block = max(256, _VALUES_AT_ONCE // width)
-        for first in range(0, count, block):
-            rows = values[first : first + block]
-            recent = np.empty((self.startup + len(rows), len(self.signals)))
-            recent[: self.startup] = state.history
-            np.subtract(rows, self.offset, out=recent[self.startup :])
-            missing.append(first + missing_rows(rows))  # here, while the rows are in cache
-            recent[self.startup + missing[-1] - first] = 0
+    def fill(self, state: Memory, values: Floats, results: Floats) -> None:
+        """Whole windows go by matrix products, through which a missing value spreads as NaN."""
+        window, width = self.window, self.weights[0].size
+        super().fill(state, values[:window], results[:window])
+        block, weights = max(256, _VALUES_AT_ONCE // width), self.weights.reshape(-1, width).T
+        for first in range(window, len(values), block):
+            recent = np.subtract(
+                values[first - self.startup : first + block], self.offset, order="C"
+            )
             windows = sliding_window_view(recent.ravel(), width)[:: len(self.signals)]
-            np.matmul(np.ascontiguousarray(windows), weights, out=residuals[first : first + block])
-            state.history = recent[len(rows) :]
-        ready = state.counter.has_seen(self.window, count, np.concatenate(missing))
-        return residuals, np.broadcast_to(ready[:, None], residuals.shape)
+            np.matmul(np.ascontiguousarray(windows), weights, out=results[first : first + block])
+        if len(values) > window:
+            self.machine.run(state, values[-window:])  # the state holds no more than this
 
     def to_dict(self) -> dict[str, Any]:
         return fields.plain_fields(self)

@@ -1,5 +1,6 @@
 """A log's time column, checked against the sample time that a diagnoser was made for."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,10 +14,10 @@ from polydiag.diagnosis.signals._columns import folded
 
 TIME_NAMES = ("time", "t", "timestamp", "datetime", "date")
 GAP = 1.5  # a step longer than this many dt has lost a sample
-_SHORTEST = 0.5
+_SHORTEST = 0.5 * (1 + 1e-6)
 _RATE_TOLERANCE = 0.005
 _BLOCK = 2**15  # stays in cache
-_EPOCH = np.datetime64("2000-01-01")
+EPOCH = np.datetime64("2000-01-01")
 
 
 def time_column(log: Any, signals: Sequence[str] = ()) -> pd.Index | None:
@@ -55,7 +56,7 @@ def seconds(times: pd.Index) -> Floats:
     if isinstance(times.dtype, pd.ArrowDtype) and _is_temporal(times):
         times = (pd.DatetimeIndex if times.dtype.kind == "M" else pd.TimedeltaIndex)(times)
     if isinstance(times, pd.DatetimeIndex):
-        times = (times.tz_convert(None) if times.tz else times) - _EPOCH
+        times = (times.tz_convert(None) if times.tz else times) - EPOCH
     return np.asarray(times / pd.Timedelta(1, "s") if _is_temporal(times) else times, dtype=float)
 
 
@@ -91,6 +92,18 @@ class Clock:
     elapsed: float = 0.0
     jitter: float = 0.0
 
+    def ticks(self, time: float) -> bool:
+        """Take one time stamp, if it is an ordinary one. Any other is left for `gaps_in`."""
+        dt, step = self.dt, math.nan if self.last is None else time - self.last
+        if not 0 < step < self._limit or (dt and not self._keeps_pace(dt, 1, 0, step, step, step)):
+            return False
+        self.last = time
+        return True
+
+    @property
+    def _limit(self) -> float:
+        return GAP * self.dt if self.dt else self.longest_step or math.inf
+
     def gaps_in(self, times: Floats, first_row: int) -> Indices:
         """The rows that follow a gap. `first_row` numbers the chunk's first row in messages."""
         clock = replace(self)  # a refused chunk leaves this one as it was
@@ -115,7 +128,7 @@ class Clock:
         shortest, longest = steps.min(initial=np.inf), steps.max(initial=0)
         if not (shortest > 0 and np.isfinite(longest) and np.isfinite(times[0])):
             self._refuse_disorder(times, steps, first, skipped)
-        limit = GAP * self.dt if self.dt else self.longest_step or np.inf
+        limit = self._limit
         gaps = np.flatnonzero(steps > limit) if longest > limit else np.zeros(0, dtype=np.intp)
         if self.dt and len(steps):
             longest = np.delete(steps, gaps).max(initial=0) if len(gaps) else longest
@@ -138,21 +151,29 @@ class Clock:
     def _check_rate(
         self, dt: float, steps: Floats, gaps: Indices, extremes: tuple[float, float], first: int
     ) -> None:
-        count, lost = self.steps + len(steps) - len(gaps), self.gaps + len(gaps)
-        elapsed = self.elapsed + float(steps.sum() - steps[gaps].sum())
-        shortest, longest = extremes
-        jitter = max(self.jitter, longest - dt, dt - shortest)
-        # Jitter cancels along an unbroken stretch, but for the stamps at its two ends.
-        allowed = _RATE_TOLERANCE * count * dt + 2 * jitter * np.sqrt(lost + 1)
-        if shortest < (least := _SHORTEST * dt * (1 + 1e-6)):
-            row = int(np.argmax(steps < least))
-            found = f"{steps[row]:g} s at row {first + row}"
-        elif lost > max(count, 1) or abs(elapsed - count * dt) > allowed:
-            found = f"typically {np.median(steps):g} s"
-        else:
-            self.steps, self.gaps, self.elapsed, self.jitter = count, lost, elapsed, jitter
+        elapsed = float(steps.sum() - steps[gaps].sum())
+        if self._keeps_pace(dt, len(steps) - len(gaps), len(gaps), elapsed, *extremes):
             return
+        row = int(np.argmax(short := steps < _SHORTEST * dt))
+        found = (
+            f"{steps[row]:g} s at row {first + row}"
+            if short[row]
+            else f"typically {np.median(steps):g} s"
+        )
         raise PolydiagError(
             f"The log's time step is {found}, but the diagnoser was made for dt = {dt:g} s. "
             "Design it with the log's dt, or have read_log resample the log."
         )
+
+    def _keeps_pace(
+        self, dt: float, count: int, lost: int, elapsed: float, shortest: float, longest: float
+    ) -> bool:
+        """Whether so many further steps and gaps agree with dt. Only then are they counted."""
+        count, lost, elapsed = self.steps + count, self.gaps + lost, self.elapsed + elapsed
+        jitter = max(self.jitter, longest - dt, dt - shortest)
+        # Jitter cancels along an unbroken stretch, but for the stamps at its two ends.
+        allowed = _RATE_TOLERANCE * count * dt + 2 * jitter * (lost + 1) ** 0.5
+        if shortest < _SHORTEST * dt or lost > (count or 1) or abs(elapsed - count * dt) > allowed:
+            return False
+        self.steps, self.gaps, self.elapsed, self.jitter = count, lost, elapsed, jitter
+        return True

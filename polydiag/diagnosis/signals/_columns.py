@@ -3,13 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError, listed, suggest
 
 _FEW_COLUMNS = 4  # these are copied faster than pandas can select them
@@ -61,8 +60,7 @@ def matching_columns(columns: Iterable[Any], signals: Sequence[str]) -> list[Any
     absent = [signal for signal, found in zip(signals, matches, strict=True) if not found]
     if absent:
         spare = [str(column) for column in present if str(column) not in signals]
-        hint = suggest(absent[0], spare)
-        hint = hint if hint.startswith("Did") else f"Its columns are {listed(present)}."
+        hint = suggest(absent[0], spare, otherwise=f"Its columns are {listed(present)}.")
         raise PolydiagError(
             f"The log is missing a column for {listed(absent)}. {hint} Rename or map the columns."
         )
@@ -128,8 +126,8 @@ def _numbers(column: Any, key: object) -> Floats:
     numbers = np.asarray(pd.to_numeric(array.astype(object), errors="coerce"), dtype=float)
     for row in np.flatnonzero(np.isnan(numbers) & ~pd.isna(array))[:1]:
         raise PolydiagError(
-            f"The column {key!r} holds {array[row]!r:.40} in row {row + 1}, which is not a number. "
-            "Mark a missing sample with NaN."
+            f"The column {key!r} holds {array.item(row)!r:.40} in row {row + 1}, which is not "
+            "a number. Mark a missing sample with NaN."
         )
     return numbers
 
@@ -144,24 +142,9 @@ def missing_rows(values: Floats) -> Indices:
     return np.flatnonzero(~(np.abs(values) < LARGEST_SIGNAL).all(axis=1))
 
 
-def in_every_column(flags: Flags) -> Flags:
-    """Whether each row is all True; at once where the columns are one column broadcast."""
-    return flags[:, 0].copy() if flags.strides[1] == 0 else np.logical_and.reduce(flags, axis=1)
-
-
-@dataclass
-class SampleCounter:
-    """Counts the samples since the last missing one, across chunks."""
-
-    unbroken: int = 0
-
-    def has_seen(self, needed: int, count: int, missing: Indices) -> Flags:
-        """Whether each of the next `count` samples ends a run of `needed` with none missing."""
-        enough = np.ones(count, dtype=bool)
-        if len(missing):
-            latest = np.full(count, -1 - self.unbroken)
-            latest[missing] = missing
-            enough = np.arange(count) - np.maximum.accumulate(latest) >= needed
-        enough[: max(needed - 1 - self.unbroken, 0)] = False
-        self.unbroken = count - 1 - int(missing[-1]) if len(missing) else self.unbroken + count
-        return enough
+def with_dropouts_marked(values: Floats) -> tuple[Floats, Indices]:
+    """`values` with NaN for all that is missing, and the rows that hold any."""
+    missing = missing_rows(values)
+    return np.where(np.abs(values) < LARGEST_SIGNAL, values, np.nan) if len(
+        missing
+    ) else values, missing

@@ -1,7 +1,6 @@
 """Run-time algorithms written once, in a subset of Python that also compiles and prints as C."""
 
 from polydiag.programs.kernels._declaration import (
-    Field,
     Kernel,
     checked_values,
     constant,
@@ -10,6 +9,8 @@ from polydiag.programs.kernels._declaration import (
     scratch,
     size,
     state,
+    with_sizes,
 )
 from polydiag.programs.kernels._machine import Machine, Memory
-from polydiag.programs.kernels._syntax import FUNCTIONS, Method, methods_of
+from polydiag.programs.kernels._rows import Rows, packed
+from polydiag.programs.kernels._syntax import FUNCTIONS, methods_of

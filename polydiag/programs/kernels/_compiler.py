@@ -1,7 +1,8 @@
 """A kernel in LLVM's text form.
 
 Every function takes a table with an entry per field: a size, or an array's address. One piece of
-code therefore serves all designs of a kind. Sizes that are `fixed` become literals instead.
+code therefore serves all designs of a kind. What is `fixed` becomes a literal instead: a size, an
+array of indices, or how many cells after `signals` a field lies in the memory.
 """
 
 import ast
@@ -18,8 +19,11 @@ _REAL = {"Add": "fadd", "Sub": "fsub", "Mult": "fmul", "Div": "fdiv"}
 _ORDER = {"Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
 
 
-def source(kernel: Any, fixed: Mapping[str, int]) -> str:
-    """``run(table, rows, results, count)``, and what it calls."""
+def source(kernel: Any, fixed: Mapping[str, Any]) -> str:
+    """``run(table, columns, count)``, and what it calls.
+
+    `columns` has the address and the stride in bytes of each signal, and then of each result.
+    """
     declarations: set[str] = set()
     functions = [
         _Body(kernel, fixed, declarations).of(method) for method in methods_of(kernel).values()
@@ -27,18 +31,18 @@ def source(kernel: Any, fixed: Mapping[str, int]) -> str:
     functions.append(_Body(kernel, fixed, declarations).loop())
     # A type of its own for each field tells LLVM that no two of them overlap.
     tags = ['!0 = !{!"fields"}']
-    for index, name in enumerate(kernel.fields()):
+    for index, name in enumerate([*kernel.fields(), "a column"]):
         tags.append(f'!{2 * index + 1} = !{{!"{name}", !0, i64 0}}')
         tags.append(f"!{2 * index + 2} = !{{!{2 * index + 1}, !{2 * index + 1}, i64 0}}")
     return "\n".join([*functions, *sorted(declarations), *tags])
 
 
 class _Body(Function):
-    def __init__(self, kernel: type[Kernel], fixed: Mapping[str, int], shared: set[str]) -> None:
+    def __init__(self, kernel: type[Kernel], fixed: Mapping[str, Any], shared: set[str]) -> None:
         super().__init__(shared)
         self.kernel, self.fields = kernel, kernel.fields()
         self.numbers = {name: index for index, name in enumerate(self.fields)}
-        self.entries, self.head = {name: str(size) for name, size in fixed.items()}, list[str]()
+        self.fixed, self.entries, self.head = fixed, dict[str, str](), list[str]()
         self.loops: list[tuple[str, str]] = []
 
     def of(self, method: Method) -> str:
@@ -56,26 +60,35 @@ class _Body(Function):
         row = self.slot("i64")
         with self.counting(row, "0", "%count", 1):
             index = self.value(f"load i64, ptr {row}")
-            self.copy("%rows", index, "signals", "signal_count")
+            self.copy(index, "signals", "0")
             self.lines.append("call void @m.step(ptr %table)")
-            self.copy("%results", index, "results", "result_count")
+            self.copy(index, "results", self.entry("signal_count"))
         self.lines[:0] = self.head
-        self.declarations.add("declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)")
         return self.text(
-            "void @run(ptr noalias %table, ptr %rows, ptr %results, i64 %count)", "ret void"
+            "void @run(ptr noalias %table, ptr noalias %columns, i64 %count)", "ret void"
         )
 
-    def copy(self, rows: str, index: str, name: str, size: str) -> None:
-        length = self.value(f"mul i64 {self.entry(size)}, 8")
-        row = self.value(
-            f"getelementptr i8, ptr {rows}, i64 {self.value(f'mul i64 {length}, {index}')}"
-        )
-        to, origin = (self.entry(name), row) if name == "signals" else (row, self.entry(name))
-        self.lines.append(
-            f"call void @llvm.memcpy.p0.p0.i64(ptr {to}, ptr {origin}, i64 {length}, i1 0)"
-        )
+    def copy(self, row: str, name: str, first: str) -> None:
+        """Between a field and one row of the columns from `first` on."""
+        counter = self.slot("i64")
+        with self.counting(counter, "0", self.entry(str(self.fields[name].shape[0])), 1):
+            index = self.value(f"load i64, ptr {counter}")
+            column = self.value(f"add i64 {first}, {index}")
+            pair = f"getelementptr [2 x i64], ptr %columns, i64 {column}, i64"
+            start = self.value(f"load ptr, ptr {self.value(f'{pair} 0')}")
+            stride = self.value(f"load i64, ptr {self.value(f'{pair} 1')}")
+            offset = self.value(f"mul i64 {stride}, {row}")
+            cell = self.value(f"getelementptr i8, ptr {start}, i64 {offset}")
+            places = [
+                f"ptr {cell}, align 1, !tbaa !{2 * len(self.fields) + 2}",
+                self.cell(name, index),
+            ]
+            origin, to = places if name == "signals" else reversed(places)
+            self.lines.append(f"store double {self.value(f'load double, {origin}')}, {to}")
 
     def entry(self, name: str) -> str:
+        if name not in self.entries and name in self.fixed:
+            self.entries[name] = self.literal_entry(name, self.fixed[name])
         if name not in self.entries:
             kind = "i64" if self.fields[name].role == "size" else "ptr"
             self.head += [
@@ -84,6 +97,20 @@ class _Body(Function):
             ]
             self.entries[name] = f"%f.{name}"
         return self.entries[name]
+
+    def literal_entry(self, name: str, value: Any) -> str:
+        match self.fields[name].role:
+            case "size":
+                return str(value)
+            case "constant":
+                numbers = ", ".join(f"i64 {number}" for number in value)
+                self.declarations.add(
+                    f"@c.{name} = internal constant [{len(value)} x i64] [{numbers}]"
+                )
+                return f"@c.{name}"
+        base = self.entry("signals")
+        self.head.append(f"%f.{name} = getelementptr inbounds i64, ptr {base}, i64 {value}")
+        return f"%f.{name}"
 
     def place(self, node: Any) -> str:
         """An operand of a load or a store."""
@@ -98,6 +125,9 @@ class _Body(Function):
                 f"mul nsw i64 {offset}, {self.entry(axis) if isinstance(axis, str) else axis}"
             )
             offset = self.value(f"add nsw i64 {offset}, {self.term(index)}")
+        return self.cell(name, offset)
+
+    def cell(self, name: str, offset: str) -> str:
         address = self.value(f"getelementptr inbounds i64, ptr {self.entry(name)}, i64 {offset}")
         return f"ptr {address}, !tbaa !{2 * self.numbers[name] + 2}"
 

@@ -93,6 +93,15 @@ class Kernel:
         return {name: member for name, member in members if isinstance(member, Field)}
 
 
+def with_sizes(kernel: type[Kernel], values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values`, and the sizes that the shapes of its constants imply. Nothing is checked."""
+    sizes: dict[str, Any] = {}
+    for name, field in kernel.fields().items():
+        if field.role == "constant":
+            sizes = dict(zip(map(str, field.shape), np.shape(values[name]), strict=True)) | sizes
+    return sizes | dict(values)
+
+
 def checked_values(kernel: type[Kernel], given: Mapping[str, Any]) -> dict[str, Any]:
     """The sizes, constants and programs of a kernel. They may have come from a file."""
     declared = kernel.fields()

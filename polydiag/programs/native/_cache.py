@@ -1,7 +1,8 @@
 """Machine code kept on disk, so that only the first process on a machine waits for the compiler.
 
 It lives in the user's cache folder, or in POLYDIAG_CACHE; an empty value keeps nothing. Only
-polydiag's own algorithms are kept, never a user's model, so the folder stays small.
+polydiag's own algorithms are kept, at most with a design's sizes and pattern of zeros, and never
+its equations or numbers. The oldest files make room for new ones.
 """
 
 import hashlib
@@ -12,6 +13,8 @@ from pathlib import Path
 
 from polydiag._support.atomic import replacing
 from polydiag._support.errors import PolydiagError
+
+_MOST_FILES = 500  # of 3 to 60 kB
 
 
 def kept(key: str, make: Callable[[], bytes]) -> bytes:
@@ -27,6 +30,10 @@ def kept(key: str, make: Callable[[], bytes]) -> bytes:
     code = make()
     with suppress(OSError, PolydiagError), replacing(path) as temporary:
         temporary.write_bytes(hashlib.sha256(code).digest() + code)
+    with suppress(OSError):
+        own = folder.glob("[0-9a-f]" * 32 + ".o")
+        for old in sorted(own, key=os.path.getmtime)[:-_MOST_FILES]:
+            old.unlink()
     return code
 
 

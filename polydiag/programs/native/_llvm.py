@@ -78,11 +78,11 @@ class Function:
 
 
 @lru_cache(maxsize=256)
-def compiled(source: str, level: int, *, keep: bool = False) -> Any:
+def compiled(source: str, level: int, *, keep: bool = False, unroll: bool = False) -> Any:
     """An engine whose `get_function_address` holds for as long as the engine is kept.
 
     Products are never fused with sums, so the numbers are those that Python gives. With `keep`,
-    the code is also kept on disk.
+    the code is also kept on disk. To `unroll` loops pays only where their lengths are literals.
     """
     import llvmlite.binding as llvm
 
@@ -90,7 +90,8 @@ def compiled(source: str, level: int, *, keep: bool = False) -> Any:
         module = llvm.parse_assembly(source)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         tuning = llvm.create_pipeline_tuning_options(speed_level=level)
-        tuning.loop_unrolling = tuning.loop_interleaving = False  # they triple the wait
+        tuning.loop_unrolling = tuning.slp_vectorization = unroll
+        tuning.loop_interleaving = False
         tuning.loop_vectorization = level > 1
         builder = llvm.create_pass_builder(machine, tuning)
         builder.getModulePassManager().run(module, builder)
@@ -99,10 +100,13 @@ def compiled(source: str, level: int, *, keep: bool = False) -> Any:
     with _LOCK:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features()
+        # Our loops are short, and the widest vectors make them slower.
+        features.update({name: False for name in features if name.startswith(("avx512", "avx10"))})
+        processor = llvm.get_host_cpu_name(), features.flatten()
         target = llvm.Target.from_default_triple()
         machine = target.create_target_machine(*processor, level, jit=True)
-        key = f"{llvm.llvm_version_info} {machine.triple} {processor} {level} {source}"
+        key = f"{llvm.llvm_version_info} {machine.triple} {processor} {level} {unroll} {source}"
         code = kept(key, translated) if keep else translated()
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))

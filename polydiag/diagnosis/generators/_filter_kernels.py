@@ -1,20 +1,15 @@
 """Linear filters, on the signals' deviations from where they usually are.
 
 Moving the origin from a filter's own offset by d moves its state by x0 = (I - A)^-1 B d, and adds
-C x0 + D d to its residuals. That is worked out here in float64, so that float32 code subtracts no
+C x0 + D d to its residuals. That is worked out first in float64, so that float32 code subtracts no
 large numbers that nearly cancel. The state moves by (A - I) x + B s, since A - I keeps the digits
 of a slow pole that A would lose.
 """
 
 import math
-from typing import Any
-
-import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.codegen.runtime._rows import Rows, packed
-from polydiag.diagnosis.generators import LinearFilter, WindowFilter
-from polydiag.programs.kernels import constant, size, state
+from polydiag.programs.kernels import Rows, constant, size, state
 
 
 class Deviations(Rows):
@@ -115,32 +110,3 @@ class Window(Sliding):
         if self.slide():
             for i in range(self.result_count):
                 self.results[i] = self.row_product(i) + self.bias[i]
-
-
-def state_space_values(generator: LinearFilter, origin: Floats) -> dict[str, Any]:
-    A, B, C, D = generator.state_space()
-    order, shift = len(A), origin - generator.offset
-    change = A - np.eye(order)
-    x0 = np.linalg.solve(-change, B @ shift)
-    correction = generator.correction if order else A
-    # This starts at x0 and not at 0. What the start-up's fit cannot see of the difference is left.
-    leftover, projection = x0, np.zeros(order)
-    for row in generator.free_response if x0.any() else ():
-        leftover, projection = A @ leftover, projection + row.T @ (row @ x0)
-    return packed(np.block([[change, B], [C, D]])) | {
-        "offset": origin,
-        "startup": generator.startup,
-        "bias": C @ x0 + D @ shift,
-        "C": C,
-        "correction": correction,
-        "leftover": leftover - correction @ projection,
-    }
-
-
-def window_values(generator: WindowFilter, origin: Floats) -> dict[str, Any]:
-    return packed(generator.weights.reshape(len(generator.residuals), -1)) | {
-        "offset": origin,
-        "startup": generator.startup,
-        "history": generator.startup * len(origin),
-        "bias": generator.weights.sum(axis=1) @ (origin - generator.offset),
-    }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.programs.kernels import Kernel, constant, indices, scratch, size
+from polydiag.programs.kernels._declaration import Kernel, constant, indices, scratch, size
 
 _INDEX_COST = 0.3  # of a column's number, beside an entry
 

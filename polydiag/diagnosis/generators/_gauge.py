@@ -1,18 +1,11 @@
 """A `SetTest` for one window at a time. `algebra.zonotopes` has the same search for many."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.algebra.zonotopes import GOLDEN, NUDGE, TINY, pivot_limit, uses_strips
-from polydiag.codegen.runtime._filters import Sliding
-from polydiag.codegen.runtime._rows import packed
-from polydiag.diagnosis.generators import SetTest
+from polydiag.diagnosis.generators._filter_kernels import Sliding
 from polydiag.programs.kernels import constant, indices, scratch, size
 
-_IN_SINGLE = {"least_width": 1e-25, "nudge": 1e-6}
 STRIPS, SIMPLEX = 1, 2
 
 
@@ -207,28 +200,3 @@ class Gauge(Sliding):
                 return entering
             passed = nearest
         return -1
-
-
-def set_test_values(test: SetTest, single: bool) -> dict[str, Any]:
-    """The margins are widened for the arithmetic that the code will run in."""
-    size, counts = test.relations, [len(piece.generators) for piece in test.pieces]
-    lengths = np.array([len(piece.forms) for piece in test.pieces])
-    axes = [np.r_[np.zeros(len(p.forms) - len(p.axes)), p.axes] for p in test.pieces]
-    searches = [STRIPS if uses_strips(size, count) else SIMPLEX for count in counts]
-    values = packed(np.vstack([piece.forms for piece in test.pieces])) | {
-        "offset": test.offset,
-        "startup": test.startup,
-        "history": test.startup * len(test.signals),
-        "lines": size + 2,
-        "pivots": pivot_limit(size),
-        "least_width": TINY,
-        "nudge": NUDGE,
-        "nudges": np.r_[np.zeros(size), 0.5 + np.arange(1, max(counts) + 1) * GOLDEN % 1],
-        "first_form": lengths.cumsum() - lengths,
-        "form_count": lengths,
-        "column_count": np.add(counts, size),
-        "search": np.where(counts, searches, 0) * (size > 1),
-        "axis": np.concatenate(axes),
-        "margin": np.array(test.margins(np.float32 if single else np.float64)),
-    }
-    return values | (_IN_SINGLE if single else {})

@@ -14,17 +14,22 @@ import numpy as np
 import scipy.linalg
 
 from polydiag._support.arrays import Flags, Floats, Indices
-from polydiag.codegen.runtime._rows import Rows, packed
-from polydiag.diagnosis.decision import TIE_IN_COST, TIE_IN_ENERGY, Hypothesis, Ranking
-from polydiag.programs.kernels import constant, indices, scratch, size
+from polydiag.diagnosis.decision._ranking import Hypothesis, Ranking
+from polydiag.diagnosis.decision._tests import Tests
+from polydiag.programs.kernels import Rows, constant, indices, packed, scratch, size
 
-_TIES_IN_SINGLE = 1e-5, 1e-9
+# Costs this close count as equal, by their size and by the residuals' energy.
+_TIES, _TIES_IN_SINGLE = (1e-7, 1e-13), (1e-5, 1e-9)
 _WORTH_ROUNDING, _STEPS = 1024, 32767  # entries, and the steps in the largest of a row
 _DIAGONAL = 1e-8
 
 
-class Ranked(Rows):
-    """The vector holds the normalized residuals. A group is hypotheses that share their rows."""
+class Ranked(Tests, Rows):
+    """The vector holds the normalized residuals. A group is hypotheses that share their rows.
+
+    Its signals are the residuals and the statistics of an alarm. Its results are like a Kalman
+    bank's findings: the likeliest fault's size, NaN for its error, and the diagnosis, then -1.
+    """
 
     faults: int = size()
     groups: int = size()
@@ -47,6 +52,7 @@ class Ranked(Rows):
     price: Floats = constant("hypotheses")
     weight: Floats = constant("terms")
     target: Floats = constant("terms")
+    signature: Indices = indices("tests", "faults", below=2)
     sized: Indices = indices("faults", below=2)
     size_gain: Floats = constant("faults", "width")
 
@@ -58,8 +64,31 @@ class Ranked(Rows):
     diagnosis_count: int = scratch(kind=int)
     fault_size: float = scratch()
 
+    def step(self) -> None:
+        for i in range(self.width):
+            self.residuals[i] = self.signals[i]
+        self.normalize()
+        for i in range(self.tests):
+            self.fired[i] = self.is_able(i) and self.signals[self.width + i] > self.thresholds[i]
+        self.diagnosis_count = 0
+        self.fault_size = math.nan
+        self.rank()
+        self.results[0] = self.fault_size
+        self.results[1] = math.nan
+        for j in range(self.faults):
+            self.results[2 + j] = self.diagnosis[j] if j < self.diagnosis_count else -1
+
+    def rule_out(self) -> None:
+        """A fault is possible where every test that fires may react to it."""
+        for j in range(self.faults):
+            self.possible[j] = True
+            for i in range(self.tests):
+                if self.fired[i] and self.signature[i, j] == 0:
+                    self.possible[j] = False
+
     def rank(self) -> None:
         """List the faults that are possible, by rising cost, and give the size of the first."""
+        self.rule_out()
         energy = 0.0
         for i in range(self.width):
             energy += self.vector[i] * self.vector[i]
@@ -108,7 +137,10 @@ class _Group(NamedTuple):
     weights: Floats
 
 
-def ranking_values(ranking: Ranking, faults: int, residuals: int, single: bool) -> dict[str, Any]:
+def ranking_values(
+    ranking: Ranking, signature: Flags, residuals: int, single: bool
+) -> dict[str, Any]:
+    tests, faults = signature.shape
     by_fault = groupby(ranking.hypotheses, lambda h: (h.fault, bool(h.center.any())))
     groups = [group for _, alike in by_fault for group in _grouped([*alike], residuals)]
     rows = np.vstack([np.zeros((0, residuals)), *(group.rows for group in groups)])
@@ -125,8 +157,12 @@ def ranking_values(ranking: Ranking, faults: int, residuals: int, single: bool) 
             targets += ((hypothesis.center if hypothesis.center.any() else 0) / scale).tolist()
     hypotheses, terms = [h for group in groups for h in group.hypotheses], lengths.repeat(counts)
     gains = np.zeros((faults, residuals)) if ranking.size_gains is None else ranking.size_gains
-    ties = _TIES_IN_SINGLE if single else (TIE_IN_COST, TIE_IN_ENERGY)
+    ties = _TIES_IN_SINGLE if single else _TIES
     return packed(rows) | {
+        "signal_count": residuals + tests,
+        "result_count": 2 + faults,
+        "longest_diagnosis": faults,
+        "signature": signature,
         "most_rows": lengths.max(initial=0),
         "has_sizes": gains.any(),
         "energy_weight": ranking.energy_weight,
