@@ -24,7 +24,7 @@ _EXPLAINED, _FIRM = 0.5, 0.1  # at most this remains; of a signal that wanders, 
 _SMOOTH = 0.1  # is new at each reading
 _CLEARLY = 0.25  # of one relation's, for another to be of a different order
 _WANDERING = 20  # independent samples, below which a log does not show the range of a level
-_MOST_FEATURES, _MOST_INPUTS = 1500, 24
+_MOST_FEATURES, _MOST_INPUTS, _MOST_STEPS = 1500, 24, 3
 # A long memory must earn its place, for it also remembers a fault that has ended.
 _PRICES = np.array([1, 1, 1, 2, 5, 15, 1, 1, 2, 5, 15])
 _BY_WORTH = (0, TAPS, 1, 4, TAPS + 1, 3, 5, 2, TAPS + 3, TAPS + 2, TAPS + 4)
@@ -148,11 +148,12 @@ class _Learner:
         return replace(relation, inputs=self._tree_inputs(relation, allowed & self.offered))
 
     def _tree_inputs(self, relation: Relation, allowed: Flags) -> Indices:
-        """The linear fit's features, and the present values that go most with its errors' size."""
+        """The line's features, its main sources' steps, and the values that go with its errors."""
         present = np.flatnonzero(allowed & (self.kind == 0))
         used = relation.fits[-1].linear.features
         if len(present) > _MOST_INPUTS:
             sizes = np.abs(relation.errors) - np.abs(relation.errors).mean()
             scores = np.abs(sizes @ self.samples.x[self.samples.usable])[self.owner[present]]
             present = present[np.argsort(-scores)[:_MOST_INPUTS]]
-        return np.union1d(used, present)
+        steps = relation.main_sources(_MOST_STEPS) * FEATURES + TAPS
+        return np.unique(np.r_[used, present, steps[allowed[steps]]])

@@ -45,7 +45,8 @@ def reason_to_drop(values: Floats, log: TrainingLog, words: list[str] | None) ->
     return "counter" if rises >= 2 and restarting else ""
 
 
-def kind_of(values: Floats, breaks: Flags, words: list[str] | None) -> str:
+def kind_of(values: Floats, breaks: Flags, words: list[str] | None, repeats: float) -> str:
+    """The logger `repeats` even its liveliest signal for so many rows, which is no holding."""
     levels, lengths = runs_of(values, breaks)
     distinct, steps = len(np.unique(levels)), np.abs(np.diff(levels))
     if distinct == 1:
@@ -57,6 +58,7 @@ def kind_of(values: Floats, breaks: Flags, words: list[str] | None) -> str:
         return SWITCH
     rare = np.count_nonzero(steps) <= _RARELY * lengths.sum()
     large = np.median(steps[steps > 0]) >= 0.5 * np.nanstd(values)
+    held &= np.median(lengths) >= _HELD * repeats
     return SET_POINT if held and rare and large else MEASURED
 
 

@@ -4,7 +4,11 @@ Each residual is scaled by the far tail of its held-out values, so that one with
 not raise the threshold of the rest. The thresholds are set on those values. Afterwards the scale
 is widened for what a short log cannot show, by the larger of two allowances: Student's t for the
 number of independent samples, and the variance of the folds' means beyond what noise explains.
-That variance has four degrees of freedom, which at the threshold is worth counting it five times.
+That variance has four degrees of freedom, which at the threshold is worth counting it five times;
+with separate logs, which have already differed as later ones will, twice.
+
+The less the other signals explain of a level, the more of that wander is left to a baseline, which
+follows it over the length of a fold. Such a level then alarms if it moves faster, or too far.
 """
 
 from typing import Any
@@ -20,14 +24,19 @@ from polydiag.methods.learning._choice import Choice
 from polydiag.methods.learning._columns import MODE, NEVER, SWITCH
 from polydiag.methods.learning._independence import independent_samples
 from polydiag.methods.learning._layout import relation_values, residual_names, signal_values
-from polydiag.methods.learning._relation import BY_MODE
+from polydiag.methods.learning._relation import BY_MODE, CHANGE, Relation
 from polydiag.methods.learning._samples import Samples
-from polydiag.methods.learning._training_log import TrainingLog
+from polydiag.methods.learning._training_log import FOLDS, TrainingLog
 
 _TAIL, _FEWEST_IN_TAIL = 0.005, 8
 _SIDES_ROWS, _SIDES_WORTH = 4000, 300  # from which each sign gets a scale of its own
 _CERTAIN = 1.15  # times the level at which a lasting error alarms
 _LEAST_SHIFT = 0.4  # a level that nothing explains has moved only if by about its own noise
+K, DF, TAKEN = 1, 2, 1
+DBG = []
+C = 100
+_WARM_UP = 256  # samples
+_REACH = 3.0  # spreads, by which a level that nothing explains may wander
 _WANDER_TO_COME, _FAR = 4.0, 1e-4
 
 
@@ -37,6 +46,8 @@ def learnt_generator(
     """The generator, and its held-out residuals before the allowances."""
     relations, count = choice.relations, len(choice.relations)
     shared, names = signal_values(samples, choice), residual_names(samples, relations)
+    loose = drift * np.array([(r.role != CHANGE) * min(r.unexplained, 1) for r in relations])
+    shared |= {"reach": _REACH * loose, "pace": [FOLDS / len(r.target) for r in relations]}
     fits = [shared | relation_values(samples, relations, k) for k in range(len(samples.folds) + 1)]
     rehearsed, floors = _in_shared_modes(samples), np.array([r.floor for r in relations])
     factor, usual, gains = np.ones(count), np.ones(count), np.ones((2 * count, 2))
@@ -50,7 +61,7 @@ def learnt_generator(
 
     def held_out() -> Floats:
         pairs = zip(fits, samples.blocks, strict=False)
-        found = np.vstack([residuals_of(generator(fit), samples.log, rows) for fit, rows in pairs])
+        found = np.vstack([_warmed_up(generator(fit), samples, rows) for fit, rows in pairs])
         return np.where(rehearsed[:, None], found, np.nan)
 
     # The first pass brings z near its final size, against which doubts and spikes are measured.
@@ -65,10 +76,12 @@ def learnt_generator(
     own = residuals[:, : 2 * count]
     worth = np.array([*map(independent_samples, own.T)])
     sides = np.array([*map(_side_scales, own.T, worth)]).reshape(-1, 2).clip(least[:, None])
-    wander = _WANDER_TO_COME * _wander(np.nan_to_num(own[:, :count]), samples.blocks)
+    to_come = max(_WANDER_TO_COME / samples.log.count, 1) * (1 - loose)
+    wander = to_come * _wander(np.nan_to_num(own[:, :count]), samples.blocks)
+    freedom = np.minimum(worth.clip(5), np.tile([*map(_freedom, relations)], 2))
     widened = np.maximum(
         np.sqrt(sides**2 + np.r_[wander, wander / usual**2][:, None]),
-        sides * (stdtrit(worth.clip(5), _FAR) / ndtri(_FAR))[:, None],
+        sides * (stdtrit(freedom, _FAR) / ndtri(_FAR))[:, None],
     )
     widened[count:] = widened[count:].clip(_LEAST_SHIFT * choice.unexplained[:, None])
     # Modes alone cannot tell a new operating point from a small lasting error.
@@ -84,6 +97,22 @@ def learnt_generator(
 def residuals_of(generator: LearntRelations, log: TrainingLog, rows: slice = slice(None)) -> Floats:
     values, real = with_breaks(log.values[rows], np.flatnonzero(log.breaks[rows]))
     return generator.advance(generator.start(), values)[0][real]
+
+
+def _warmed_up(generator: LearntRelations, samples: Samples, rows: slice) -> Floats:
+    """A cold start would widen the relations, and so make their errors look small."""
+    before = min(rows.start, _WARM_UP)
+    return residuals_of(generator, samples.log, slice(rows.start - before, rows.stop))[before:]
+
+
+def _freedom(relation: Relation) -> float:
+    """Terms that were chosen on a few slow swings fit those swings, held out or not.
+
+    A separate log is a fresh trial, whatever its errors are like.
+    """
+    terms = max(len(relation.fits[-1].linear.features), 1)
+    shown = independent_samples(relation.errors) / terms, independent_samples(relation.target) / 2
+    return max(min(shown), 2 * relation.samples.log.count)
 
 
 def _in_shared_modes(samples: Samples) -> Flags:

@@ -105,8 +105,7 @@ _LISTS = (
 
 def _distrust(relation: Relation, fit: Fit) -> float:
     """How wrong a slope may be outside the log's range: a tight line hides little curvature."""
-    loose = np.sqrt(relation.variance / (relation.target.var() + 1e-30))
-    return 1.0 if fit.bends else float(min(1.0, _LEAST_DISTRUST + loose))
+    return 1.0 if fit.bends else min(1.0, _LEAST_DISTRUST + relation.unexplained**0.5)
 
 
 def _append(values: dict[str, list[Any]], **items: Any) -> None:

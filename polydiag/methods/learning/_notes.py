@@ -41,7 +41,7 @@ def _described(relation: Relation, names: np.ndarray) -> dict[str, Any]:
 def notes_of(samples: Samples, choice: Choice) -> list[str]:
     names, relations = np.array(samples.layout.signals), choice.relations
     bent = sum(relation.fits[-1].bends for relation in relations)
-    logs = len(np.unique(samples.log.logs))
+    logs = samples.log.count
     notes = [
         f"{len(relations)} relation(s), {bent} of them nonlinear, learnt from {len(samples.log):,} "
         f"samples of {logs} log(s) and checked on {len(samples.folds)} held-out parts."

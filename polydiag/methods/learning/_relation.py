@@ -1,10 +1,17 @@
-"""One relation: a line, products and trees that bend it, and trees for its spread, if they pay."""
+"""One relation: a line, products and trees that bend it, and trees for its spread, if they pay.
+
+    x = sum_i w_i f_i + sum_ij w_ij f_i f_j + trees(f) + e,    |e| <= exp(trees(f)) mostly.
+
+The trees are gradient-boosted (Friedman), for the mean and for a high quantile of log |e|. Each
+part is judged by the errors of fits that did not see the rows in question.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from polydiag._support.arrays import Floats, Indices
 from polydiag.diagnosis.generators.learnt import FEATURES
@@ -16,6 +23,8 @@ from polydiag.methods.learning._trees import Trees, boosted, training_rows
 LEVEL, SECOND, BY_MODE, CHANGE = "", " (2nd)", " by mode", " change"
 _TRIAL, _MEAN_TREES, _SPREAD_TREES = 8, 50, 16
 _FACTORS = 6
+_NEARBY, _CALMEST = 9, 0.01  # errors that give a local variance, and its least share of the whole
+_WORSE = 1.1  # times the whole variance, which a bend must not pass for the sake of calm stretches
 _BENDING_PAYS = 0.8  # of the held-out variance may remain
 _SPREAD_PAYS = 0.9  # of the held-out quantile loss may remain
 _TAIL, _FEWEST_IN_TAIL = 0.015, 60
@@ -66,6 +75,27 @@ class Relation:
         squares = np.array([np.mean(self.errors[fold] ** 2) for fold in self.samples.folds])
         return float(np.exp(log_variance(squares, self.floor)))
 
+    @property
+    def unexplained(self) -> float:
+        """The share of the target's variance that remains."""
+        return self.variance / (float(self.target.var()) + 1e-30)
+
+    def _local(self, errors: Floats) -> Floats:
+        """The mean square of the errors around each."""
+        least = self.floor**2 + _CALMEST * self.variance
+        return uniform_filter1d(errors**2, _NEARBY).clip(0) + least
+
+    def _remaining(self, errors: Floats, rows: slice = slice(None)) -> float:
+        """The share of the variance that other errors have, as a geometric mean over time.
+
+        That is their likelihood if the spread varies, and a few rough moments cannot rule it.
+        """
+        return float(np.exp(np.log(self._local(errors) / self._local(self.errors[rows])).mean()))
+
+    def _or_better(self, other: Self) -> Self:
+        pays = self._remaining(other.errors) < _BENDING_PAYS
+        return other if pays and other.variance < _WORSE * self.variance else self
+
     def predicted(self, fit: Fit, rows: Indices | slice) -> Floats:
         linear = fit.linear.predict(self.samples.features)[rows]
         if fit.mean is None:
@@ -113,8 +143,7 @@ class Relation:
             Fit(fit._replace(features=features[fit.features], partners=partners[fit.features]))
             for fit in selector.fits(columns[-1], columns[:-1], self.floor)
         ]
-        other = replace(self, fits=fits)
-        return other if other.variance < _BENDING_PAYS * self.variance else self
+        return self._or_better(replace(self, fits=fits))
 
     def _with_trees(self) -> Self:
         """With trees, if they do better on held-out rows. A few on two folds are tried first."""
@@ -124,11 +153,11 @@ class Relation:
         for fold in self._trial_folds():
             rows = self.samples.folds[fold]
             errors = self.target[rows] - self.predicted(self._bent(fold, _TRIAL), rows)
-            gains.append(np.mean(errors**2) / (np.mean(self.errors[rows] ** 2) + 1e-30))
+            gains.append(self._remaining(errors, rows))
         if np.mean(gains) > np.sqrt(_BENDING_PAYS) and min(gains) > _BENDING_PAYS:
             return self
         other = replace(self, fits=[self._bent(k, _MEAN_TREES) for k in range(len(self.fits))])
-        return other if other.variance < _BENDING_PAYS * self.variance else self
+        return self._or_better(other)
 
     def _trial_folds(self) -> list[int]:
         return [1, len(self.samples.folds) - 2]

@@ -34,8 +34,9 @@ class Samples:
     @cached_property
     def kinds(self) -> np.ndarray:
         pairs = zip(self.layout.signals, self.log.values.T, strict=True)
-        words = self.layout.levels.get
-        return np.array([_columns.kind_of(x, self.log.breaks, words(name)) for name, x in pairs])
+        words, breaks = self.layout.levels.get, self.log.breaks
+        repeats = min(np.median(_columns.runs_of(x, breaks)[1]) for x in self.log.values.T)
+        return np.array([_columns.kind_of(x, breaks, words(name), repeats) for name, x in pairs])
 
     @cached_property
     def resolution(self) -> Floats:

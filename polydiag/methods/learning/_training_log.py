@@ -38,6 +38,11 @@ class TrainingLog:
     def starts(self) -> Indices:
         return np.flatnonzero(self.breaks)
 
+    @property
+    def count(self) -> int:
+        """Of separate logs."""
+        return len(np.unique(self.logs))
+
     def only(self, kept: Flags) -> Self:
         kept = kept & ~np.isnan(self.values).all(axis=1)
         breaks = (self.breaks | ~np.r_[False, kept[:-1]])[kept]

@@ -32,10 +32,6 @@ class Trees:
         gains = np.bincount(splits["feature_idx"], splits["gain"], inputs.shape[1])
         return np.sqrt(gains * _RATE * (2 - _RATE) / self.rows) / inputs.std(axis=0).clip(1e-9)
 
-    def inputs_read(self) -> Indices:
-        nodes = np.concatenate(self.nodes)
-        return np.unique(nodes["feature_idx"][nodes["is_leaf"] == 0])
-
 
 def training_rows(count: int, without: Sequence[slice]) -> Indices:
     rows = np.delete(np.arange(count), np.r_[(*without, slice(0))])

@@ -54,7 +54,7 @@ def test_selection_finds_the_true_terms_with_their_least_squares_weights():
 def test_the_running_generator_predicts_what_scikit_learn_does():
     samples = read_samples(turbine(1500), None, ())
     choice = chosen_relations(samples, True)
-    generator, _ = learnt_generator(samples, choice, True, 0.01)
+    generator, _ = learnt_generator(samples, choice, False, 0.01)
     number, relation = next((n, r) for n, r in enumerate(choice.relations) if r.signal == 1)
     final, values = relation.fits[-1], generator.values
     predicted = relation.predicted(final, slice(None))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from learnt_plants import named, pump
 
-from polydiag import PolydiagError, PolydiagWarning, fit
+from polydiag import PolydiagError, PolydiagWarning, example_path, fit, load_model, simulate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -134,3 +134,34 @@ def test_a_log_of_constants_alone_is_left_to_pca():
 def test_refusals(normal, options, message):
     with pytest.raises(PolydiagError, match=message):
         fit(normal, **options)
+
+
+def creeping(seed, samples=2000):
+    """Noise on levels that move by as much again, but far too slowly for 400 samples to show."""
+    rng = np.random.default_rng(seed)
+    slow = np.sin(np.arange(samples)[:, None] / [400, 500, 600] + rng.uniform(0, 6, 3))
+    return pd.DataFrame(rng.standard_normal((samples, 3)) + slow, columns=list("abc"))
+
+
+def test_a_level_may_creep_but_not_step_or_run_away():
+    log = creeping(0)
+    found, rows = fit(log[:400]), log.index.to_numpy()
+    assert found.run(log).alarm.mean() < 0.02
+    assert fit(log[:400], drift=False).run(log).alarm.mean() > 0.3
+    step = found.run(log.assign(b=log.b + 3 * ((rows >= 600) & (rows < 1500))))
+    assert named(step, "b")[630:1500].mean() > 0.95
+    assert step.alarm[1550:].mean() < 0.03
+    assert found.run(log.assign(b=log.b + rows / 200)).alarm[1500:].all()
+
+
+def test_a_short_log_of_slow_swings_is_not_trusted_far():
+    model = load_model(example_path("f16"))
+    found = fit(simulate(model, 600, seed=4))
+    assert found.run(simulate(model, 3000, seed=54)).alarm.mean() < 0.02
+
+
+def test_a_resting_sensor_that_the_logger_repeats_is_no_set_point():
+    rows = np.arange(300)
+    log = pump(300).assign(pedal=np.where(rows % 10 < 3, pump(300, 1).flow, 14.0))
+    columns = fit(log.loc[rows.repeat(10)].reset_index(drop=True)).details["columns"]
+    assert set(columns.values()) == {"measured"}

@@ -5,14 +5,17 @@ With f the features that `History` keeps, a relation of the signal x gives
     p = intercept + sum_i weight_i f_i (times f_j, for some),
     p = clip(p) + trees(f, p),
     s = spread exp(trees(f, p)),
-    z = (x - p) / sqrt(s^2 + sum_i (slope_i d_i)^2),
+    z = (x - p - b s) / sqrt(s^2 + sum_i (slope_i d_i)^2),
 
 where d_i is the doubt of f_i, plus `distrust` times its distance from the range of the training
 log. So a relation widens where it extrapolates, but never for the signal that it tests. A missing
 signal is replaced by its surest prediction. A running mean of z shows small lasting errors.
+The baseline b follows slow wander, by at most `reach`.
 """
 
 import math
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,6 +64,8 @@ class _Relations(History):
     distrust: Floats = constant("relation_count")
     usual: Floats = constant("relation_count")  # the root mean square of z
     gains: Floats = constant("scaled_count", 2)  # on each z and each mean, below and above zero
+    pace: Floats = constant("relation_count")  # of the baseline, per sample
+    reach: Floats = constant("relation_count")  # of the baseline, in units of s
     certain: float = constant()  # a lasting error past this stands until it is back within 1
 
     term_signal: Indices = indices("term_count", 2, below="signal_count")
@@ -79,6 +84,8 @@ class _Relations(History):
     mean: Floats = state("relation_count")
     held: Floats = state("relation_count")
     previous: Floats = state("relation_count")
+    baseline: Floats = state("relation_count")
+    unsure: Floats = state("relation_count")  # the baseline's variance, less `pace`
     variance: float = scratch()
     widening: float = scratch()
 
@@ -126,10 +133,12 @@ class _Relations(History):
         x = self.features[k, 0]
         if self.known[k] > 0 and x >= self.target_range[r, 0] and x <= self.target_range[r, 1]:
             error = x - self.predict(r)
+            error -= self.baseline[r] * math.sqrt(self.variance)
             self.widening += self.doubts[k, 0] * self.doubts[k, 0]
             z = error / math.sqrt(self.variance + self.widening)
             self.results[r] = self.gains[r, int(z > 0.0)] * z
             self.follow(r, error)
+            self.follow_wander(r, z)
         elif self.known[k] > 0 or self.absent[k] > BRIDGED:
             self.mean[r] = 0.0
             self.held[r] = 0.0
@@ -157,6 +166,15 @@ class _Relations(History):
         if self.widening < noise and self.mean[r] * (self.mean[r] - 2.0 * u) > RECOVERED:
             self.mean[r] = 0.0
         self.mean[r] += (min(max(u, -bound), bound) - self.mean[r]) / MEMORY
+
+    def follow_wander(self, r: int, z: float) -> None:
+        """A Kalman filter of a random walk, which takes no sample while an error stands."""
+        self.unsure[r] += self.pace[r] * self.pace[r]
+        if self.held[r] == 0.0:
+            gain = (self.pace[r] + self.unsure[r]) / (1.0 + self.pace[r] + self.unsure[r])
+            self.unsure[r] = gain - self.pace[r]
+            moved = self.baseline[r] + gain * min(max(z, -SPIKE), SPIKE)
+            self.baseline[r] = min(max(moved, -self.reach[r]), self.reach[r])
 
     def predict(self, r: int) -> float:
         """p. It leaves s^2 in `variance`, and what doubts add to that in `widening`."""
@@ -198,6 +216,13 @@ class LearntRelations(KernelGenerator):
 
     kind = "learnt_relations"
     kernel = _Relations
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """A file of version 2 has no baselines."""
+        none = np.zeros(np.shape(data["values"]["spread"]))
+        values = {"pace": none, "reach": none, **data["values"]}
+        return super().from_dict({**data, "values": values})
 
     @property
     def bridges_gaps(self) -> bool:
