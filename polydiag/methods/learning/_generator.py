@@ -4,8 +4,8 @@ Each residual is scaled by the far tail of its held-out values, so that one with
 not raise the threshold of the rest. The thresholds are set on those values. Afterwards the scale
 is widened for what a short log cannot show, by the larger of two allowances: Student's t for the
 number of independent samples, and the variance of the folds' means beyond what noise explains.
-That variance has four degrees of freedom, which at the threshold is worth counting it five times;
-with separate logs, which have already differed as later ones will, twice.
+That variance has four degrees of freedom, which at the threshold is worth counting it five times,
+or less where each fold holds several logs, which have already differed as later ones will.
 
 The less the other signals explain of a level, the more of that wander is left to a baseline, which
 follows it over the length of a fold. Such a level then alarms if it moves faster, or too far.
@@ -76,7 +76,7 @@ def learnt_generator(
     own = residuals[:, : 2 * count]
     worth = np.array([*map(independent_samples, own.T)])
     sides = np.array([*map(_side_scales, own.T, worth)]).reshape(-1, 2).clip(least[:, None])
-    to_come = max(_WANDER_TO_COME / samples.log.count, 1) * (1 - loose)
+    to_come = _WANDER_TO_COME * min(FOLDS / samples.log.count, 1) * (1 - loose)
     wander = to_come * _wander(np.nan_to_num(own[:, :count]), samples.blocks)
     freedom = np.minimum(worth.clip(5), np.tile([*map(_freedom, relations)], 2))
     widened = np.maximum(
