@@ -9,6 +9,7 @@ from polydiag.programs.kernels._declaration import (
     scratch,
     size,
     state,
+    text,
     with_sizes,
 )
 from polydiag.programs.kernels._machine import Machine, Memory

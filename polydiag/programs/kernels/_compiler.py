@@ -128,7 +128,8 @@ class _Body(Function):
         return self.cell(name, offset)
 
     def cell(self, name: str, offset: str) -> str:
-        address = self.value(f"getelementptr inbounds i64, ptr {self.entry(name)}, i64 {offset}")
+        kind = "i8" if self.fields[name].in_bytes else "i64"
+        address = self.value(f"getelementptr inbounds {kind}, ptr {self.entry(name)}, i64 {offset}")
         return f"ptr {address}, !tbaa !{2 * self.numbers[name] + 2}"
 
     def block(self, statements: list[Any]) -> None:
@@ -201,6 +202,8 @@ class _Body(Function):
                 return self.compare(type(node.ops[0]).__name__, node.left.type, *operands)
             case "BoolOp" | "IfExp":
                 return self.conditional(node, kind)
+            case "Subscript" if self.fields[node.value.attr].in_bytes:
+                return self.value(f"zext i8 {self.value(f'load i8, {self.place(node)}')} to i64")
             case "Call":
                 return self.call(node)
         return self.value(f"load {kind}, {self.place(node)}")

@@ -26,6 +26,7 @@ class Field:
     kind: type = float
     below: str | int | None = None
     parts: tuple[str | int, ...] = ()
+    in_bytes: bool = False
 
     def dimensions(self, values: Mapping[str, Any]) -> tuple[int, ...]:
         return tuple(values[axis] if isinstance(axis, str) else axis for axis in self.shape)
@@ -46,6 +47,11 @@ def constant(*shape: str | int) -> Any:
 def indices(*shape: str | int, below: str | int) -> Any:
     """Whole constants. They are checked against their bound, since compiled code trusts them."""
     return Field("constant", shape, int, below)
+
+
+def text(longest: int) -> Any:
+    """Whole constants that are a byte each. The kernel must find their end by itself."""
+    return Field("constant", (longest,), int, 256, in_bytes=True)
 
 
 def state(*shape: str | int, kind: type = float) -> Any:

@@ -65,7 +65,8 @@ class Machine:
             if field.role == "size":
                 entries.append(self.values[name])
             elif field.role == "constant":
-                entries.append(address(np.asarray(self.values[name], field.kind, order="C")))
+                kind = np.uint8 if field.in_bytes else field.kind
+                entries.append(address(np.asarray(self.values[name], kind, order="C")))
             elif field.role == "program":
                 programs.append(native := NativeProgram(self.values[name]))
                 data = address(np.array(self.values[name].data, float))
@@ -83,7 +84,11 @@ class Machine:
         for name, field in self.kernel.fields().items():
             if field.role == "size":
                 known[name] = int(self.values[name])
-            elif field.below is not None and np.size(self.values[name]) <= _MOST_INDICES:
+            elif (
+                field.below is not None
+                and not field.in_bytes
+                and np.size(self.values[name]) <= _MOST_INDICES
+            ):
                 known[name] = tuple(np.ravel(self.values[name]).astype(int).tolist())
         return tuple(known.items())
 
@@ -97,7 +102,8 @@ class Machine:
         """One array of the state, to read or to write."""
         field, start = self.kernel.fields()[name], self._offsets[name]
         shape = field.dimensions(self.values)
-        return memory.cells[start : start + math.prod(shape)].view(field.kind).reshape(shape)
+        kind = float if field.kind is float else np.int64  # a flag too takes a whole cell
+        return memory.cells[start : start + math.prod(shape)].view(kind).reshape(shape)
 
     def run(self, memory: Memory, rows: Floats, results: Floats | None = None) -> Floats:
         """A row of results for each row of signals. Changes `memory`."""

@@ -32,7 +32,7 @@ def comma(cell):
 def read(request, tmp_path, monkeypatch):
     warnings.simplefilter("error")
     if request.param == "row by row":
-        monkeypatch.setattr("polydiag.files.logs.formats.text._clean._parse", lambda *_: None)
+        monkeypatch.setattr("polydiag.files.logs.formats.text._clean.split_lines", lambda *_: None)
 
     def read(content, **options):
         path = tmp_path / "log.csv"

@@ -43,6 +43,14 @@ class Piece:
     timed: bool = False
 
 
+class RefusedCell(PolydiagError):
+    """`where` words its line and column."""
+
+    line: int
+    where: str
+    cell: str
+
+
 class Coded(NamedTuple):
     """A column's cells as the distinct ones, in the order that they appear, and each row's."""
 
@@ -146,9 +154,10 @@ class Column:
             return self._convert(cells)
         except BadCell as bad:
             line = lines[[cell.strip() for cell in cells].index(bad.cell.strip())]
-            raise PolydiagError(
-                f"{place} {line}, column {self.name!r}: {bad.cell.strip()!r:.60} {bad.problem}"
-            ) from None
+            where, cell = f"{place} {line}, column {self.name!r}", bad.cell.strip()
+            error = RefusedCell(f"{where}: {cell!r:.60} {bad.problem}")
+            error.line, error.where, error.cell = line, where, cell
+            raise error from None
 
     def _convert(self, cells: Sequence[str]) -> Any:
         if self.kind in ("stamp", "date"):
@@ -159,6 +168,10 @@ class Column:
         if self.kind == "text":
             return np.array([read[cell] for cell in cells], dtype=object)
         return without_markers(np.array([read[cell] for cell in cells], float), self._options)
+
+    def plain_or_missing(self, cells: Sequence[str]) -> Floats | None:
+        """Their numbers, if no cell could teach the column anything or be refused."""
+        return self._plain_numbers(["" if c.strip().lower() in self._missing else c for c in cells])
 
     def _plain_numbers(self, cells: Sequence[str]) -> Floats | None:
         joined = "\n".join(cells)

@@ -54,11 +54,11 @@ class TimeCheck:
         return seconds(pd.Index(times - self.origin))
 
     def observe(self, times: Floats, lines: Indices) -> None:
-        known = np.isfinite(times)
-        self._note("is missing", lines[~known])
-        times, lines = np.append(self.last, times[known]), lines[known]
-        self.step = self.step or typical_step(times)
-        self.last = times[-1]
+        if not (known := np.isfinite(times)).all():
+            self._note("is missing", lines[~known])
+            times, lines = times[known], lines[known]
+        times = np.append(self.last, times)
+        self.step, self.last = self.step or typical_step(times), times[-1]
         steps = np.diff(times)
         self._note("repeats", lines[steps == 0])
         self._note("goes backwards", lines[steps < 0])

@@ -14,6 +14,7 @@ from polydiag.files.logs.tables._columns import (
     Coded,
     Column,
     Piece,
+    RefusedCell,
     cell_kind,
     check_names,
     generated_name,
@@ -40,7 +41,7 @@ class Table:
         header = find_header(head, options)
         if header is None:
             raise PolydiagError(_why_no_samples(head))
-        self.data_line, self._header_line = header.data_line, header.line
+        self.data_line = header.data_line
         samples = [row.cells for row in head if row.line >= header.data_line]
         self._labelled = False
         names = numbered_times(self._names(header, samples, options))
@@ -77,7 +78,7 @@ class Table:
                 )
             return list(options.names)
         if header.misfit is not None and self._has_row_labels(header.misfit, samples):
-            self._header_line, self._labelled = header.misfit.line, True
+            self._labelled = True
             return ["", *(name.strip() for name in header.misfit.cells)]
         if header.names is None:
             self._without_header(header, samples)
@@ -207,11 +208,11 @@ class Table:
     def _read_column(self, column: Column, cells: Any, lines: Indices) -> Any:
         try:
             return column.read(cells, lines, self.place)
-        except PolydiagError as error:
-            if str(error).count(repr(column.name)) > 1:
+        except RefusedCell as error:
+            if error.cell == column.name:
                 remedy = "The header is repeated there: save each run as a log of its own."
-                raise PolydiagError(f"{str(error).partition(':')[0]}: {remedy}") from None
-            if lines[0] != self.data_line or not str(error).startswith(f"{self.place} {lines[0]},"):
+                raise PolydiagError(f"{error.where}: {remedy}") from None
+            if error.line != self.data_line:
                 raise
             raise PolydiagError(
                 f"{error} If that {self.place} is no sample, give {option('header_line')} or "

@@ -1,4 +1,4 @@
-"""The quick way through a block in which every line is a clean sample: pyarrow's reader.
+"""The quick way through a block in which every line is a clean sample.
 
 It cannot name a line. So at any doubt this gives up, and the block is read row by row instead.
 Both ways round correctly and give the same values.
@@ -8,21 +8,21 @@ import os
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv
+from pyarrow import compute
 
-from polydiag._support.arrays import Indices
+from polydiag._support.arrays import Floats, Indices
 from polydiag.files.logs.formats._text_blocks import Block
+from polydiag.files.logs.formats.text._cells import edges, split_lines
 from polydiag.files.logs.tables import Coded, Column, Piece, Table
 
-_USUAL_MISSING = ["", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "null", "NULL"]
-_FORTRAN = bytes.maketrans(b"dD", b"ee")
-_WORDS = pa.dictionary(pa.int32(), pa.string())
-_THREADS = min(os.cpu_count() or 1, 4)
+_SEPARATORS = frozenset("\t ,;|:!&/@^~=")  # any other might be taken for part of a number
+_THREADS = min(os.cpu_count() or 1, 3)
 
 
 class _Layout(NamedTuple):
@@ -30,8 +30,16 @@ class _Layout(NamedTuple):
 
     separator: str
     marks: set[str]
-    types: list[pa.DataType]
+    numeric: list[bool]
     data_line: int
+
+
+class _Split(NamedTuple):
+    """`texts` has every cell of a column of text, and those of a numeric one that are NaN here."""
+
+    numbers: Floats
+    texts: list[pa.Array | None]
+    lines: Indices
 
 
 def clean_pieces(
@@ -39,115 +47,78 @@ def clean_pieces(
 ) -> Iterator[tuple[Block, Piece | None, bool]]:
     """Each block, its samples if it is clean, and whether it is the last.
 
-    The next few are parsed meanwhile, on other threads.
+    The next few are split meanwhile, on other threads.
     """
-    ahead: deque[tuple[Block, _Layout, Future[Any]]] = deque()
+    ahead: deque[tuple[Block, _Layout, Future[_Split | None]]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
         while True:
             layout = _layout(table, separator)
             for block in islice(blocks, _THREADS + 1 - len(ahead)):
-                ahead.append((block, layout, pool.submit(_clean_cells, block, layout)))
+                ahead.append((block, layout, pool.submit(_split, block, layout)))
             if not ahead:
                 return
             block, assumed, future = ahead.popleft()
-            found = future.result() if assumed == layout else _clean_cells(block, layout)
-            yield block, table.piece(*found) if found else None, not ahead
+            found = future.result() if assumed == layout else _split(block, layout)
+            yield block, _piece(found, layout.numeric, table) if found else None, not ahead
 
 
 def _layout(table: Table, separator: str) -> _Layout:
-    columns = [table.columns.get(k) for k in range(table.width)]
-    types = [_type(column) if column else _WORDS for column in columns]
-    marks = {column.mark for column in table.columns.values() if column.kind == "number"}
-    return _Layout(separator, marks or {"."}, types, table.data_line)
+    numbers = {k: column for k, column in table.columns.items() if column.kind == "number"}
+    plain = {
+        k for k, column in numbers.items() if column.first_cell.lower() not in ("true", "false")
+    }
+    marks = {column.mark for column in numbers.values()} or {"."}
+    return _Layout(separator, marks, [k in plain for k in range(table.width)], table.data_line)
 
 
-def _clean_cells(block: Block, layout: _Layout) -> tuple[dict[int, Any], Indices] | None:
-    separator, marks, types, data_line = layout
-    skipped, width = max(data_line - block.first_line, 0), len(types)
-    if len(marks) != 1 or separator in marks or skipped >= block.lines:
+def _split(block: Block, layout: _Layout) -> _Split | None:
+    separator, marks, numeric, data_line = layout
+    skipped = max(data_line - block.first_line, 0)
+    if len(marks) != 1 or separator not in _SEPARATORS - marks or skipped >= block.lines:
         return None
     data = block.data.split(b"\n", skipped)[-1] if skipped else block.data
-    if set(types) == {pa.float64()} and (b"D" in data or b"d" in data):
-        data = data.translate(_FORTRAN)
-    if b'"' in data and (separator == " " or b' "' in data):
-        return None  # a quote after padding would be taken for part of the cell
-    parsed = _parse(
-        _single_spaced(data) if separator == " " else data, separator, min(marks), types
-    )
-    if parsed is None or len(parsed) != block.lines - skipped or parsed.shape[1] < width:
+    if separator == " " and b'"' in data:
         return None
-    if _may_have_blank_rows(parsed) or any(map(_is_filled, parsed.columns[width:])):
+    lines = np.arange(block.first_line + skipped, block.first_line + block.lines)
+    if not (found := split_lines(data, len(lines), separator, min(marks), numeric)):
         return None
-    if types[0] == _WORDS and _has_comments(parsed.column(0)):
-        return None
-    first = block.first_line + skipped
-    return dict(enumerate(map(_cells, parsed.columns[:width]))), np.arange(
-        first, first + len(parsed)
-    )
+    others = (places[np.isnan(numbers)] for numbers, places in zip(*found, strict=True))
+    return _Split(found[0], [_texts(data, own) if len(own) else None for own in others], lines)
 
 
-def _type(column: Column) -> pa.DataType:
-    if column.kind == "number" and column.first_cell.lower() not in ("true", "false"):
-        return pa.float64()
-    dated = column.kind in ("stamp", "date")
-    return (dated and column.timestamps.iso_type(column.first_cell)) or _WORDS
+def _piece(split: _Split, numeric: list[bool], table: Table) -> Piece | None:
+    cells: dict[int, Any] = dict(enumerate(split.numbers))
+    for k, texts in enumerate(split.texts):
+        if not numeric[k]:
+            cells[k] = _stamps_or_words(texts, table.columns.get(k))
+        elif texts is not None:
+            words, codes = _coded(texts)
+            if (others := table.columns[k].plain_or_missing(words)) is None:
+                return None
+            cells[k][np.isnan(cells[k])] = others[codes]
+    return table.piece(cells, split.lines)
 
 
-def _single_spaced(data: bytes) -> bytes:
-    """With one space between values and none around them, which is all that pyarrow splits."""
-    codes = np.frombuffer(data.replace(b"\t", b" "), np.uint8)
-    blank = codes <= ord(" ")
-    extra = (codes == ord(" ")) & np.append(True, blank[:-1])
-    codes = codes[~extra] if extra.any() else codes
-    last = np.append((codes[:-1] == ord(" ")) & (codes[1:] == ord("\n")), False)
-    return (codes[~last] if last.any() else codes).tobytes()
+def _texts(data: bytes, places: Floats) -> pa.Array:
+    """The block is an array of strings, of which every second is one of these cells."""
+    buffers = [None, pa.py_buffer(edges(places)), pa.py_buffer(data)]
+    every = pa.Array.from_buffers(pa.string(), 2 * len(places) - 1, buffers)
+    return every.take(np.arange(0, len(every), 2))
 
 
-def _parse(data: bytes, separator: str, mark: str, types: list[pa.DataType]) -> Any:
-    spare = data.count(separator.encode(), 0, data.find(b"\n")) + 1 - len(types)
-    try:
-        return csv.read_csv(
-            pa.py_buffer(data),
-            csv.ReadOptions(
-                autogenerate_column_names=True, block_size=len(data) + 1, use_threads=False
-            ),
-            csv.ParseOptions(delimiter=separator, quote_char=b'"' in data and '"'),
-            csv.ConvertOptions(
-                column_types={f"f{k}": kind for k, kind in enumerate(types + [_WORDS] * spare)},
-                null_values=_USUAL_MISSING,
-                decimal_point=mark,
-                check_utf8=False,
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
+def _coded(texts: pa.Array) -> Coded:
+    coded = texts.dictionary_encode()
+    words = [
+        word.rstrip(" ")[1:-1].replace('""', '"') if word[:1] == '"' else word
+        for word in coded.dictionary.to_pylist()
+    ]
+    return Coded(words, coded.indices.to_numpy())
 
 
-def _words(column: Any) -> list[str]:
-    return [word for chunk in column.chunks for word in chunk.dictionary.to_pylist()]
-
-
-def _is_filled(column: Any) -> bool:
-    return any(map(str.strip, _words(column)))
-
-
-def _has_comments(column: Any) -> bool:
-    return any(word.startswith(("#", "%")) for word in _words(column))
-
-
-def _may_have_blank_rows(parsed: Any) -> bool:
-    typed = [column for column in parsed.columns if column.type != _WORDS]
-    if not typed:
-        return not any(all(map(str.strip, _words(column))) for column in parsed.columns)
-    if not all(column.null_count for column in typed):
-        return False
-    return bool(np.logical_and.reduce([column.is_null().to_numpy() for column in typed]).any())
-
-
-def _cells(parsed: Any) -> Any:
-    if parsed.type == pa.float64():
-        return parsed.to_numpy()
-    if parsed.type != _WORDS:
-        return parsed.to_pandas().array
-    words = parsed.combine_chunks()
-    return Coded(words.dictionary.to_pylist(), words.indices.to_numpy())
+def _stamps_or_words(texts: pa.Array, column: Column | None) -> Any:
+    dated = column and column.kind in ("stamp", "date")
+    if column and dated and (kind := column.timestamps.iso_type(column.first_cell)):
+        with suppress(pa.ArrowInvalid):
+            bare = compute.ascii_trim(texts, '"') if str(texts[0])[:1] == '"' else texts
+            return bare.cast(kind).to_pandas().array
+    return _coded(texts)
