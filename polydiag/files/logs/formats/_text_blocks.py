@@ -23,6 +23,7 @@ _QUOTED_LINES = 50  # how many lines a quoted cell may span at the end of a bloc
 class Block:
     data: bytes
     first_line: int
+    unfinished: bool = False  # the file ends here, and its last line end had to be added
 
     @cached_property
     def lines(self) -> int:
@@ -47,7 +48,8 @@ def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[
                 if not warned:
                     warn_of_code_page(path, line + offset, data.split(b"\n")[offset].decode())
                 warned = True
-        yield (block := Block(data, line))
+        unfinished = not data.endswith(b"\n")
+        yield (block := Block(data + b"\n" if unfinished else data, line, unfinished))
         line += block.lines
 
 
@@ -93,7 +95,7 @@ def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
         assert piece is not None
         if following is None:
             if data := rest + piece:
-                yield data if data.endswith(b"\n") else data + b"\n"
+                yield data
             return
         if b'"' in rest or b'"' in piece:
             rest, piece = b"", rest + piece
