@@ -158,7 +158,7 @@ def _blind_spots(summary: dict[str, Any]) -> Iterator[str]:
             more = "; more in --json" * (len(texts) > _NAMES_SHOWN)
             yield f"{title}: {'; '.join(texts[:_NAMES_SHOWN])}{more}."
     if summary["unfamiliar"]:
-        yield f"Outside all that the fault-free log covered: {share(summary['unfamiliar'])}."
+        yield f"Outside what the design covers: {share(summary['unfamiliar'])}."
 
 
 def _tabulate(summaries: list[dict[str, Any]], output: str | None) -> str:

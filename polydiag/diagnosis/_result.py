@@ -179,6 +179,8 @@ class Result(Printable):
     def __str__(self) -> str:
         ready = int(self._outcome.ready.sum())
         head = f"Result: {len(self):,} samples, {ready:,} ready"
+        if unfamiliar := int(self._outcome.unfamiliar.sum()):
+            head += f", {unfamiliar:,} unfamiliar"
         if self.diagnoser.decision.thresholds is None:
             return f"{head}; residuals only, since the diagnoser has no thresholds"
         alarms = int(self._outcome.alarm.sum())

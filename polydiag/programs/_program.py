@@ -80,8 +80,8 @@ class Builder:
         self.labels: dict[Any, Label] = {}
         self.parts: list[tuple[str, str]] = []
 
-    def memory(self, name: str = "", source: str = "") -> Term:
-        return self.label(self._slot("memory"), name, source)
+    def memory(self, name: str = "") -> Term:
+        return self.label(self._slot("memory"), name)
 
     def local(self, name: str = "", source: str = "") -> Term:
         return self.label(self._slot("local"), name, source)
@@ -96,11 +96,9 @@ class Builder:
         """The statements that set slots made from now on are printed as a function of their own."""
         self.parts.append((name, description))
 
-    def kept(
-        self, value: Value, statements: list[Statement], name: str = "", source: str = ""
-    ) -> Term:
+    def kept(self, value: Value, statements: list[Statement], name: str = "") -> Term:
         """A new local, which a statement appended here sets to the value."""
-        place = self.local(name, source)
+        place = self.local(name)
         statements.append(assign(place, value))
         return place
 
