@@ -60,7 +60,11 @@ def decision_unit(diagnoser: Diagnoser, name: str, single: bool, found: int | No
     accompanied = diagnoser.companion is not None
     ranking = decision.order_of_faults if found == 0 or accompanied else Ranking(())
     values = {
-        **decision.kernel_values(diagnoser.settling, diagnoser.bridges_gaps),
+        **decision.kernel_values(
+            diagnoser.settling,
+            diagnoser.bridges_gaps,
+            None if found is None else diagnoser.coverage,
+        ),
         **ranking_values(ranking, decision.signature, len(decision.scale), single),
         **({"largest": _LARGEST_SINGLE_RESIDUAL} if single else {}),
         "signal_count": 0,

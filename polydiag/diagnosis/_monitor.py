@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis._outcome import Outcome, Raw
 from polydiag.diagnosis._result import Result
 from polydiag.diagnosis._step import Step, Stepper
+from polydiag.diagnosis.decision import Tests
 from polydiag.diagnosis.generators import Bank, lost_rows, with_breaks
 from polydiag.diagnosis.signals import (
     Clock,
@@ -28,6 +30,17 @@ if TYPE_CHECKING:
     from polydiag.diagnosis._diagnoser import Diagnoser
 
 
+_MACHINES: "WeakKeyDictionary[Diagnoser, Machine]" = WeakKeyDictionary()
+
+
+def _tests(diagnoser: "Diagnoser") -> Machine:
+    """All its monitors share one, which counts their samples towards compiling for it."""
+    if diagnoser not in _MACHINES:
+        own = diagnoser.settling, diagnoser.bridges_gaps, diagnoser.coverage
+        _MACHINES[diagnoser] = Machine(Tests, diagnoser.decision.kernel_values(*own))
+    return _MACHINES[diagnoser]
+
+
 class Monitor:
     """Keeps a diagnoser's state between calls. Make one with `diagnoser.stream()`."""
 
@@ -42,19 +55,20 @@ class Monitor:
         self._bank = Bank(diagnoser.generators, diagnoser.signals)
         self._coverage = Bank([*filter(None, [diagnoser.coverage])], diagnoser.signals)
         self._clock = Clock(diagnoser.dt, diagnoser.longest_step)
-        self._memory = self._tests.start()
+        self._memory = _tests(diagnoser).start()
         self._companion = diagnoser.companion and Monitor(diagnoser.companion)
         self._samples = 0
-
-    @property
-    def _tests(self) -> Machine:
-        return self.diagnoser.decision.machine(self.diagnoser.settling, self.diagnoser.bridges_gaps)
 
     @cached_property
     def _stepper(self) -> Stepper:
         companion = self._companion._stepper if self._companion else None
         return Stepper(
-            self.diagnoser, self._bank, self._coverage, self._tests, self._memory, companion
+            self.diagnoser,
+            self._bank,
+            self._coverage,
+            _tests(self.diagnoser),
+            self._memory,
+            companion,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -110,9 +124,10 @@ class Monitor:
             usable, whole = values.copy(), whole.copy()
             usable[missing] = whole[missing] = np.nan
         results, decision = self._bank.results(usable), self.diagnoser.decision
-        judged = [np.empty((len(values), width)) for width in (len(decision.tests), 1)]
-        self._tests.wired(self._memory, [results[:, : len(decision.scale)], whole], judged)()
         outside = self._coverage.results(values)[:, : self._coverage.residual_count]
+        given = [results[:, : len(decision.scale)], whole, outside]
+        judged = [np.empty((len(values), width)) for width in (len(decision.tests), 1)]
+        _tests(self.diagnoser).wired(self._memory, given, judged)()
         arrays = values, results, outside, *judged
         return Outcome(self.diagnoser, Raw(*(array[real] for array in arrays)))
 

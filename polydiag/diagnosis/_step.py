@@ -117,7 +117,8 @@ class Stepper:
         )
 
         def calls(usable: Floats, whole: float) -> list[Callable[[], None]]:
-            judge = tests.wired(memory, [residuals, np.array([[whole]])], [statistics, status])
+            given = [residuals, np.array([[whole]]), outside[:, : coverage.residual_count]]
+            judge = tests.wired(memory, given, [statistics, status])
             return [*bank.wired(usable, results), *coverage.wired(values, outside), judge]
 
         self._if_whole = self._otherwise = calls(values, 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
+from exported import assert_exports_agree
 
 import polydiag
 from polydiag.diagnosis import Diagnoser
@@ -42,6 +43,28 @@ def test_statistics_and_rules(rule):
     result = passing_on(decision).run(rows)
     np.testing.assert_allclose(result.statistics, expected, atol=1e-12)
     np.testing.assert_array_equal(result.alarm, (result.statistics > limits).any(axis=1))
+
+
+@pytest.mark.parametrize("weights", [[1, 3], [0, 2], [2]])
+def test_tests_widen_outside_the_coverage_wherever_they_run(weights, tmp_path):
+    rows, count = np.random.default_rng(3).normal(size=(200, 4)), len(weights)
+    rows[50, 0] = np.nan
+    tests, widest = [ResidualTest(name, at) for at, name in enumerate(NAMES)], [1, 1.5, 2, 3]
+    widening = {"widest": widest, "excursion_weights": weights, "fade": 0.8}
+    decision = Decision(tests, np.ones((4, 1)), thresholds=np.ones(4), **widening)
+    coverage = WindowFilter(NAMES, NAMES[:count], 0.6 * np.eye(4)[:count, None], np.zeros(4))
+    made = replace(passing_on(decision), coverage=coverage)
+    diagnoser = polydiag.load_diagnoser(polydiag.save(made, tmp_path / "d.json"))
+    excursion, expected = 0, []
+    for row in np.where(np.isnan(rows).any(axis=1)[:, None], 0, rows):
+        excursion = min(max(0.8 * excursion, *(weights * (0.6 * abs(row[:count]) - 1))), 2)
+        expected.append(abs(row) / np.minimum(1 + excursion, widest))
+    log, monitor = pd.DataFrame(rows, columns=NAMES), diagnoser.stream()
+    np.testing.assert_allclose(diagnoser.run(log).statistics, expected)
+    assert [monitor.step(row).alarm for row in rows] == (np.max(expected, axis=1) > 1).tolist()
+    assert_exports_agree(diagnoser, log, tmp_path)
+    with pytest.raises(polydiag.PolydiagError, match="excursion_weights"):
+        replace(made, decision=replace(decision, excursion_weights=[1, 1, 1])).run(log)
 
 
 def test_faults_are_ranked_by_their_costs():

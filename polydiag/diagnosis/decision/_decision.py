@@ -51,6 +51,13 @@ class Decision:
     what a CUSUM rule subtracts from each statistic. `false_alarm` and `basis` record what the
     thresholds were set for, and from what. With an `event_rate`, such as "1/day", `false_alarm` is
     the probability per sample that a false event starts.
+
+    With `widest`, tests grow lenient where the plant leaves what the design covers. From the
+    residuals c of the diagnoser's coverage, each sample updates an excursion
+
+        e <- min(max(fade e, excursion_weights[j] (|c[j]| - 1) for each j), max(widest) - 1),
+
+    and statistic i is divided by min(1 + e, widest[i]) before the rule sees it.
     """
 
     tests: tuple[ResidualTest, ...]
@@ -64,6 +71,9 @@ class Decision:
     false_alarm: float | None = None
     basis: str = ""
     event_rate: str = ""
+    widest: Floats | None = None
+    excursion_weights: Floats | None = None
+    fade: float = 0.0
 
     def __post_init__(self) -> None:
         signal_names([test.name for test in self.tests], "tests")
@@ -94,6 +104,15 @@ class Decision:
         if (self.scale <= 0).any() or (self.thresholds is not None and (self.thresholds < 0).any()):
             raise PolydiagError("Scales must be positive, and thresholds must not be negative.")
         self.order_of_faults.check(signature.shape[1], residuals)
+        fields.settle(self, fade=fields.real(self.fade, "fade"))
+        if self.widest is not None:
+            widest = fields.float_array(self.widest, (count,), "widest")
+            weights = fields.float_array(self.excursion_weights, (-1,), "excursion_weights")
+            if (widest < 1).any() or (weights < 0).any() or not 0 <= self.fade <= 1:
+                raise PolydiagError(
+                    "Widening needs widest >= 1, weights >= 0, and a fade in 0 to 1."
+                )
+            fields.settle(self, widest=widest, excursion_weights=weights)
 
     @cached_property
     def order_of_faults(self) -> Ranking:
@@ -137,12 +156,17 @@ class Decision:
         self._instant.wired(self._instant.start(), signals, results)()
         return results[0]
 
-    def kernel_values(self, startup: int, bridges: bool) -> dict[str, Any]:
+    def kernel_values(self, startup: int, bridges: bool, coverage: Any = None) -> dict[str, Any]:
         """Those of `Tests`, for generators that take `startup` samples and may bridge gaps."""
+        ranges = len(coverage.residuals) if coverage else 0
+        widest, weights = np.ones(len(self.tests)), np.zeros(ranges)
+        if ranges and self.widest is not None:
+            widest = self.widest
+            weights = fields.float_array(self.excursion_weights, (ranges,), "excursion_weights")
         tests, rule, decided = self.tests, self.rule, self.thresholds is not None
         persistence = rule if isinstance(rule, Persistence) and decided else None
         return with_sizes(Tests, {
-            "signal_count": len(self.scale) + 1,
+            "signal_count": len(self.scale) + 1 + ranges,
             "result_count": len(tests) + 1,
             "startup": startup,
             "bridges": bridges,
@@ -155,19 +179,15 @@ class Decision:
             "scale": self.scale,
             "thresholds": self.thresholds if decided else np.zeros(len(tests)),
             "drift": self.drift,
+            "widens": widest.max() > 1,
+            "widest": widest,
+            "furthest": widest.max() - 1,
+            "excursion_weights": weights,
+            "fade": self.fade,
             "first": [test.first for test in tests],
             "span": [test.size for test in tests],
             "one_sided": [test.one_sided for test in tests],
         })  # fmt: skip
-
-    def machine(self, startup: int, bridges: bool) -> Machine:
-        if (startup, bridges) not in self._machines:
-            self._machines[startup, bridges] = Machine(Tests, self.kernel_values(startup, bridges))
-        return self._machines[startup, bridges]
-
-    @cached_property
-    def _machines(self) -> dict[tuple[int, bool], Machine]:
-        return {}
 
     @cached_property
     def _instant(self) -> Machine:

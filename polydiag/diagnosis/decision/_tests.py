@@ -11,8 +11,8 @@ READY, ALARM = 1, 2
 class Tests(Kernel):
     """A residual comes as NaN where it is not ready, and is left as zero.
 
-    Its signals are the residuals, and 1 if the sample lacks nothing. Its results are what each test
-    compares with its threshold, and then 0, `READY` or `ALARM`.
+    Its signals are the residuals, 1 if the sample lacks nothing, and the coverage's residuals. Its
+    results are what each test compares with its threshold, and then 0, `READY` or `ALARM`.
     """
 
     width: int = size()
@@ -23,16 +23,23 @@ class Tests(Kernel):
     sums: int = size()  # 1 under the CUSUM rule
     needed: int = size()  # k, under the rule of k of n
     window: int = size()
+    ranges: int = size()  # the coverage's residuals
+    widens: int = size()
     largest: float = constant()
     center: Floats = constant("width")
     scale: Floats = constant("width")
     thresholds: Floats = constant("tests")
     drift: Floats = constant("tests")
+    widest: Floats = constant("tests")
+    excursion_weights: Floats = constant("ranges")
+    furthest: float = constant()
+    fade: float = constant()
     first: Indices = indices("tests", below="width")
     span: Indices = indices("tests", below="width")
     one_sided: Indices = indices("tests", below=2)
 
     unbroken: int = state(kind=int)
+    excursion: float = state()
     sum: Floats = state("tests")
     recent: Floats = state("tests", "window")
     oldest: int = state(kind=int)
@@ -40,6 +47,7 @@ class Tests(Kernel):
 
     residuals: Floats = scratch("width")
     whole: bool = scratch(kind=bool)
+    outside: Floats = scratch("ranges")
     usable: Flags = scratch("width", kind=bool)
     vector: Floats = scratch("width")
     statistics: Floats = scratch("tests")
@@ -51,6 +59,8 @@ class Tests(Kernel):
         for i in range(self.width):
             self.residuals[i] = self.signals[i]
         self.whole = self.signals[self.width] == 1
+        for j in range(self.ranges):
+            self.outside[j] = self.signals[self.width + 1 + j]
         self.judge()
         for i in range(self.tests):
             self.results[i] = self.statistics[i]
@@ -61,6 +71,8 @@ class Tests(Kernel):
         self.unbroken = min(self.unbroken + 1, self.startup + 1) if going_on else 0
         started = self.unbroken > self.startup
         complete = self.normalize()
+        if self.widens == 1:
+            self.note_excursion()
         some = False
         self.alarm = False
         for i in range(self.tests):
@@ -88,6 +100,14 @@ class Tests(Kernel):
                 self.vector[i] = min(max(z, -self.largest), self.largest)
         return complete
 
+    def note_excursion(self) -> None:
+        """How far the plant has lately been outside what the design covers."""
+        self.excursion *= self.fade
+        for j in range(self.ranges):
+            if math.isfinite(self.outside[j]):
+                beyond = self.excursion_weights[j] * (abs(self.outside[j]) - 1)
+                self.excursion = min(max(self.excursion, beyond), self.furthest)
+
     def is_able(self, test: int) -> bool:
         able = True
         for k in range(self.span[test]):
@@ -106,6 +126,8 @@ class Tests(Kernel):
     def followed(self, test: int, able: bool) -> float:
         """What a test compares with its threshold."""
         value = self.statistic(test) if able else 0.0
+        if self.widens == 1:
+            value /= min(1 + self.excursion, self.widest[test])
         if self.sums == 1:
             # The sum stops at twice the threshold, so that an alarm ends soon after its fault.
             ceiling = 2 * self.thresholds[test] if self.thresholds[test] > 0 else 1.0
