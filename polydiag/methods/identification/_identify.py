@@ -1,4 +1,11 @@
-"""`identify`: subspace identification, an order chosen on held-out samples, and `fit_model`."""
+"""`identify`: subspace identification, an order chosen on held-out samples, and `fit_model`.
+
+Of the subspace models for several lengths of past and numbers of states n, it takes the least
+
+    mean over the outputs of (log V_predicted + log V_simulated / 4) + price n,
+
+where V is the held-out variance of one-step errors, or of a simulation's from the inputs.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,13 +19,14 @@ from polydiag._support.errors import PolydiagError, collecting, listed, warn
 from polydiag._support.text import printable, table
 from polydiag.commissioning.fitting import fit_model
 from polydiag.methods.identification._record import Record, read_record
-from polydiag.methods.identification._subspace import Innovations, Subspace
+from polydiag.methods.identification._subspace import Innovations, Subspace, is_smooth
 from polydiag.methods.pca import switch, whole_number
 from polydiag.models import LinearModel
 
 MOST_STATES, _USUAL_STATES = 30, 10
 _PASTS, _MOST_REGRESSORS, _ROWS_PER_REGRESSOR = (3, 10, 30, 80), 600, 8
 _PRICE = 0.01  # the share of the held-out variance that each state must remove
+_SMOOTH_PRICE = 0.1  # if held-out samples repeat the same few frequencies, which a state can learn
 _SIMULATION = 0.25  # the weight of simulation errors beside those of one-step predictions
 _POOR = 0.5  # as a fit; one that sensor noise alone explains draws no warning
 
@@ -74,7 +82,13 @@ def identify(
         raise PolydiagError(f"order = {order} is past the limit of {MOST_STATES} states.")
     direct = None if feedthrough is None else switch(feedthrough, "feedthrough")
     record = read_record(log, inputs, outputs, dt)
-    past, found = _best(record, order, direct)
+    smooth = [name for k, name in enumerate(record.inputs) if is_smooth(record.pieces, k)]
+    if smooth:
+        warn(
+            f"The log has only a few frequencies in {listed(smooth)}, so the model is a guess at "
+            "all others. Record steps or noise in it if you can."
+        )
+    past, found = _best(record, order, direct, _SMOOTH_PRICE if smooth else _PRICE)
     held_out = _report(record, found)
     final = Subspace(record.pieces, len(record.inputs), past, direct).model(len(found.A))
     if _score(record, final) > _score(record, found) + 0.1:  # more data, yet an unlucky estimate
@@ -92,7 +106,9 @@ def identify(
     return identified
 
 
-def _best(record: Record, order: int | None, direct: bool | None) -> tuple[int, Innovations]:
+def _best(
+    record: Record, order: int | None, direct: bool | None, price: float
+) -> tuple[int, Innovations]:
     pieces, width = record.training, len(record.scale)
     lengths = [len(piece) for piece in pieces]
     most = min(_MOST_REGRESSORS, sum(lengths) // _ROWS_PER_REGRESSOR) // width
@@ -107,7 +123,7 @@ def _best(record: Record, order: int | None, direct: bool | None) -> tuple[int, 
             ):
                 break
             model = subspace.model(states)
-            score = _score(record, model) + _PRICE * states
+            score = _score(record, model) + price * states
             own = min(own, (score, states))
             best = (score, past, model) if score < best[0] else best
     if best[2] is None:

@@ -5,6 +5,9 @@ past alone predicts of the next outputs, sum_(j > i) M_j z(k + i - j) for i = 0,
 function of the state x(k), so its singular vectors give the state. Least squares then gives
 
     y(k) = C x(k) + D u(k) + e(k),    x(k + 1) = A x(k) + B u(k) + K e(k).
+
+Where an input holds only a few frequencies, its past values are collinear and many M_j fit. A ridge
+then picks the smallest, whose response is tame at the frequencies that the log lacks.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,8 @@ from polydiag._support.arrays import Flags, Floats
 
 _RIDGE = 1e-10
 _LARGEST_STEPS = 5
-_SMOOTH = 1e-8  # inputs that their past predicts so well carry no noise that was fed back
+_SMOOTH = 1e-7  # of an input's variance is new, at most, if it holds only a few frequencies
+_SMOOTH_RIDGE = 1e-5
 _DIRECT = 0.5  # of an output's innovation, for the present inputs to count as acting at once
 
 
@@ -69,18 +73,18 @@ class Subspace:
         self.u, self.y, self._z = np.hsplit(rows - rows.mean(axis=0), [inputs, width])
         self._next = np.delete(np.arange(len(rows)), np.cumsum([len(w) for w in windows]) - 1)
         self._feedthrough = feedthrough
+        self._ridge = _SMOOTH_RIDGE if any(is_smooth(logs, k) for k in range(inputs)) else _RIDGE
 
     @cached_property
     def _autoregression(self) -> tuple[Floats, Flags, Floats]:
         """The M_j side by side, which outputs have a D, and the innovations."""
         present = np.hstack([self.u, self.y])
-        weights = _solved(self._z, present)
+        weights = _solved(self._z, present, self._ridge)
         new_u, new_y = np.hsplit(present - self._z @ weights, [self.u.shape[1]])
         # Feedback also ties the inputs to the present outputs, but not in their largest steps.
         large = np.argsort(-np.abs(new_u), axis=0)[:_LARGEST_STEPS].ravel()
         D, at_large = _solved(new_u, new_y), _solved(new_u[large], new_y[large])
         direct = (new_y - new_u @ at_large).var(axis=0) < _DIRECT * new_y.var(axis=0)
-        direct |= (new_u.var(axis=0) < _SMOOTH).all()
         if self._feedthrough is not None:
             direct[:] = self._feedthrough
         of_u, of_y = np.hsplit(weights, [self.u.shape[1]])
@@ -119,6 +123,13 @@ class Subspace:
         return Innovations(A, B, C, D, K, bias, e.T @ e / len(e))
 
 
-def _solved(regressors: Floats, targets: Floats) -> Floats:
-    gram = regressors.T @ regressors + _RIDGE * len(regressors) * np.eye(regressors.shape[1])
+def is_smooth(logs: Sequence[Floats], column: int) -> bool:
+    """Whether a signal's own past predicts it exactly, as it does a sum of a few sines."""
+    rows = np.vstack([sliding_window_view(log[:, column], 16) for log in logs])
+    past, present = np.hsplit(rows - rows.mean(axis=0), [-1])
+    return bool((present - past @ _solved(past, present)).var() < _SMOOTH)
+
+
+def _solved(regressors: Floats, targets: Floats, ridge: float = _RIDGE) -> Floats:
+    gram = regressors.T @ regressors + ridge * len(regressors) * np.eye(regressors.shape[1])
     return scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram), regressors.T @ targets)

@@ -17,10 +17,12 @@ A, B = np.array([[0.9, 0.2], [-0.1, 0.8]]), np.array([[0.0], [0.3]])
 POINT = {"u": 5.0, "y1": 100.0, "y2": -3.0}
 
 
-def record(samples, seed=0, A=A, gain=0.0, direct=0.0):
+def record(samples, seed=0, A=A, gain=0.0, direct=0.0, sines=()):
     """Feedback, if there is any, acts on the noisy y1 within the sample."""
     rng, x, rows = np.random.default_rng(seed), np.zeros(2), []
     wishes = np.repeat(rng.uniform(-1, 1, samples // 40 + 1), 40)
+    if sines:
+        wishes = np.sin(np.outer(np.arange(samples), sines)).mean(axis=1)
     for wish, noise in zip(wishes, rng.normal(0, [0.02, 0.04], (samples, 2)), strict=False):
         u = wish - gain * (x[0] + noise[0])
         rows.append([u, *(x + noise + [0, direct * u])])
@@ -63,6 +65,13 @@ def test_design_names_faults_from_lossy_logs():
     for name in POINT:
         result = diagnoser.run(log.assign(**{name: log[name] + 0.3 * (log.index >= 300)}))
         assert np.mean([names[:1] == (f"f_{name}",) for names in result.diagnosis[400:]]) > 0.9
+
+
+def test_a_few_sines_give_a_tame_model_and_a_warning():
+    with pytest.warns(PolydiagWarning, match="only a few frequencies in 'u'"):
+        model = identify(record(2000, sines=(0.02, 0.05, 0.11)), ["u"], ["y1", "y2"])
+    found, true = responses(model.A, model.Bu, model.C, model.Du), responses(A, B, np.eye(2), 0)
+    np.testing.assert_allclose(found, true, atol=0.15)
 
 
 def test_an_input_that_is_left_out_draws_a_warning():
