@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.arrays import Floats
-from polydiag._support.errors import PolydiagError
+from polydiag._support.errors import PolydiagError, warn
 from polydiag.files.logs.channels import (
     Channel,
     channel_pieces,
@@ -46,6 +46,12 @@ class _Segment:
             return float(self.stated(tag, position).replace(",", ".") or default)
         except ValueError:
             raise PolydiagError(f"line {self.tags[tag].line}: {tag} is not a number.") from None
+
+    @property
+    def lacks_samples(self) -> bool:
+        stated = self.tags["Samples"].cells[1:] if "Samples" in self.tags else []
+        rows = sum(len(part[0]) for part in self.parts)
+        return any(cell.strip().isdecimal() and rows < float(cell) for cell in stated)
 
     def started(self, position: int) -> pd.Timestamp:
         day, clock = self.stated("Date", position), self.stated("Time", position)
@@ -117,7 +123,10 @@ def _segments(blocks: Iterator[Block], options: LogOptions) -> list[_Segment]:
     rows: list[Row] = []
     special, fresh, values = False, True, 0
     for block in chain([first], blocks):
-        for line, text in enumerate(block.data.decode().split("\n"), block.first_line):
+        lines = block.data.decode().split("\n")[:-1]
+        # LabVIEW ends every line, so one with no end may stop within a number.
+        cut = block.unfinished and bool(lines.pop().strip())
+        for line, text in enumerate(lines, block.first_line):
             cells = text.split(separator)
             tag = cells[0].strip()
             if special or tag == "***Start_Special***":
@@ -137,6 +146,8 @@ def _segments(blocks: Iterator[Block], options: LogOptions) -> list[_Segment]:
                 fresh, values = False, values + len(heading)
         require_room([values])
         _convert(rows, segments, tags, options)
+    if segments and (cut or fresh or segments[-1].lacks_samples):
+        warn("The .lvm file is cut short, and was read as far as its last whole line.")
     return segments
 
 
