@@ -4,12 +4,12 @@ The error is the peak gain of [Rf - M L, Rw], from the faults and the attenuated
 their sizes, as a share of the size of what is estimated. L holds the weights of the faults.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
-from polydiag._support.arrays import Floats
+from polydiag._support.arrays import Flags, Floats
 from polydiag.commissioning.checks import Loop
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import LinearFilter
@@ -19,6 +19,7 @@ from polydiag.methods.linear.filters import LinearDesign, Target
 from polydiag.models import LinearModel
 
 _UNSEEN = 1e-9
+_UNASKED = 10.0  # in squared deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,4 +73,16 @@ def measured(
         "references": {name: M.to_dict() for name, M in zip(names, references, strict=True)},
     }
     checks = {"error": float(np.linalg.norm(misses, 2, axis=(1, 2)).max())}
-    return design.diagnoser(filters, targets, "estimator", notes, details, checks)
+    diagnoser = design.diagnoser(filters, targets, "estimator", notes, details, checks)
+    return _preferring(diagnoser, weights.any(axis=0))
+
+
+def _preferring(diagnoser: Diagnoser, asked: Flags) -> Diagnoser:
+    """A fault that was not asked for comes first only where it fits clearly better."""
+    if (ranking := diagnoser.decision.ranking) is None:
+        return diagnoser
+    hypotheses = tuple(
+        h if asked[h.fault] else replace(h, offset=h.offset + _UNASKED) for h in ranking.hypotheses
+    )
+    decision = replace(diagnoser.decision, ranking=replace(ranking, hypotheses=hypotheses))
+    return replace(diagnoser, decision=decision)

@@ -122,3 +122,12 @@ def test_a_weighted_sum_is_exact_where_its_terms_are_not():
 def test_what_cannot_be_asked_is_refused(options, words):
     with pytest.raises(polydiag.PolydiagError, match=words):
         polydiag.estimator(polydiag.LinearModel(Gu=[["1/(s+1)"]], Gf=[[1, 0]]), **options)
+
+
+@quietly
+def test_a_fault_that_was_asked_for_is_named_before_one_that_looks_alike():
+    model = polydiag.LinearModel(Gu=[["1/(s+1)"]], faults="all", noise={"R": 1e-4})
+    for fault in model.faults:
+        log = polydiag.simulate(model, 200, dt=0.1, faults={fault: polydiag.Fault(1, start=50)})
+        diagnosis = polydiag.estimator(model, [fault], dt=0.1).run(log).diagnosis[100:]
+        assert {found[0] for found in diagnosis} == {fault}
