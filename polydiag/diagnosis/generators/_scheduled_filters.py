@@ -56,6 +56,7 @@ class ScheduledKernel(Kernel):
     fading: float = constant()
 
     running: int = state(kind=int)
+    moving: int = state(kind=int)
     vast: float = state()
     memory: Floats = state("slots")
     point: Floats = state("parameters")
@@ -103,14 +104,15 @@ class ScheduledKernel(Kernel):
                     self.S[f, i, j] = self.vast * self.first[i] if i == j else 0
 
     def follow(self) -> None:
-        """Work the plant out anew if a parameter has moved."""
+        """Work the plant out anew if a parameter has moved, or has just stopped moving."""
         moved = self.running == 0
         for i in range(self.parameters):
             value = self.signals[self.outputs + self.inputs + i]
             moved = moved or value != self.point[i]
             self.point[i] = value
-        if not moved:
+        if not moved and self.moving == 0:
             return
+        self.moving = 1 if moved else 0
         self.coefficients(self.memory, self.point, self.entries)
         for i in range(self.height):
             for j in range(self.width):

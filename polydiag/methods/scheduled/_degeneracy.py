@@ -4,7 +4,7 @@ The symbolic relations give the candidates: their conditions, and what divides a
 response. Each is then tried, since most conditions only mark where one basis gives way to another.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -14,7 +14,7 @@ from polydiag._support.errors import PolydiagError, collecting, warn
 from polydiag.diagnosis.generators import ComputationSequence
 from polydiag.methods.linear.filters import Target
 from polydiag.methods.linear.relations import parity_basis
-from polydiag.methods.scheduled._filters import program_of
+from polydiag.methods.scheduled._filters import program_of, step_of
 from polydiag.methods.scheduled._schedule import Schedule
 from polydiag.models import STATE_SPACE
 
@@ -78,9 +78,9 @@ def _written(condition: sympy.Expr) -> str:
 
 
 def watched(
-    schedule: Schedule, conditions: Sequence[sympy.Expr] | None
+    schedule: Schedule, conditions: Sequence[sympy.Expr] | None, steps: Mapping[str, float]
 ) -> tuple[ComputationSequence | None, list[str]]:
-    """What marks samples near those values, or outside the ranges, as unfamiliar; and notes."""
+    """What marks samples as unfamiliar: near those values, out of range, or after larger `steps`."""
     symbols, alerts, notes = {x.name: x for x in schedule.model.symbols}, {}, []
     if conditions is None:
         notes.append(
@@ -101,6 +101,7 @@ def watched(
     for name, (low, high) in schedule.ranges.items():
         half = _BEYOND * (high - low) / 2 or _NEAR * abs(high) or 1.0
         alerts[f"range of {name}"] = (symbols[name] - (high + low) / 2) / half
+    alerts |= {f"rate of {name}": step_of(name) / step for name, step in steps.items()}
     if not alerts:
         return None, notes
     program = program_of(schedule, list(alerts.values()))

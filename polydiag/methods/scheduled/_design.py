@@ -1,6 +1,6 @@
 """A bank whose filters follow parameters in the log, and decouple exactly while those move."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from polydiag.methods.scheduled._as_equations import commissioned
 from polydiag.methods.scheduled._check import checked
 from polydiag.methods.scheduled._degeneracy import degenerate_where, watched
 from polydiag.methods.scheduled._filters import scheduled_filters
+from polydiag.methods.scheduled._motion import logged_rates, moves_smoothly, rate_bounds
 from polydiag.methods.scheduled._noise import sensor_noise, with_thresholds
 from polydiag.methods.scheduled._schedule import Schedule, read_schedule
 from polydiag.models import LinearModel
@@ -31,6 +32,7 @@ def design_scheduled(
     *,
     schedule: Any = None,
     signatures: Any = None,
+    smooth: bool | None = None,
 ) -> Diagnoser:
     """One test for each signature, valid at every value of the scheduled parameters.
 
@@ -40,8 +42,13 @@ def design_scheduled(
         Parameters whose values are columns of the log. A mapping gives each its range.
     signatures : optional
         As for the minimal basis design.
+    smooth : bool, optional
+        Whether the parameters go on moving between samples, or are held. By default the fault-free
+        log decides, and without one they are taken as held, up to a stated rate.
     """
     require_linear(model, "schedule")
+    if not isinstance(smooth, bool | None):
+        raise PolydiagError(f"smooth must be True or False, not {smooth!r:.40}.")
     if model.has_delays:
         raise PolydiagError(f"{model.name!r} has dead time, which a scheduled design cannot take.")
     plan = read_schedule(schedule, model.continuous or model, request)
@@ -51,21 +58,49 @@ def design_scheduled(
     wanted = None if signatures is None else read_signatures(signatures, plan.verdicts)
     targets, dt = frozen.targets(wanted, strict=wanted is not None), request.dt
     R, notes = sensor_noise(plan, frozen)
-    filters = scheduled_filters(plan, targets, dt, R)
+    filters = held = scheduled_filters(plan, targets, dt, R)
+    noisy = request.normal is not None or frozen.noise.is_real
+    bounds: dict[str, float] = {}
+    if held.values["hold"] and model.states and smooth is not False:
+        other = scheduled_filters(plan, targets, dt, R, smooth=True)
+        smooth = smooth or (request.normal is not None and moves_smoothly(held, other, request))
+        filters = other if smooth else held
+        bounds = rate_bounds(plan, held, filters, request, noisy=noisy)
     decision = _decision(plan, targets, request)
-    if request.normal is not None or frozen.noise.is_real:
-        decision = with_thresholds(decision, plan, filters, request)
-    coverage, cautions = watched(plan, degenerate_where(plan, targets))
-    checks, doubts = checked(plan, filters, targets, dt)
+    decision = with_thresholds(decision, plan, filters, request) if noisy else decision
+    logged = logged_rates(plan, request)  # thresholds from a log hold for its own rates too
+    steps = {x: max(rate, 1.1 * logged.get(x, 0)) * (dt or 1) for x, rate in bounds.items()}
+    coverage, cautions = watched(plan, degenerate_where(plan, targets), steps)
+    checks, doubts = checked(plan, held, targets, dt)
     if hidden := [fault for fault in model.faults if fault not in plan.verdicts.seen()]:
         notes.append(f"No residual can detect {listed(hidden)}; analyze says why.")
-    held = "" if model.dt or dt is None else ", where they and all signals are held between samples"
-    notes.append(f"Decoupling is exact however {listed(plan.names)} may move{held}.")
+    notes += _on_motion(plan, bounds, logged, smooth=filters is not held)
+    details = {"ranges": plan.ranges, "rates": bounds}
     diagnoser = Diagnoser(
         filters.signals, model.faults, dt, (filters,), decision, "scheduled", model.name, checks,
-        (*notes, *cautions, *doubts), {"ranges": plan.ranges}, coverage=coverage,
+        (*notes, *cautions, *doubts), details, coverage=coverage,
     )  # fmt: skip
     return commission.finished(diagnoser, commission.rehearse(diagnoser))
+
+
+def _on_motion(
+    plan: Schedule, bounds: Mapping[str, float], logged: Mapping[str, float], *, smooth: bool
+) -> list[str]:
+    names = listed(plan.names)
+    if not bounds:
+        return [f"Decoupling is exact however {names} may move from sample to sample."]
+    rates = ", ".join(f"{rate:g} a second for {name!r}" for name, rate in bounds.items())
+    opening = (
+        f"The filters take {names} to move smoothly between samples. That"
+        if smooth
+        else f"Decoupling is exact while {names} is held between samples. Motion between them"
+    )
+    notes = [f"{opening} leaks little up to a rate of {rates}."]
+    if fast := [name for name, rate in bounds.items() if logged.get(name, 0) > rate]:
+        notes.append(
+            f"In the log {listed(fast)} moves faster, so the thresholds allow for what leaks there."
+        )
+    return notes
 
 
 def _require_runnable(model: LinearModel, request: DesignRequest) -> None:

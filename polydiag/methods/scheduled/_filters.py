@@ -1,4 +1,11 @@
-"""The numbers and the program that make the scheduled filters of a model."""
+"""The numbers and the program that make the scheduled filters of a model.
+
+A parameter that moves smoothly acts over step k much as its value halfway does, which is
+
+    p(k) + minmod(p(k) - p(k - 1), p(k - 1) - p(k - 2)) / 2.
+
+minmod is the smaller of two steps in one direction, and otherwise 0, so a lone jump stays a jump.
+"""
 
 from collections.abc import Sequence
 
@@ -14,17 +21,53 @@ from polydiag.diagnosis.generators import ScheduledFilters
 from polydiag.methods.linear.filters import Target
 from polydiag.methods.scheduled._schedule import Schedule
 from polydiag.models import LinearModel, sampled_form
-from polydiag.programs import Builder, Program, Statement, assign, input_slot, output_slot
+from polydiag.programs import (
+    Builder,
+    Program,
+    Statement,
+    Value,
+    apply,
+    assign,
+    input_slot,
+    output_slot,
+    product,
+    total,
+    where,
+)
 from polydiag.solving import Lowering
 
 _MEMORY, _AVERAGED = 100, 8  # samples: of the state's estimate, and of the residuals
+
+
+def step_of(name: str) -> sympy.Symbol:
+    """In `program_of`, by how much a parameter has moved since the last sample."""
+    return sympy.Symbol(f"step of {name}")
+
+
+def _halfway(name: str) -> sympy.Symbol:
+    return sympy.Symbol(f"{name} halfway")
 
 
 def program_of(schedule: Schedule, expressions: Sequence[sympy.Expr]) -> Program:
     """From the scheduled parameters to these expressions' values."""
     builder, slots = Builder(), {name: input_slot(k) for k, name in enumerate(schedule.names)}
     body: list[Statement] = []
-    lowered = Lowering(builder, (), {x: slots[x.name] for x in schedule.model.symbols}, body)
+    values: dict[sympy.Symbol, Value] = {x: slots[x.name] for x in schedule.model.symbols}
+    used = set().union(*(expression.free_symbols for expression in expressions))
+    for name, now in slots.items():
+        if used & {step_of(name), _halfway(name)}:
+            begun, before, earlier = builder.memory(), builder.memory(), builder.memory()
+            step = builder.kept(where(begun, total([now, apply("negate", before)]), 0.0), body)
+            rising, falling = (apply(one, step, earlier) for one in ("min", "max"))
+            slope = total([apply("max", rising, 0), apply("min", falling, 0)])
+            values[_halfway(name)] = builder.kept(total([now, product([0.5, slope])]), body)
+            values[step_of(name)] = step
+            body += [
+                assign(begun, apply("finite", now)),
+                assign(before, now),
+                assign(earlier, step),
+            ]
+    lowered = Lowering(builder, (), values, body)
     for k, expression in enumerate(expressions):
         value = lowered(expression)
         body.append(assign(output_slot(k), value))
@@ -73,7 +116,12 @@ def _units(frozen: LinearModel, dt: float | None, R: Floats) -> tuple[Floats, Fl
 
 
 def scheduled_filters(
-    schedule: Schedule, targets: Sequence[Target], dt: float | None, R: Floats
+    schedule: Schedule,
+    targets: Sequence[Target],
+    dt: float | None,
+    R: Floats,
+    *,
+    smooth: bool = False,
 ) -> ScheduledFilters:
     """A residual for each target and output. `R` is the sensors' noise, and is definite."""
     model, frozen = schedule.model, schedule.model.substitute(schedule.points[0])
@@ -81,7 +129,9 @@ def scheduled_filters(
     plant, (units, first, drift) = _plant(model, R), _units(frozen, dt, R)
     varying = [place for place, entry in plant.todok().items() if entry.free_symbols]
     varying = varying or [(0, 0)]  # a program must give something
-    program = program_of(schedule, [plant[place] for place in varying])
+    ahead = {x: _halfway(x.name) for x in model.symbols if smooth}
+    entries = [plant[i, j].xreplace(ahead if i < model.states else {}) for i, j in varying]
+    program = program_of(schedule, entries)
     unknowns = plant.cols - model.states - len(model.inputs)
     causes = (*model.disturbances, *model.faults)
     decoupled = np.zeros((len(targets), unknowns))

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import scipy.linalg
 from exported import assert_exports_agree, run_c
+from scipy.interpolate import CubicSpline
 
 import polydiag
 
@@ -23,16 +24,21 @@ CAR = polydiag.LinearModel(
 )
 
 
-def drive(speeds, fault=None, noise=0.0, seed=0):
-    """From a state far from rest, with white inputs and gusts. A fault starts halfway."""
+def drive(speeds, fault=None, noise=0.0, seed=0, parts=1):
+    """From a state far from rest, with white inputs and gusts. A fault starts halfway.
+
+    With several `parts` to a sample, the speed goes on moving between samples.
+    """
     rng, x, rows = np.random.default_rng(seed), np.array([5.0, -3.0]), []
-    for k, v in enumerate(speeds):
-        top = [[-8 / v, -1 + 2 / v**2, 4 / v, 1 / v], [6, -9 / v, 5, -v / 5]]
+    between = CubicSpline(range(len(speeds)), speeds)
+    for k, speed in enumerate(speeds):
         f = 0.5 * (np.array(CAR.faults) == fault) * (k >= len(speeds) // 2)
         u, d = rng.standard_normal(2)
-        y = np.array([[0, 1], [-8, 2 / v], [1, 0]]) @ x + f[1:] + noise * rng.standard_normal(3)
-        rows.append([*y, u, v])
-        x = scipy.linalg.expm(np.pad(top, [(0, 2), (0, 0)]) * DT)[:2] @ [*x, u + f[0], d]
+        y = np.array([[0, 1], [-8, 2 / speed], [1, 0]]) @ x + f[1:] + noise * rng.standard_normal(3)
+        rows.append([*y, u, speed])
+        for v in between(k + (np.arange(parts) + 0.5) / parts) if parts > 1 else [speed]:
+            top = [[-8 / v, -1 + 2 / v**2, 4 / v, 1 / v], [6, -9 / v, 5, -v / 5], [0] * 4, [0] * 4]
+            x = scipy.linalg.expm(np.array(top) * DT / parts)[:2] @ [*x, u + f[0], d]
     return pd.DataFrame(rows, columns=["y1", "y2", "y3", "u1", "speed"])
 
 
@@ -67,6 +73,32 @@ def test_faults_are_named_and_false_alarms_are_as_asked(from_log):
     for fault in CAR.faults:
         diagnosis = diagnoser.run(drive(swinging(300), fault, 0.01)).diagnosis[170:]
         assert np.mean([found[:1] == (fault,) for found in diagnosis]) > 0.9
+
+
+@pytest.mark.parametrize("smooth", [None, True])
+def test_motion_between_samples_leaks_little_up_to_the_stated_rate(smooth, tmp_path):
+    diagnoser = polydiag.design(CAR, dt=DT, schedule={"speed": (4, 10)}, smooth=smooth)
+    bound = diagnoser.details["rates"]["speed"]
+    assert bound > 2 * designed().details["rates"]["speed"] if smooth else bound > 1
+    for share, within in (0.9, True), (5, False):
+        log = drive(7 + 3 * np.sin(np.arange(200) * DT * share * bound / 3), parts=3)
+        result = diagnoser.run(log)
+        assert (result.statistics[20:].mean().max() < 0.5) == within != result.unfamiliar.any()
+    if smooth:
+        steps = drive(np.repeat([4.0, 9, 5], 10))
+        assert diagnoser.run(steps).statistics.max().max() < 1e-6
+        assert_exports_agree(diagnoser, log[:40], tmp_path, 1e-8)
+
+
+def test_a_log_corrects_bare_numbers_and_sensors_and_shows_smooth_motion():
+    rough = CAR.replace(
+        A=[["-8/speed", "-1 + 2/speed^2"], [6.4, "-9.5/speed"]],
+        C=[[0, 1.03], [-8, "2/speed"], [1, 0]],
+    )
+    normal = drive(7 + 3 * np.sin(np.arange(1200) / 10), noise=0.01, parts=2)
+    diagnoser = polydiag.design(rough, dt=DT, normal=normal, schedule=["speed"])
+    assert any("smoothly" in note for note in diagnoser.notes)
+    assert diagnoser.run(normal).statistics[20:].mean().max() < 1.5  # as for noise alone
 
 
 def test_a_missing_value_costs_one_sample_and_chunks_change_nothing(tmp_path):
