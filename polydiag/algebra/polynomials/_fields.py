@@ -4,6 +4,7 @@ A field makes scalars and polynomials, and does linear algebra on constant matri
 numpy arrays of objects, which keep their shape when empty and can be sliced and stacked.
 """
 
+import operator
 import random
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
@@ -28,6 +29,8 @@ class Field:
     generators: tuple[sympy.Expr, ...] = ()
     zero: Any
     one: Any
+    add, multiply = staticmethod(operator.add), staticmethod(operator.mul)  # of two polynomials
+    divide = staticmethod(divmod)
 
     def number(self, value: Any) -> Any:
         raise NotImplementedError
@@ -85,6 +88,10 @@ class Field:
 
 class Rationals(Field):
     zero, one = flint.fmpq(0), flint.fmpq(1)
+    # The operators first try to convert their operands, which takes a third of their time.
+    add = staticmethod(getattr(flint.fmpq_poly, "_add_", operator.add))
+    multiply = staticmethod(getattr(flint.fmpq_poly, "_mul_", operator.mul))
+    divide = staticmethod(getattr(flint.fmpq_poly, "_divmod_", divmod))
 
     def number(self, value: Any) -> flint.fmpq:
         return flint.fmpq(value)

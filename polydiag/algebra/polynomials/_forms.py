@@ -1,4 +1,9 @@
-"""Normal forms of polynomial matrices, with their unimodular transforms."""
+"""Normal forms of polynomial matrices, with their unimodular transforms.
+
+    U M = form:  the row operations that bring M to its form take the I of [M, I] to U.
+
+The forms are those of Kailath, Linear Systems (1980), chapter 6.
+"""
 
 import operator
 from collections.abc import Callable
@@ -111,21 +116,28 @@ def _carry(M: PolyMatrix, U: PolyMatrix, algorithm: _Algorithm) -> tuple[PolyMat
 def _one_sided(matrix: Any, by: str, algorithm: _Algorithm) -> NormalForm:
     M = as_polymatrix(matrix)
     if by == "rows":
-        form, left = _carry(M, _identity(M, 0), algorithm)
-        return _checked(NormalForm(form, left, _identity(M, 1)), left, M)
+        same = _identity(M, 0)
+        form, left = _carry(M, same, algorithm)
+        right = same if same.shape[1] == M.shape[1] else _identity(M, 1)
+        # The top row of a Hermite form is reduced by all the others, and so speaks for them.
+        rows = 1 if algorithm is hermite_rows else None
+        return _checked(NormalForm(form, left, right), left, M, rows=rows)
     if by != "columns":
         raise PolydiagError(f"by must be 'rows' or 'columns', not {by!r}.")
     found = _one_sided(M.T, "rows", algorithm)
     return NormalForm(found.form.T, found.right, found.left.T)
 
 
-def _checked(result: NormalForm, *factors: PolyMatrix) -> NormalForm:
+def _checked(
+    result: NormalForm, left: PolyMatrix, *factors: PolyMatrix, rows: int | None = None
+) -> NormalForm:
     """Numbers are compared at one point: the whole product can cost as much as the form did."""
     if result.form._field is RATIONALS:
-        wanted, *values = (value_at(M._entries, M.shape[1]) for M in (result.form, *factors))
-        holds = reduce(operator.mul, values) == wanted
+        wanted, first = (value_at(M._entries[:rows], M._columns) for M in (result.form, left))
+        values = (value_at(M._entries, M._columns) for M in factors)
+        holds = reduce(operator.mul, values, first) == wanted
     else:
-        holds = reduce(operator.matmul, factors) == result.form
+        holds = reduce(operator.matmul, factors, left) == result.form
     if not holds:
         raise PolydiagError("The normal form failed its own check. Please report this matrix.")
     return result

@@ -11,7 +11,7 @@ from polydiag.algebra._limits import Work, require_shape, require_words
 from polydiag.algebra.polynomials._fields import RATIONALS, Constant, Field, Row
 from polydiag.algebra.polynomials._parametric import Ratio
 
-_SHORT_QUOTIENT = 8
+SHORT_QUOTIENT = 8
 
 
 def degree_of(row: Sequence[Any]) -> int:
@@ -50,12 +50,17 @@ class RowWork(Work):
 
     def lowered(self, row: Row, owner: Row, j: int) -> Row:
         """`row` less the multiple of `owner` that leaves the least degree in column `j`."""
-        if (steps := row[j].degree() - owner[j].degree()) > _SHORT_QUOTIENT:
-            growth = steps * (self.field.size(owner[j])[1] - 63 / 64)
-            require_words(steps * growth, "A quotient of polynomials")
-            self.spend(cost_of(steps, growth) * sum(map(bool, owner)))
+        if len(row[j]) - len(owner[j]) > SHORT_QUOTIENT:
+            self.foresee(row[j], owner[j], sum(map(bool, owner)))
         self.operations += 1
         return minus_multiple(row, row[j] // owner[j], owner)
+
+    def foresee(self, entry: Any, pivot: Any, entries: int) -> None:
+        """A long quotient is counted before it is made: its coefficients grow with each step."""
+        steps = len(entry) - len(pivot)
+        growth = steps * (self.field.size(pivot)[1] - 63 / 64)
+        require_words(steps * growth, "A quotient of polynomials")
+        self.spend(cost_of(steps, growth) * entries)
 
     def settle(self, row: Row, ahead: float) -> None:
         if self.operations:
