@@ -145,6 +145,13 @@ def test_too_many_sets_are_refused(monkeypatch):
         mso_sets(EquationModel.from_incidence(np.ones((50, 40))))
 
 
+def test_a_hopeless_search_is_refused_by_an_estimate_that_is_near_the_truth():
+    with pytest.raises(PolydiagError, match="by an estimate"):
+        mso_sets(EquationModel.from_incidence(np.ones((52, 40))))
+    search = _enumeration.Search(EquationModel.from_incidence(np.ones((28, 20))))
+    assert search.seems_to_exceed(comb(28, 21) // 3) and not search.seems_to_exceed(comb(28, 21))
+
+
 def test_linear_model_counts_disturbances_as_unknown():
     plant = {"A": [[-1, 0], [1, -2]], "Bu": [[1], [0]], "C": [[1, 0], [0, 1]]}
     assert mso_sets(LinearModel(**plant)) == [("e1", "e2", "e4"), ("e1", "e3"), ("e2", "e3", "e4")]

@@ -1,7 +1,7 @@
 """Minimal structurally overdetermined (MSO) sets: the least sets of equations that make a test."""
 
 from collections.abc import Iterator, Sequence
-from math import comb
+from math import comb, inf
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from polydiag.structure._classes import Part, components, merged_classes
 from polydiag.structure._incidence import remaining, require_count, structure_of, unknown_names
 from polydiag.structure._sets import EquationSets, Names
 from polydiag.structure.mso._batches import PATH_EFFORT, BatchSearch
+from polydiag.structure.mso._forecast import forecast
 from polydiag.structure.mso._paths import search_paths
 
 MAX_BYTES = 2**29
@@ -23,6 +24,10 @@ _FEW_CLASSES = 24
 _MOST_BATCH_REDUNDANCY = 20
 _MOST_BATCH_CLASSES = 2_000
 _PATH_BLOCK = 10_000  # classes handled between two blocks of the search by paths
+# A search has its size estimated after so many blocks or their like in bytes, and again each time
+# that it has lasted three times as long, with so many classes handled for each block.
+_FIRST_BLOCKS, _BLOCK_BYTES, _SHARE = 60, 2**18, 1000
+_FORECASTS, _SURELY = 3, 1.5
 
 
 def mso_sets(
@@ -53,11 +58,15 @@ def mso_sets(
     if search.is_small and limit is None and not progress:
         return search.sets(packed(sorted(search.few(), reverse=True), search.width))
     store = bytearray()  # grows in place, where joining blocks would need the memory twice
-    for block in search.shown(limit, progress):
+    most = MAX_BYTES // (8 * search.width)
+    forecast_at = _FIRST_BLOCKS if limit is None or limit > most else inf
+    for number, block in enumerate(search.shown(limit, progress)):
         store += block.astype(WORD, copy=False).tobytes()
-        if len(store) > MAX_BYTES:
+        due = (done := max(number, len(store) / _BLOCK_BYTES)) > forecast_at
+        forecast_at *= 3 if due else 1
+        if len(store) > MAX_BYTES or (due and search.seems_to_exceed(most, done * _SHARE)):
             raise PolydiagError(
-                f"{search.name!r} has more than {len(store) // (8 * search.width):,} MSO sets, "
+                f"{search.name!r} has{', by an estimate,' * due} more than {most:,} MSO sets, "
                 f"which is past the limit of {MAX_BYTES >> 20} MB. Give a limit, stream them with "
                 "iter_mso_sets, or use mtes_sets or select_tests, which need no such list."
             )
@@ -114,6 +123,15 @@ class Search:
                 yield packed(found, self.width), handled * PATH_EFFORT
                 found, handled = [], 0
         yield packed(found, self.width), handled * PATH_EFFORT
+
+    def seems_to_exceed(self, count: int, effort: float = 1e5) -> bool:
+        """Whether each of several estimates of the number of sets is well above this."""
+        parts = [part for part in components(self.part, self.slots) if len(part.spare) > 2]
+        enough = _SURELY * count
+        return all(
+            sum(forecast(part, seed, enough, effort) for part in parts) >= enough
+            for seed in range(_FORECASTS)
+        )
 
     def within(self, most_sets: int, most_effort: int) -> tuple[EquationSets, bool]:
         """The sets found before either limit is passed, and whether they are all."""

@@ -21,10 +21,10 @@ def search_paths(part: Part, slots: list[int], kept: int = 0) -> Iterator[tuple[
     """
     whole = sum([part.members[slot] for slot in slots])
     if len(part.spare) <= 2:
-        last = _last_sets(part, slots, kept, whole) if len(part.spare) == 2 else [whole]
+        last = last_sets(part, slots, kept, whole) if len(part.spare) == 2 else [whole]
         yield last if whole else [], len(slots)
         return
-    stack = [_branches(part, slots, kept, whole)]
+    stack = [branches(part, slots, kept, whole)]
     while stack:
         found, handled = [], 0
         for step in stack[-1]:
@@ -35,21 +35,21 @@ def search_paths(part: Part, slots: list[int], kept: int = 0) -> Iterator[tuple[
             slots = merge_classes(part)
             handled += len(slots)
             if len(part.spare) > 2:
-                stack.append(_branches(part, slots, kept, whole))
+                stack.append(branches(part, slots, kept, whole))
                 break
-            found += _last_sets(part, slots, kept, whole)
+            found += last_sets(part, slots, kept, whole)
         else:
             stack.pop()
         yield found, handled
 
 
-def _last_sets(part: Part, slots: list[int], kept: int, whole: int) -> list[int]:
+def last_sets(part: Part, slots: list[int], kept: int, whole: int) -> list[int]:
     """At redundancy 2, dropping any class leaves a minimal set."""
     members = part.members
     return [whole ^ members[slot] for slot in slots if not members[slot] & kept]
 
 
-def _branches(part: Part, slots: list[int], kept: int, whole: int) -> Iterator[Branch | int]:
+def branches(part: Part, slots: list[int], kept: int, whole: int) -> Iterator[Branch | int]:
     """The branches below `part`, and last the set that its kept classes may form."""
     unknowns, members, spare = part
     waiting = [slot for slot in spare if members[slot] & kept]
