@@ -10,7 +10,9 @@ MOST_ENTRIES = 2_000_000  # of an exact matrix, each of which is a Python object
 MOST_WORDS = 2**24  # of 64 bits, in the coefficients of one result
 MOST_ROUNDED_STATES = 2000
 MOST_WORK = 6e10
-_GRACE = 1 / 30  # of the most work, which is spent before a forecast is believed
+# Shares of the most work. A forecast is believed after the first. A job that is let past the second
+# may overrun by the third, since to refuse it near its end would waste the wait.
+_GRACE, _ADMITTED, _OVERRUN = 1 / 30, 1 / 12, 3
 _REMEDY = "Reduce the size, the degree or the digits of the data, or work in floating point."
 
 
@@ -37,9 +39,10 @@ class Work:
 
     def spend(self, cost: float, ahead: float = 0) -> None:
         """Count a step, of which up to `ahead` more may follow. A job can also end early."""
+        most = MOST_WORK * (_OVERRUN if self._spent > _ADMITTED * MOST_WORK else 1)
         self._spent += cost
         believed = self._spent > _GRACE * MOST_WORK
-        if self._spent + believed * ahead * cost > MOST_WORK:
+        if self._spent + believed * ahead * cost > most:
             raise PolydiagError(
                 f"{self._what} would take longer than the limit of about a minute. {_REMEDY}"
             )

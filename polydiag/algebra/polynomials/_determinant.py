@@ -67,11 +67,13 @@ def _interpolated(rows: list[Row], bound: int) -> flint.fmpq_poly:
 
 
 def _bareiss(rows: list[Row], field: Field) -> Any:
-    work, products = Work("The determinant"), count(2 * len(rows) ** 3 // 3, -1)
+    total = 2 * len(rows) ** 3 // 3 + 1
+    work, products = Work("The determinant"), count(total, -1)
 
     def times(a: Any, b: Any) -> Any:
         length, words = map(operator.add, field.size(a), field.size(b))
-        work.spend(length.bit_length() * cost_of(length, words), next(products))
+        left = next(products)  # the minors grow, which makes the later products dearer
+        work.spend(length.bit_length() * cost_of(length, words), left * (1 + 2 * left / total))
         return a * b
 
     return bareiss(rows, field.poly([field.one]), times, field.size)

@@ -57,7 +57,7 @@ def reduce_rows(rows: list[Row], columns: int, field: Field) -> tuple[list[Row],
                         work.operations += 1
                 # Dividing by a polynomial in parameters would add a needless condition.
                 live[i] = primitive(row, field) if field is RATIONALS else row
-                work.settle(live[i], sum(degrees))
+                work.settle(live[i], 2 * sum(degrees))  # the coefficients will grow
             advance()
 
 

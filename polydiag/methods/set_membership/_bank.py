@@ -124,8 +124,9 @@ def _above_errors(relations: UncertainRelations, gains: Floats, *, lasting: bool
     if lasting and model.continuous is not None:  # errors are shares of one sample's change
         pace = np.abs(model.A.coefficient() - np.eye(model.states)).sum(axis=1).max(initial=0)
         error *= min(pace, 1) ** (relations.horizon - 1)
-    rounded = (gains > _ROUNDING_NOISE * terms).any(axis=0)
-    real = rounded & (gains > error * terms).any(axis=0)
+    rounded, real = (
+        np.asarray((gains > max(x, _ROUNDING_NOISE) * terms).any(axis=0)) for x in (0, error)
+    )
     if lost := list(compress(model.faults, rounded & ~real)):
         warn_if_guessed(model, f"the {'lasting ' * lasting}effect of {listed(lost)}")
     return real
