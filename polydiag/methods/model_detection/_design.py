@@ -23,6 +23,8 @@ from polydiag.methods.linear.filters import (
     with_sensor_faults,
 )
 from polydiag.methods.model_detection._filters import least_filters
+from polydiag.methods.model_detection._fitting import commissioned
+from polydiag.methods.model_detection._rehearsal import rehearsed
 from polydiag.methods.model_detection._rivals import distances
 from polydiag.methods.scheduled import misfits
 from polydiag.models import LinearModel, checked_step, kind_of, step_for
@@ -43,7 +45,11 @@ def design_detection(
         raise PolydiagError("Models are told apart without faulty logs. Leave them out.")
     healthy = _HEALTHY if _HEALTHY in names else names[0]
     rivals = [name for name in names if name != healthy]
-    designs = {name: _opened(name, models, healthy, request) for name in [*rivals, healthy]}
+    for name in names:
+        _require_comparable(name, models, healthy, request)
+    given = {name: models[name].continuous or models[name] for name in [*rivals, healthy]}
+    moved, commission = commissioned(given, healthy, request, fit=fit)
+    designs = {name: _opened(name, model, request) for name, model in moved.items()}
     first, apart = designs[healthy], distances([designs[name] for name in names])
     checks, notes = _judged(names, apart, designs)
     decision = Decision((ResidualTest(healthy),), np.zeros((1, 0), bool), rule=request.rule)
@@ -59,21 +65,18 @@ def design_detection(
             [] if runs else ["The filters are continuous. To run or export them, design with dt."]
         )
     details = {"models": names, "distances": apart, "orders": [g.order for g in generators]}
-    signals = known_signals(first.model)[0]
-    units, descriptions = (
-        {name: text for name, text in labels.items() if name in signals}
-        for labels in (models[healthy].units, models[healthy].descriptions)
-    )
-    return Diagnoser(
-        signals, tuple(rivals), request.dt, tuple(generators),
-        _among(decision, len(rivals)), "model_detection", first.model.name, checks, tuple(notes),
-        details, units=units, descriptions=descriptions,
+    diagnoser = Diagnoser(
+        known_signals(first.model)[0], tuple(rivals), request.dt, tuple(generators),
+        _among(decision, len(rivals)), "model_detection", first.model.name, checks,
     )  # fmt: skip
+    rehearsal, shortfalls = rehearsed(diagnoser, moved, healthy, commission)
+    diagnoser = replace(diagnoser, notes=(*notes, *shortfalls), details=details | rehearsal)
+    return replace(commission, model=models[healthy]).finished(diagnoser, None)
 
 
-def _opened(
+def _require_comparable(
     name: str, models: Mapping[str, Any], healthy: str, request: DesignRequest
-) -> LinearDesign:
+) -> None:
     model, like = models[name], models[healthy]
     for key in (name, healthy):
         if not isinstance(models[key], LinearModel):
@@ -88,9 +91,10 @@ def _opened(
         )
     if checked_step(model, request.dt) != request.dt:
         raise PolydiagError(f"The model {name!r} is discrete, unlike {healthy!r}. Give its dt.")
-    model = (
-        model.sample(step_for(model, request.dt)) if model.has_delays else model.continuous or model
-    )
+
+
+def _opened(name: str, model: LinearModel, request: DesignRequest) -> LinearDesign:
+    model = model.sample(step_for(model, request.dt)) if model.has_delays else model
     if model.states > MOST_PRECISE_STATES:
         raise PolydiagError(
             f"The model {name!r} has {model.states} states, any dead time included, and the limit "

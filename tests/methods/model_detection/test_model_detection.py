@@ -53,6 +53,54 @@ def test_the_model_that_holds_is_named(from_log, tmp_path):
     plants.assert_saves(diagnoser, log[:50], tmp_path)
 
 
+def transfers(k):
+    def model(gain, more=""):
+        Gu = [[f"{gain * k}/((10*s+1)*({2 / k}*s+1)){more}"], [f"{gain / k}/({5 * k}*s+1){more}"]]
+        return polydiag.LinearModel(Gu=Gu, noise={"R": 1e-5})
+
+    return {"healthy": model(1), "weak": model(0.9), "slow": model(1, "/(0.7*s+1)")}
+
+
+def unstable(k):
+    def model(gain, leak=1):
+        A = [[0.2 * k, 1], [0, -leak / k]]
+        return polydiag.LinearModel(A=A, Bu=[[0], [gain * k]], C=np.eye(2), noise={"R": 1e-5})
+
+    return {"healthy": model(1), "weak": model(0.95), "leaky": model(1, 1.08)}
+
+
+def springs(k):
+    model = polydiag.LinearModel(
+        A=[[0, 1], ["-k", "-c"]],
+        Bu=[[0], [3]],
+        C=[[1, 0]],
+        parameters={"k": 4 * k, "c": 0.8 / k},
+        noise={"R": 1e-5},
+    )
+    return {"healthy": model, "soft": model.substitute(k=3.8 * k)}
+
+
+@pytest.mark.parametrize("family", [transfers, unstable, springs])
+def test_rivals_follow_the_fit_and_are_rehearsed(family):
+    """The plant is further from the healthy model than its rivals are."""
+    true = family(1.1)
+    normal = polydiag.simulate(true["healthy"], 2000, dt=0.5, seed=2)
+    diagnoser = polydiag.design(family(1), normal=normal)
+    assert diagnoser.run(polydiag.simulate(true["healthy"], 1000, dt=0.5)).alarm.mean() < 0.04
+    for name in diagnoser.faults:
+        diagnosis = diagnoser.run(polydiag.simulate(true[name], 400, dt=0.5)).diagnosis[50:]
+        assert np.mean([found[:1] == (name,) for found in diagnosis]) > 0.9
+        assert diagnoser.rehearsal.loc[name, "named"] > 0.9
+
+
+def test_the_rehearsal_tells_what_an_unfitted_design_misses():
+    true = springs(1.1)
+    normal, soft = (polydiag.simulate(model, 1000, dt=0.5) for model in true.values())
+    with pytest.warns(polydiag.PolydiagWarning, match="'soft' would be missed"):
+        diagnoser = polydiag.design(springs(1), normal=normal, fit_model=False)
+    assert diagnoser.rehearsal.loc["soft", "detected"] < 0.1 > diagnoser.run(soft).alarm.mean()
+
+
 def test_the_distance_is_the_chordal_one():
     diagnoser = polydiag.design({"weak": lag(0.5), "healthy": lag(2)})
     G = 1 / (1j * np.geomspace(1e-3, 1e3, 999) + 1)
