@@ -1,17 +1,19 @@
 """`analyze`, `fit-model`, `design` and `fit`: from a model or logs to a diagnoser."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from polydiag._support.atomic import write_text
-from polydiag._support.errors import PolydiagError
+from polydiag._support.errors import PolydiagError, require_known
 from polydiag.cli import _arguments as arg
 from polydiag.cli._log_options import with_log_options
 
 Saved = Annotated[Path | None, arg.output("Where to save the diagnoser, as JSON.")]
 _DESIGN_FLAGS = ("model", "method", "dt", "false_alarm", "normal", "faulty", "rule")
+_DETAILS = ("models", "distances", "errors", "gaps", "ranges", "rates")  # of the special designs
 _PICTURES = (".png", ".svg", ".pdf", ".jpg")
 _TEXTS = (".txt", ".md", ".log", ".out", "")
 
@@ -47,6 +49,14 @@ def analyze(
 @with_log_options
 def design(
     model: arg.Model,
+    rivals: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[RIVAL]...",
+            help="Models of the plant when it is faulty, as FILE or NAME=FILE. The diagnoser "
+            "then names the one that holds.",
+        ),
+    ] = None,
     output: Saved = None,
     method: arg.Method = None,
     dt: arg.Dt = None,
@@ -59,16 +69,23 @@ def design(
         float, typer.Option(help="Without a log: how far off its values may be, as in 0.05.")
     ] = 0.0,
     simultaneous: Annotated[int, typer.Option(help="2 also names pairs of faults.")] = 1,
+    estimate: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FAULT", help="Make residuals that estimate this: f1, f1+f2 or all. Repeatable."
+        ),
+    ] = None,
     options: arg.Options = None,
     settings: arg.Settings = None,
     as_json: arg.Json = False,
     *,
     log_options: dict[str, Any],
 ) -> None:
-    """Design a diagnoser for a model."""
+    """Design a diagnoser for a model, or one that tells several models apart."""
     from polydiag.methods import design
 
-    arg.protect([output], [model, *(normal or ())], faulty)
+    paths = _named(rivals or ())
+    arg.protect([output], [model, *paths.values(), *(normal or ())], faulty)
     asked, loaded = arg.method_options(options, _DESIGN_FLAGS), arg.read_model(model, settings)
     known = () if "schedule" in asked else (*loaded.inputs, *loaded.outputs)
     logs = arg.read_logs(normal, faulty, log_options, known)
@@ -77,8 +94,42 @@ def design(
         "model_error": model_error,
         "simultaneous": simultaneous,
     }
-    diagnoser = design(loaded, method, dt, false_alarm, *logs, rule=rule, **flags | asked)
+    if estimate:
+        if paths or method or faulty or model_error or simultaneous > 1:
+            raise PolydiagError(
+                "--estimate has a design of its own, for one model. Leave out rival models, "
+                "--method, --faulty, --model-error and --simultaneous."
+            )
+        given = {"dt": dt, "false_alarm": false_alarm, "normal": logs[0], "rule": rule}
+        diagnoser = _estimator(loaded, estimate, given | {"fit_model": fit_model}, asked)
+    else:
+        others = {name: arg.read_model(path, settings) for name, path in paths.items()}
+        subject = {"healthy": loaded} | others if others else loaded
+        diagnoser = design(subject, method, dt, false_alarm, *logs, rule=rule, **flags | asked)
     _deliver(diagnoser, output, as_json)
+
+
+def _named(rivals: Iterable[str]) -> dict[str, Path]:
+    """By the names given, or else by those of their files."""
+    found: dict[str, Path] = {}
+    for text in rivals:
+        plain = "=" not in text or Path(text).exists()
+        name, path = (Path(text).stem, text) if plain else arg.pairs([text], "The rival")[0]
+        if name in ("healthy", *found):
+            raise PolydiagError(
+                f"Two models would be named {name!r}; the first model is the healthy one. Give "
+                f"{path} another name, as in NAME={path}."
+            )
+        found[name] = Path(path)
+    return found
+
+
+def _estimator(model: Any, faults: list[str], given: dict[str, Any], asked: dict[str, Any]) -> Any:
+    from polydiag.methods import estimator
+
+    require_known(asked, ("bandwidth", "attenuate"), "option of --estimate:")
+    everything = faults == ["all"] and "all" not in model.faults
+    return estimator(model, None if everything else faults, **given, **asked)
 
 
 @with_log_options
@@ -158,6 +209,7 @@ def _deliver(diagnoser: Any, output: Path | None, as_json: bool) -> None:
         "signature": diagnoser.signature.to_numpy(),
         "thresholds": diagnoser.decision.thresholds,
         "false_alarm": diagnoser.decision.false_alarm,
+        "details": {key: diagnoser.details[key] for key in _DETAILS if key in diagnoser.details},
         "event_rate": diagnoser.decision.event_rate or None,
         "rehearsal": None if diagnoser.rehearsal is None else diagnoser.rehearsal.to_dict("index"),
         "output": output and save(diagnoser, output),
