@@ -4,6 +4,7 @@ The fault-free model's residual raises the alarm, and the models that fit better
 the best first.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -55,8 +56,9 @@ def design_detection(
     decision = Decision((ResidualTest(healthy),), np.zeros((1, 0), bool), rule=request.rule)
     runs = request.dt is not None or not any(design.model.states for design in designs.values())
     generators: Sequence[Any]
+    loudness = np.zeros(len(designs))
     if runs and (request.normal is not None or first.noise.is_real):
-        generators, decision = misfits(designs)
+        generators, decision, loudness = misfits(designs)
     else:
         generators = least_filters(designs)
         pairs = zip(designs.values(), generators, strict=True)
@@ -67,7 +69,7 @@ def design_detection(
     details = {"models": names, "distances": apart, "orders": [g.order for g in generators]}
     diagnoser = Diagnoser(
         known_signals(first.model)[0], tuple(rivals), request.dt, tuple(generators),
-        _among(decision, len(rivals)), "model_detection", first.model.name, checks,
+        _among(decision, loudness[:-1] - loudness[-1]), "model_detection", first.model.name, checks,
     )  # fmt: skip
     rehearsal, shortfalls = rehearsed(diagnoser, moved, healthy, commission)
     diagnoser = replace(diagnoser, notes=(*notes, *shortfalls), details=details | rehearsal)
@@ -116,10 +118,9 @@ def _judged(
     pairs = {(j, k): min(apart[j, k], apart[k, j]) for j, k in combinations(range(len(names)), 2)}
     notes = []
     for (j, k), distance in pairs.items():
-        a, b = (designs[names[at]].model.operating_point for at in (j, k))
-        if not distance and all(
-            a[name] == b[name] for name in known_signals(designs[names[j]].model)[0]
-        ):
+        a, b = (designs[names[at]].model for at in (j, k))
+        level = all(a.operating_point[x] == b.operating_point[x] for x in known_signals(a)[0])
+        if not distance and level and not _differ_in_noise(a, b):
             notes.append(
                 f"The models {names[j]!r} and {names[k]!r} cannot be told apart: one explains "
                 "whatever the inputs do to the other."
@@ -133,10 +134,24 @@ def _judged(
     return {"least_distance": pairs[j, k]}, notes
 
 
-def _among(single: Decision, rivals: int) -> Decision:
-    """The test of the last residual, beside the rivals' residuals, which only rank."""
+def _differ_in_noise(a: LinearModel, b: LinearModel) -> bool:
+    first, second = a.noise.output_covariance, b.noise.output_covariance
+    return (
+        first is not None and second is not None and not math.isclose(first.trace(), second.trace())
+    )
+
+
+def _among(single: Decision, louder: np.ndarray) -> Decision:
+    """The test of the last residual, beside the rivals' residuals, which only rank.
+
+    As in a likelihood, a rival pays for allowing `louder` noise, which would excuse any misfit.
+    """
+    rivals = len(louder)
     rows, weights = np.eye(rivals + 1), [1, -1]
-    hypotheses = [Hypothesis(k, rows[[k, -1]], weights=weights, limit=0.0) for k in range(rivals)]
+    hypotheses = [
+        Hypothesis(k, rows[[k, -1]], price, weights=weights, limit=-price)
+        for k, price in enumerate(louder.tolist())
+    ]
     return replace(
         single,
         tests=(replace(single.tests[0], first=rivals),),

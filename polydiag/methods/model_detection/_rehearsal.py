@@ -29,7 +29,8 @@ class _Loop:
         columns = [model.inputs.index(name) for name in like.inputs]
         self.A, self.B, self.C, self.D = A, B[:, columns], C[rows], D[np.ix_(rows, columns)]
         self.point = np.array([model.operating_point[name] for name in known_signals(like)[0]])
-        self.gain = _gain(self.A, self.B)
+        self.gain, R = _gain(self.A, self.B), model.noise.output_covariance
+        self.variances = np.full(len(rows), np.nan) if R is None else np.diag(R)[rows]
 
     def references(self, rows: Floats) -> Floats:
         y, u = np.hsplit(rows - self.point, [len(self.C)])
@@ -61,13 +62,17 @@ def _difference(healthy: _Loop, rival: _Loop, rows: Floats, onset: int) -> Float
     references = healthy.references(rows)[onset:]
     with np.errstate(all="ignore"):
         found = rival.signals(references) - healthy.signals(references)
+    more = np.sqrt(np.fmax(rival.variances - healthy.variances, 0))
+    found[:, : len(more)] += more * np.random.default_rng(0).standard_normal(
+        (len(found), len(more))
+    )
     return found[np.logical_and.accumulate((np.abs(found) < 1e100).all(axis=1))]
 
 
 def rehearsed(
     diagnoser: Diagnoser, models: Mapping[str, LinearModel], healthy: str, commission: Commission
 ) -> tuple[dict[str, Any], list[str]]:
-    """The entry for the diagnoser's details, and a warning's text for each rival that falls short."""
+    """The entry for the diagnoser's details, and a note on each rival that falls short."""
     if not commission.knowledge:
         return {}, []
     like, dt = commission.model, diagnoser.dt or 1.0

@@ -68,7 +68,7 @@ def _with_factors(model: LinearModel, scheduled: Sequence[str]) -> LinearModel:
         "A": (model.symbolic("A") - rest).as_mutable(),
         "Bu": model.symbolic("Bu").as_mutable(),
     }
-    factors = {}
+    factors: dict[str, int] = {}
     for key, matrix in matrices.items():
         for (i, j), entry in matrix.todok().items():
             terms = sympy.Add.make_args(entry)

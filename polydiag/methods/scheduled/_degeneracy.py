@@ -80,7 +80,7 @@ def _written(condition: sympy.Expr) -> str:
 def watched(
     schedule: Schedule, conditions: Sequence[sympy.Expr] | None, steps: Mapping[str, float]
 ) -> tuple[ComputationSequence | None, list[str]]:
-    """What marks samples as unfamiliar: near those values, out of range, or after larger `steps`."""
+    """What marks samples near those values, out of range, or after larger `steps`; and notes."""
     symbols, alerts, notes = {x.name: x for x in schedule.model.symbols}, {}, []
     if conditions is None:
         notes.append(

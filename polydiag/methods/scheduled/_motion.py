@@ -18,7 +18,7 @@ from polydiag.simulation import stabilizing_gain
 _SAMPLES, _PARTS, _ROUNDS = 120, 4, 6
 _SWING, _FIRST, _FASTEST = 0.25, 0.01, 0.2  # shares of the span: the amplitude, and steps a sample
 _OF_NOISE, _OF_FAULTS = 0.3, 0.01  # what may leak: the first raises 1% of false alarms by a third
-_CLEARLY = 0.98
+_NO_LEAK, _CLEARLY = 1e-3, 0.98
 
 
 def moves_smoothly(
@@ -43,9 +43,10 @@ def rate_bounds(
     plan: Schedule, held: ScheduledFilters, filters: ScheduledFilters, request: DesignRequest,
     *, noisy: bool,
 ) -> dict[str, float]:  # fmt: skip
-    """Per unit of time, for each parameter alone. `held` gives the plant, and `filters` are tried."""
+    """Per second, for each parameter that leaks. `held` gives the plant; `filters` are tried."""
     trial = _Swings(plan, held, filters, request, noisy)
-    return {name: float(f"{trial.fastest(name) / trial.dt:.2g}") for name in plan.names}
+    steps = {name: trial.fastest(name) for name in plan.names}
+    return {name: float(f"{step / trial.dt:.2g}") for name, step in steps.items() if step < np.inf}
 
 
 class _Swings:
@@ -74,6 +75,8 @@ class _Swings:
         for _ in range(_ROUNDS):
             excess = max(self.excess(name, step, _SWING * span, end) for end in (low, high))
             best = max(best, step / max(excess, 1))
+            if excess < _NO_LEAK and step == _FASTEST * span:
+                return np.inf
             if 0.8 < excess < 1.25 or best >= _FASTEST * span:
                 break
             step = min(step / max(excess, 1e-3) ** 0.8, _FASTEST * span)

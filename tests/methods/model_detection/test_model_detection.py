@@ -101,6 +101,21 @@ def test_the_rehearsal_tells_what_an_unfitted_design_misses():
     assert diagnoser.rehearsal.loc["soft", "detected"] < 0.1 > diagnoser.run(soft).alarm.mean()
 
 
+@pytest.mark.filterwarnings("error::polydiag.PolydiagWarning")
+def test_a_noisier_rival_is_named_for_noise_and_for_nothing_else():
+    quiet, loud = {"R": 1e-4}, {"R": 1e-1}
+    models = {
+        "healthy": lag(2, noise=quiet),
+        "loud": lag(2, noise=loud),
+        "weak": lag(1.8, noise=quiet),
+    }
+    diagnoser = polydiag.design(models, normal=polydiag.simulate(models["healthy"], 1000, dt=0.2))
+    assert (diagnoser.rehearsal["named"] > 0.9).all()
+    for name in diagnoser.faults:
+        diagnosis = diagnoser.run(polydiag.simulate(models[name], 200, dt=0.2)).diagnosis[30:]
+        assert np.mean([found[:1] == (name,) for found in diagnosis]) > 0.9
+
+
 def test_the_distance_is_the_chordal_one():
     diagnoser = polydiag.design({"weak": lag(0.5), "healthy": lag(2)})
     G = 1 / (1j * np.geomspace(1e-3, 1e3, 999) + 1)
