@@ -141,7 +141,7 @@ class _Work(RowWork):
         return first, self.add(self.add({}, -q, owner), p, row)
 
     def reduce_above(self, owners: dict[int, _Sparse]) -> None:
-        """From the top, with rows as they stand: those are sparser than they will be once reduced."""
+        """From the top, with rows as they stand: they are sparser than once reduced."""
         pivots = [(j, len(owners[j][j])) for j in sorted(owners)]
         for place, (i, _) in enumerate(pivots, 1):
             row = owners[i]

@@ -1,4 +1,9 @@
-"""`Zonotope`: the image of a box, with its strips and the signed distance of a point."""
+"""`Zonotope`: the image of a box, with its strips and the signed distance of a point.
+
+    Z = {c + G v : |v| <= 1},  which lies in the strip |h (x - c)| <= sum |h G| for every row h.
+
+In n dimensions the strips whose h is normal to n - 1 generators bound it exactly.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

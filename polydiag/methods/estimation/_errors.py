@@ -74,7 +74,7 @@ def measured(
     }
     checks = {"error": float(np.linalg.norm(misses, 2, axis=(1, 2)).max())}
     diagnoser = design.diagnoser(filters, targets, "estimator", notes, details, checks)
-    return _preferring(diagnoser, weights.any(axis=0))
+    return _preferring(diagnoser, np.asarray(weights.any(axis=0)))
 
 
 def _preferring(diagnoser: Diagnoser, asked: Flags) -> Diagnoser:

@@ -1,4 +1,9 @@
-"""Uncertain parity relations: the smallest horizon, and a projection that keeps its rank."""
+"""Uncertain parity relations: the smallest horizon, and a projection that keeps its rank.
+
+    Omega(v) O_h(v) = 0,  so that  Omega(v) (Y - Gamma(v) U)  is free of the state,
+
+for the window's observability matrix O_h and the uncertain variables v (Ploix and Adrot).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""One filter of least order from a minimal basis: its order, its tuning and its realization."""
+"""One filter of least order from a minimal basis: its order, its tuning and its realization.
+
+    r = phi(q) N(q) [y; u] / c(q),  with deg c = deg phi N,
+
+for the basis N, a polynomial row phi and a stable c (Nyberg and Frisk, 1999).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, partial

@@ -36,7 +36,7 @@ class TuningNoise(NamedTuple):
 def stated_noise(model: LinearModel) -> TuningNoise:
     """The model's noise; without any, the same on every output."""
     noise, outputs, inputs = model.noise, len(model.outputs), len(model.inputs)
-    R = np.diag(noise.bound**2 / 3) if noise.R is None and noise.bound is not None else noise.R
+    R = noise.output_covariance
     R = np.zeros((outputs, outputs)) if R is None else R
     process = np.zeros((0, 0)) if noise.Q is None else square_root(noise.Q)
     is_real = bool(R.any() or process.any())
@@ -100,7 +100,7 @@ def fitted_noise(
     deviations = np.zeros(len(signals))
     deviations[used] = np.sqrt(np.maximum(variances, _FLOOR * most))
     deviations[~used] = deviations[used].min()
-    process = 0 if model.noise.Bv is None else model.noise.Bv.shape[1]
+    process = model.noise.entry(0).shape[1]
     return TuningNoise(np.pad(np.diag(deviations), [(0, process), (0, 0)]), True)
 
 

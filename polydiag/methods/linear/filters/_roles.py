@@ -79,9 +79,9 @@ def with_random(model: LinearModel, deviations: Mapping[str, float]) -> LinearMo
     """With these disturbances as white process noise, or without them if it states no noise."""
     parts, B, D = _without(model, list(deviations))
     noise = model.noise
-    if not noise.is_gaussian and noise.bound is None:
+    if not noise.is_stated:
         return _rebuilt(model, **parts)
-    Bv = np.zeros((len(B), 0)) if noise.Bv is None else noise.Bv
+    Bv = noise.entry(len(B))
     Bv, count = np.hstack([Bv, B.astype(float)]), len(deviations)
     if D.astype(float).any():  # noise has no direct term, so algebraic states carry it
         for letter, corner in ("A", -1), ("E", 0):

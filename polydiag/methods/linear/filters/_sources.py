@@ -151,7 +151,7 @@ class Sources:
         basis = self.cached(lambda: parity_basis(model, blind, arithmetic="float"), "low", *blind)
         if not basis.has_coefficients:
             return Relations([], 0, lambda _: np.zeros(0))
-        process = 0 if model.noise.Bv is None else model.noise.Bv.shape[1]
+        process = model.noise.entry(0).shape[1]
         unknown = PolyMatrix.zeros(len(basis.degrees), process, model.variable)
         rows = PolyMatrix.hstack(basis.matrix, basis.fault_matrix, unknown)
         return Relations.from_exact(rows, model)

@@ -50,7 +50,7 @@ def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
         speed = central_speed(explicit_form(model).A)
     except PolydiagError:
         return None
-    Bv = np.zeros((model.states, 0)) if model.noise.Bv is None else model.noise.Bv
+    Bv = model.noise.entry(model.states)
     B = np.hstack([model.Bu, model.Bd, model.Bf, Bv])
     D = np.hstack([model.Du, model.Dd, model.Df, np.zeros((len(model.C), Bv.shape[1]))])
     A, B, C, D = to_discrete(System(model.A, B, model.C, D), speed, model.E)

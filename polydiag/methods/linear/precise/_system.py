@@ -84,7 +84,7 @@ class PreciseSystem:
 
 def _explicit(model: LinearModel) -> tuple[Balls, Balls, Balls, Balls]:
     """A, B, C and D of the slow subsystem. Held signals have no derivatives to pass on."""
-    Bv = np.zeros((len(model.A), 0)) if model.noise.Bv is None else model.noise.Bv
+    Bv = model.noise.entry(len(model.A))
     A, Bu, Bf, Bd, C, Du, Df, Dd = (
         balls(model.exact(x)) for x in ("A", "Bu", "Bf", "Bd", "C", "Du", "Df", "Dd")
     )

@@ -41,7 +41,7 @@ def exact_plant(model: LinearModel) -> ExactSystem:
 def rounded_plant(
     model: LinearModel, suspected: float = 0.0, *, rough: bool = False
 ) -> RoundedSystem:
-    Bv = np.zeros((len(model.A), 0)) if model.noise.Bv is None else model.noise.Bv
+    Bv = model.noise.entry(len(model.A))
     B = np.hstack([_driving_columns(model), Bv])
     D = np.hstack([model.Dd, model.Df, model.Du, np.zeros((len(model.C), Bv.shape[1]))])
     return RoundedSystem(

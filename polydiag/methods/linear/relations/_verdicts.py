@@ -158,19 +158,16 @@ class Verdicts:
             self._answers[key] = self.plant.degrees(*key, self._close_steps)
         return list(self._answers[key])
 
-    def least_order(self, decouple: Iterable[str], faults: Iterable[str] | None = None) -> int:
-        """The least order of one relation that is blind to `decouple` and sees all `faults`.
+    def least_order(self, decouple: Iterable[str]) -> int:
+        """The least order of one relation that is blind to `decouple` and sees all that it can.
 
         Relations of degree up to k see a fault exactly when decoupling it too leaves fewer of
         them. So the order it needs is where the two lists of degrees first differ.
         """
         blind = list(decouple)
-        seen = self.seen(blind)
-        wanted = seen if faults is None else frozenset(faults)
-        if not wanted or wanted - seen:
+        if not (wanted := self.seen(blind)):
             raise PolydiagError(
-                f"No relation that is blind to [{listed(blind)}] sees "
-                f"{listed(sorted(wanted - seen)) or 'a fault'}. Decouple fewer faults."
+                f"No relation that is blind to [{listed(blind)}] sees a fault. Decouple fewer."
             )
         before, orders = self.degrees(blind), []
         for fault in wanted:
