@@ -1,7 +1,7 @@
 """A diagnoser at work on a stream of samples."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
-from polydiag.diagnosis._outcome import Outcome, Raw
+from polydiag.diagnosis._outcome import Judged, Outcome
 from polydiag.diagnosis._result import Result
 from polydiag.diagnosis._step import Step, Stepper
 from polydiag.diagnosis.decision import Tests
@@ -24,7 +24,7 @@ from polydiag.diagnosis.signals import (
     time_column,
     with_dropouts_marked,
 )
-from polydiag.programs.kernels import Machine
+from polydiag.programs.kernels import Machine, Memory
 
 if TYPE_CHECKING:
     from polydiag.diagnosis._diagnoser import Diagnoser
@@ -103,12 +103,12 @@ class Monitor:
         return self._stepper.take(values)
 
     def _advance(self, values: Floats, times: Floats | None, last: bool = False) -> Outcome:
-        """Where nothing follows, the companion need only run as far as it is asked about."""
+        """Where nothing follows, the tests and the companion run only as far as is asked."""
         gaps = (
             np.zeros(0, np.intp) if times is None else lost_rows(self._clock, times, self._samples)
         )
         self._samples += len(values)
-        outcome = self._take(values, gaps)
+        outcome = self._take(values, gaps, last)
         if self._companion:
             columns = [self.diagnoser.signals.index(s) for s in self._companion.diagnoser.signals]
             outcome.companion = _Following(self._companion, values[:, columns], gaps)
@@ -116,20 +116,29 @@ class Monitor:
                 outcome.companion(len(values))
         return outcome
 
-    def _take(self, values: Floats, gaps: Indices) -> Outcome:
+    def _take(self, values: Floats, gaps: Indices, last: bool = False) -> Outcome:
         values, real = with_breaks(values, gaps)
         values, missing = with_dropouts_marked(values)
         usable, whole = values, np.broadcast_to(1.0, (len(values), 1))
         if len(missing) and not self.diagnoser.bridges_gaps:
             usable, whole = values.copy(), whole.copy()
             usable[missing] = whole[missing] = np.nan
-        results, decision = self._bank.results(usable), self.diagnoser.decision
+        results = self._bank.results(usable)
         outside = self._coverage.results(values)[:, : self._coverage.residual_count]
-        given = [results[:, : len(decision.scale)], whole, outside]
-        judged = [np.empty((len(values), width)) for width in (len(decision.tests), 1)]
-        _tests(self.diagnoser).wired(self._memory, given, judged)()
-        arrays = values, results, outside, *judged
-        return Outcome(self.diagnoser, Raw(*(array[real] for array in arrays)))
+        judge = partial(_judged, _tests(self.diagnoser), self._memory, whole, outside)
+        arrays = values[real], results[real], outside[real]
+        if last and not len(gaps):
+            return Outcome(self.diagnoser, *arrays, judge)
+        statistics, status = judge(results[:, : self._bank.residual_count])
+        return Outcome(self.diagnoser, *arrays, Judged(statistics[real], status[real]))
+
+
+def _judged(
+    tests: Machine, memory: Memory, whole: Floats, outside: Floats, residuals: Floats
+) -> Judged:
+    judged = Judged(*(np.empty((len(whole), width)) for width in (tests.values["tests"], 1)))
+    tests.wired(memory, [residuals, whole, outside], judged)()
+    return judged
 
 
 class _Following:

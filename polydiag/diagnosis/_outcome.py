@@ -21,12 +21,9 @@ if TYPE_CHECKING:
 _ROWS_AT_ONCE = 16_384
 
 
-class Raw(NamedTuple):
-    """A row per sample: the signals, and what the generators, the coverage and the tests gave."""
+class Judged(NamedTuple):
+    """The results of the kernel `Tests`."""
 
-    values: Floats
-    results: Floats
-    outside: Floats
     statistics: Floats
     status: Floats
 
@@ -37,21 +34,39 @@ class Verdict(NamedTuple):
 
 
 class Outcome:
-    """`companion(rows)` gives the companion's outcome for at least so many of the first rows."""
+    """From a row per sample of the signals, and of the generators' and the coverage's results.
+
+    `judged` may be a function of the residuals, which is then called only if need be.
+    `companion(rows)` gives the companion's outcome for at least so many of the first rows.
+    """
 
     companion: Callable[[int], "Outcome"] | None = None
 
-    def __init__(self, diagnoser: "Diagnoser", raw: Raw) -> None:
-        self.diagnoser, self.decision, self.values, self._raw = (
-            diagnoser,
-            diagnoser.decision,
-            raw.values,
-            raw,
-        )
+    def __init__(
+        self,
+        diagnoser: "Diagnoser",
+        values: Floats,
+        results: Floats,
+        outside: Floats,
+        judged: Judged | Callable[[Floats], Judged],
+    ) -> None:
+        self.diagnoser, self.decision, self.values = diagnoser, diagnoser.decision, values
+        self._given, self._further = np.split(results, [len(self.decision.scale)], axis=1)
+        self._outside, self._judge = outside, judged
 
     @cached_property
     def _residuals(self) -> tuple[Floats, Flags]:
-        return zeroed(self._raw.results[:, : len(self.decision.scale)])
+        return zeroed(self._given)  # in place, since they may fill much of the memory
+
+    def _marked(self, rows: Indices | slice) -> Floats:
+        """The residuals as kernels take them: NaN where they are not ready."""
+        if "_residuals" not in vars(self):
+            return self._given[rows]
+        return np.where(self.residual_ready[rows], self._given[rows], np.nan)
+
+    @cached_property
+    def _judged(self) -> Judged:
+        return self._judge(self._marked(slice(None))) if callable(self._judge) else self._judge
 
     @property
     def residuals(self) -> Floats:
@@ -63,23 +78,23 @@ class Outcome:
 
     @cached_property
     def unfamiliar(self) -> Flags:
-        distances = np.abs(self._raw.outside)
+        distances = np.abs(self._outside)
         return np.logical_or.reduce((distances > 1) & (distances < np.inf), axis=1)
 
     @cached_property
     def verdict(self) -> Verdict:
-        decision, statistics = self.decision, self._raw.statistics
+        decision, statistics = self.decision, self._judged.statistics
         over = (statistics > decision.required_thresholds()) & self._own_alarm[:, None]
         return Verdict(statistics, over & decision.tests_ready(self.residual_ready))
 
     @cached_property
     def _own_alarm(self) -> Flags:
         self.decision.required_thresholds()
-        return self._raw.status[:, 0] == ALARM
+        return self._judged.status[:, 0] == ALARM
 
     @cached_property
     def _own_ready(self) -> Flags:
-        return self._raw.status[:, 0] >= READY
+        return self._judged.status[:, 0] >= READY
 
     def _covered(self, own: np.ndarray, name: str) -> np.ndarray:
         """`own`, with the companion's array of this name where the own tests have no verdict."""
@@ -126,12 +141,13 @@ class Outcome:
     def _own_findings(self, rows: Indices) -> Floats:
         """A Kalman bank's, or else by the method's ranking, which sees one sample at a time."""
         if self.diagnoser.kalman_bank:
-            return self._raw.results[rows, len(self.decision.scale) :]
+            return self._further[rows]
         findings = np.empty((len(rows), 2 + len(self.diagnoser.faults)))
         for first in range(0, len(rows), _ROWS_AT_ONCE):
             own, ranker = rows[part := slice(first, first + _ROWS_AT_ONCE)], self.decision.ranker
-            marked = np.where(self.residual_ready[own], self.residuals[own], np.nan)
-            ranker.wired(ranker.start(), [marked, self._raw.statistics[own]], [findings[part]])()
+            ranker.wired(
+                ranker.start(), [self._marked(own), self._judged.statistics[own]], [findings[part]]
+            )()
         return findings
 
     @cached_property

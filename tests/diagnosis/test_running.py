@@ -91,6 +91,12 @@ def test_steps_follow_the_clock(stamp):
             slow.step(rows[k] | {"time": stamp(0.11 * k)})
 
 
+def test_a_result_is_the_same_whatever_is_asked_of_it_first():
+    first, second = (DIAGNOSERS["cusum"].run(holed()) for _ in range(2))
+    assert any(second.diagnosis) and not first.residual_ready.all(axis=None)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(first)).to_frame(), second.to_frame())
+
+
 def test_a_far_initial_state_leaves_no_trace():
     near, far = (PLAIN.run(simulate(MODEL, 100, initial={"x1": x})) for x in (0, 1e7))
     assert far.ready.tolist() == [False] * PLAIN.startup + [True] * (100 - PLAIN.startup)
