@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import scipy.signal
-from common import best_seconds, data_path, print_table
+from common import best_seconds, data_path, print_table, seconds_by_turns
 
 import polydiag
 
-SAMPLES, STEPS = 1_000_000, 5000
+SAMPLES, STEPS = 1_000_000, 2000
 DRIVER = """#include "mon.c"
 long alarms(const double *z, long n) {
     static mon_state s; mon_result r; long count = 0; mon_init(&s);
@@ -64,33 +64,56 @@ def against_lfilter(model, dt):
     ]
 
 
-def against_c(name, model, samples, dt=None, **options):
-    diagnoser = polydiag.design(model, dt=dt, **options)
-    log = polydiag.simulate(model, samples, dt=dt)
-    values = np.ascontiguousarray(log[list(diagnoser.signals)])
+def against_c(name, diagnoser, log):
+    samples, values = len(log), np.ascontiguousarray(log[list(diagnoser.signals)])
     with tempfile.TemporaryDirectory() as folder:
         polydiag.export(diagnoser, "c", folder, name="mon")
         Path(folder, "driver.c").write_text(DRIVER)
         command = ["cc", "-O2", "-shared", "-fPIC", "driver.c", "-lm", "-o", "mon.so"]
         subprocess.run(command, cwd=folder, check=True)
         alarms = ctypes.CDLL(str(Path(folder, "mon.so"))).alarms
-    peer, count = best_seconds(
-        partial(alarms, ctypes.c_void_p(values.ctypes.data), ctypes.c_long(samples))
-    )
+    in_c = partial(alarms, ctypes.c_void_p(values.ctypes.data), ctypes.c_long(samples))
 
     def run():
         result = diagnoser.run(log)
         return result.alarm.sum(), result.diagnosis
 
-    ours, (found, _) = best_seconds(run)
-    assert abs(found - count) <= 1e-4 * samples
-    monitor = diagnoser.stream()
-    step = best_seconds(lambda: [monitor.step(row).alarm for row in values[:STEPS]])[0] / STEPS
-    return [name, 1e6 * peer / samples, ours / peer, step * samples / peer]
+    def steps(rows):
+        monitor = diagnoser.stream()
+        return [monitor.step(row).diagnosis for row in rows]
+
+    first, (found, _) = best_seconds(run, 1)
+    assert abs(found - in_c()) <= 1e-4 * samples
+    forms = values[:STEPS], log[:STEPS].to_dict("records")
+    works = [in_c, run, *(partial(steps, rows) for rows in forms)]
+    peer, *ours = seconds_by_turns(works, 4).min(axis=0) / [samples, samples, STEPS, STEPS]
+    return [name, 1e6 * peer, *(ours / peer), first]
+
+
+def diagnosers(f16):
+    """Every kind of generator and decision, each with a log that takes its C under a second."""
+    tanks, uncertain = (
+        polydiag.load_model(polydiag.example_path(x)) for x in ("water_tanks", "uncertain_tanks")
+    )
+    design, flight = polydiag.design, polydiag.simulate(f16, SAMPLES // 2)
+    faulty = polydiag.simulate(f16, SAMPLES // 2, faults={"f5": polydiag.Fault(size=-2, start=100)})
+    levels, short = polydiag.simulate(tanks, SAMPLES // 2, dt=0.1), slice(SAMPLES // 10)
+    filters = design(f16, evidence=False)
+    yield "F-16, default", design(f16), flight[short]
+    yield "F-16, `kalman`", design(f16, "kalman"), flight[short]
+    yield "F-16, `evidence=False`", filters, flight
+    yield "the same, with an alarm on every sample", filters, faulty
+    yield "the same, 3 of 5", design(f16, evidence=False, rule="3-of-5"), flight
+    yield "F-16, `parity_space` with its companion", design(f16, "parity_space"), flight[short]
+    yield "F-16, from a log alone", polydiag.fit(flight[:2000]), flight[short]
+    yield "water tanks, default", design(tanks, dt=0.1), levels[short]
+    sequences = design(tanks, "sequential", 0.1, evidence=False)
+    yield "water tanks, `sequential`, `evidence=False`", sequences, levels
+    yield "uncertain tanks", design(uncertain), polydiag.simulate(uncertain, SAMPLES // 2)
 
 
 def main():
-    f16, tanks = (polydiag.load_model(polydiag.example_path(x)) for x in ("f16", "water_tanks"))
+    f16 = polydiag.load_model(polydiag.example_path("f16"))
     cases = [(mass_chain(), 0.5), (f16, None)]
     if path := data_path("cases/b767.toml"):
         cases.append((polydiag.load_model(path, noise={"R": 1e-6}), 0.01))
@@ -104,13 +127,14 @@ def main():
     )
     if not shutil.which("cc"):
         return print("Skipped the comparison with C: there is no compiler.")
-    rows = [
-        against_c("F-16, default", f16, 400_000),
-        against_c("F-16, `evidence=False`", f16, SAMPLES, evidence=False),
-        against_c("water tanks, default", tanks, 400_000, 0.1),
-    ]
     header = ["diagnoser", "C us", "`run` / C (target 1.5)", "`step` / C (target 200)"]
+    header += ["`step` by name, with a time", "first `run` (s)"]
+    rows = [against_c(*case) for case in diagnosers(f16)]
     print_table("With the decision, against its own C at -O2", header, rows)
+    print(
+        "\nAlarms and diagnoses; best of 4, by turns. A kernel is compiled for its own design once "
+        "it has seen 300,000 samples, and then kept on disk. Only the last column may include that."
+    )
 
 
 if __name__ == "__main__":

@@ -23,10 +23,12 @@ def spellings(rows):
     log = pd.DataFrame(rng.normal(size=(rows, 6)), columns=[f"y{k}" for k in range(6)])
     log.insert(0, "time", np.arange(rows) / 10)
     stamps = pd.date_range("2024-01-13", periods=rows, freq="s")
+    lost = rng.random(log.shape) < 0.02
     dates = {"parse_dates": ["time"]}
     return {
         "commas, 17 digits": (log, {}, {}),
         "commas, 3 decimals": (log.round(3), {}, {}),
+        "2% of cells empty": (log.mask(lost).assign(time=log.time), {}, {}),
         "Windows line ends": (log, {"lineterminator": "\r\n"}, {"lineterminator": None}),
         "semicolons, decimal commas": (log, {"sep": ";", "decimal": ","}, {}),
         "spaces": (log, {"sep": " "}, {"sep": r"\s+"}),
@@ -51,7 +53,10 @@ def compare(path, log, dialect, told):
     log.to_csv(path, index=False, **dialect)
     works = [lambda: polydiag.read_log(path), lambda: pd.read_csv(path, **dialect | told)]
     ours, theirs = np.min([[timed(work)[:2] for work in works] for _ in range(TURNS)], axis=0)
-    inexact = [int((work().iloc[:, 1:] != log.iloc[:, 1:]).sum().sum()) for work in works]
+    written = log.iloc[:, 1:]
+    inexact = [
+        int(((work().iloc[:, 1:] != written) & written.notna()).sum().sum()) for work in works
+    ]
     return [ours[0], *(ours / theirs), *inexact]
 
 

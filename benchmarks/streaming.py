@@ -54,12 +54,18 @@ def measure_run(diagnoser, log, rows, *arguments):
 
 def streaming(folder, model, rows):
     polydiag.save(polydiag.design(model), folder / "f16.json")
+    polydiag.save(polydiag.design(model, evidence=False), folder / "filters.json")
+    cases = [
+        ("summary", "f16.json", []),
+        ("CSV", "f16.json", ["-o", folder / "out.csv"]),
+        ("summary, `evidence=False`", "filters.json", []),
+    ]
     table = []
     for count in (rows // 10, rows):
         log = make_log(model, folder / "log.csv", count)
         size = log.stat().st_size / 2**20
-        for label, arguments in [("summary", []), ("CSV", ["-o", folder / "out.csv"])]:
-            figures = measure_run(folder / "f16.json", log, count, *arguments)
+        for label, name, arguments in cases:
+            figures = measure_run(folder / name, log, count, *arguments)
             table.append([f"{count:,}", size, label, *figures])
     header = ["rows", "log (MB)", "output", "CPU seconds", "rows a second", "peak memory (MB)"]
     print_table("polydiag run on the F-16", header, table)
