@@ -21,6 +21,7 @@ from polydiag.commissioning.plants import Plant, Settings, Unsuited, Variances, 
 
 ROUNDS = 25
 _SETTLED = 0.02  # for each thing estimated, a gain in log-likelihood that no longer matters
+_CHEAP_ROUND = 4e7  # multiplications: a dearer round must gain more, up to what chance would
 _LONGEST_STEP = 0.5  # of a parameter's own size
 _FIRST_SHARE, _FIRST_POLE = 0.3, 0.5
 _SLOWEST_COLOUR = 0.97  # a slower one would hide faults
@@ -49,7 +50,11 @@ def _improved(
     best: Estimate, limits: "_Limits", advance: Callable[[], None], rough: bool
 ) -> Estimate:
     plant, count = best.plant, len(best.width)
-    settled = _SETTLED * (count + len(limits.first)) * (4 if rough else 1)
+    order = len(plant.start) + len(plant.signals)
+    dearness = len(best.rows) * order**2 * (3 * order + count) / _CHEAP_ROUND
+    settled = (count + len(limits.first)) * np.clip(
+        _SETTLED * dearness, _SETTLED * (1 + 3 * rough), 0.5
+    )
     present = np.isfinite(best.rows[:, : len(plant.outputs)]).mean()
     for round_ in range(ROUNDS):
         advance()
@@ -67,13 +72,13 @@ def _improved(
         step /= max(1.0, np.max(np.abs(step[:count]) * limits.reach / best.width, initial=0))
         change, width = limits.step(best), _widened(best, covariance)
         if best.decoupled:
-            best, gain = _stepped(best, step, 0 * change, width, settled, lambda x: x.run.squares)
-            best, more = _stepped(best, 0 * step, change, width, settled, lambda x: x.run.costs)
+            # Half the squared step, in standard errors, is what it would gain.
+            matters = step[:count] @ np.linalg.solve(covariance[:count, :count], step[:count])
+            own = step * (np.arange(len(step)) < count)
+            best, gain = _stepped(best, own * (matters > settled), 0 * change, width, settled, True)
+            best, more = _stepped(best, step - own, change, width, settled)
         else:
-            (best, gain), more = (
-                _stepped(best, step, change, width, settled, lambda x: x.run.costs),
-                0.0,
-            )
+            (best, gain), more = _stepped(best, step, change, width, settled), 0.0
         if abs(gain) + abs(more) < settled and round_ > 4 * rough:
             break
     return best
@@ -85,14 +90,18 @@ def _stepped(
     change: Floats,
     width: Floats,
     slack: float,
-    costs: Callable[[Estimate], Floats],
+    by_squares: bool = False,
 ) -> tuple[Estimate, float]:
     """As much of the steps as lowers the costs, and what that gains."""
-    before = costs(origin).sum() + origin.penalty(width)
+
+    def cost(estimate: Estimate) -> float:
+        costs = estimate.run.squares if by_squares else estimate.run.costs
+        return costs.sum() + estimate.penalty(width)
+
     for values, noise in _SHARES:
         if (values * step).any() or (noise * change).any():
             trial = _moved(origin, values * step, noise * change, width)
-            if (gain := before - costs(trial).sum() - trial.penalty(width)) > -slack:
+            if (gain := cost(origin) - cost(trial)) > -slack:
                 return trial, gain
     return origin, 0.0
 
