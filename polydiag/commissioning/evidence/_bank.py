@@ -41,7 +41,7 @@ def kalman_diagnoser(
     model, m, faults = plant.model, len(plant.outputs), len(plant.faults)
     banks = [(_bank(plant, own, request.simultaneous), rows, lead) for own, rows, lead in held_out]
     bank = _bank(plant, settings, request.simultaneous)
-    resting = np.tile(settings.signal_centre, (2 * LIFE_EXTENSION * _LOOK + WARM_UP, 1))
+    resting = np.tile(settings.signal_centre, (2 * LIFE_EXTENSION * _LOOK + bank.startup, 1))
     sensitivity = _sensitivity(model, [part[:2] for part in banks] or [(bank, resting)])
     runs = [_with(own, **sensitivity).machine for own, _, _ in banks]
     residuals = [
@@ -92,7 +92,7 @@ def _bank(plant: Plant, settings: Settings, simultaneous: int) -> KalmanBank:
     names = [*(f"r_{name}" for name in (*plant.outputs, *plant.faults)), "misfit"]
     kind = LinearBank if plant.is_linear else NonlinearBank
     order = len(values["keep"]) - 2 - len(plant.inputs)
-    return kind(plant.signals, tuple(names), values, order, WARM_UP)
+    return kind(plant.signals, tuple(names), values, order, WARM_UP + values["depth"] - 1)
 
 
 def _sensitivity(model: Any, parts: Sequence[tuple[KalmanBank, Floats]]) -> dict[str, Floats]:
@@ -118,23 +118,23 @@ def _needs(bank: KalmanBank, rows: Floats) -> Flags:
     look = LIFE_EXTENSION * _LOOK
     errors = []
     for lost in range(-1, rows.shape[1]):
-        left = rows[: _LOOK + look].copy()
-        left[WARM_UP:, np.arange(rows.shape[1]) == lost] = np.nan
-        errors.append(_sums([(bank, left)], look, min(_LOOK, len(left) // 2))[1] ** -0.5)
+        left = rows[: bank.startup + _LOOK + look].copy()
+        left[bank.startup :, np.arange(rows.shape[1]) == lost] = np.nan
+        errors.append(_sums([(bank, left)], look, min(_LOOK, len(left) // 3))[1] ** -0.5)
     return np.transpose(errors[1:] > np.maximum(_HIDDEN, 1.5 * errors[0]))
 
 
 def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], look: int) -> Floats:
     """The error of a size estimated over so many rows: 1 / sqrt(energy), or as it really is."""
-    squares, energy = _sums(parts, look, WARM_UP)
+    squares, energy = _sums(parts, look)
     return np.sqrt(np.maximum(squares, energy)) / energy
 
 
-def _sums(parts: Sequence[tuple[KalmanBank, Floats]], look: int, lead: int) -> Floats:
-    """Each fault's mean match^2 and energy, over stretches of `look` rows after the `lead`."""
+def _sums(parts: Sequence[tuple[KalmanBank, Floats]], look: int, skipped: int = 0) -> Floats:
+    """Each fault's mean match^2 and energy, over stretches of `look` rows, once it has started."""
     sums = []
     for bank, rows in parts:
-        machine, memory = bank.machine, bank.start()
+        machine, memory, lead = bank.machine, bank.start(), bank.startup + skipped
         machine.run(memory, rows[:lead])
         match, energy, error, lived = (
             machine.view(memory, key)[0][..., 2::3] for key in ("match", "energy", "error", "lived")

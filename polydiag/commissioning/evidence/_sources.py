@@ -52,7 +52,10 @@ def bank_from_model(model: Any, request: DesignRequest) -> tuple[Diagnoser, Any]
         raise Unsuited(f"{model.name!r} is continuous, so give dt, the sample time in seconds.")
     plant = plant_of(model, dt or 1.0, None, adjustable=bool(request.model_error))
     counted = is_per_time(request.false_alarm)  # such a rate is measured on a log
-    log = _simulated(model, _TRIAL if plant.is_linear and not counted else _SIMULATED, dt, 0)
+    filling = int(plant.lags(plant.nominal).max())
+    log = _simulated(
+        model, filling + (_SIMULATED if counted or not plant.is_linear else _TRIAL), dt, 0
+    )
     if plant.is_linear:
         settings, logs = first_settings(plant, None), [log] * counted
     else:  # only a log shows where such a plant usually is, and how finely to integrate it
@@ -64,8 +67,8 @@ def bank_from_model(model: Any, request: DesignRequest) -> tuple[Diagnoser, Any]
     held_out = [(settings, own[list(plant.signals)].to_numpy(), 0) for own in logs]
     with collecting():  # a simulated log is never too short, as the model's noise backs it up
         bank = kalman_diagnoser(plant, settings, request, held_out, NOISE_BASIS)
-    trial = bank.run(log[:_TRIAL])
-    if trial.alarm.mean() > 0.02 + 2 * request.false_alarm or trial.ready.mean() < 0.9:
+    trial = bank.run(log[: filling + _TRIAL])
+    if trial.alarm.mean() > 0.02 + 2 * request.false_alarm or trial.ready[filling:].mean() < 0.9:
         raise Unsuited(f"A Kalman filter does not stay quiet on a simulation of {model.name!r}.")
     return bank, log
 
@@ -77,7 +80,8 @@ def erring_logs(model: Any, request: DesignRequest) -> list[Any]:
     errors = np.sqrt(np.diag(unsure.covariance))
     signs = rng.choice([-1, 1], (_ERRING_PLANTS, len(errors)))
     plants = map(plant.model_at, plant.nominal + errors * signs)
-    return [_simulated(own, _SIMULATED // 10, request.dt, k) for k, own in enumerate(plants, 1)]
+    samples = _SIMULATED // 10 + int(plant.lags(plant.nominal).max())
+    return [_simulated(own, samples, request.dt, k) for k, own in enumerate(plants, 1)]
 
 
 def _simulated(model: Any, samples: int, dt: float | None, number: int) -> Any:

@@ -113,7 +113,8 @@ class Estimate:
         return replace(settings, hidden_centre=centre, hidden_doubt=doubt)
 
     def starting_at(self, settings: Settings, row: int) -> Settings:
-        """For a filter that starts where this one was at a row."""
+        """For a filter that is given the rows from this one on, and starts where this one was."""
+        row = min(row + self.run.filling, len(self.rows) - 1)
         if self.plant.is_linear or not self.run.settled[row].any():
             return settings
         doubt = np.diag(np.minimum(settings.hidden_unit**2, np.diag(settings.hidden_doubt) / 100))

@@ -65,7 +65,11 @@ class Knowledge:
         return bool(self.plant.parameters and self._held_out_gain > 0)
 
     def _with_lead(self, fold: slice) -> Floats:
-        return self.rows.values[max(fold.start - _LEAD, 0) : fold.stop]
+        return self.rows.values[max(fold.start - self._lead, 0) : fold.stop]
+
+    @property
+    def _lead(self) -> int:
+        return _LEAD + self.estimate.run.filling
 
     @cached_property
     def settings(self) -> Settings:
@@ -85,7 +89,7 @@ class Knowledge:
             (
                 self._for_monitoring(fold),
                 self._with_lead(fold),
-                min(fold.start, _LEAD),
+                min(fold.start, self._lead),
             )
             for fold in self.rows.folds()
         ]
@@ -150,12 +154,16 @@ def knowledge_from(
         plant = plant_of(
             model, dt or 1.0, Rows.of(tables, _MOST_ROWS).values, adjustable=adjustable
         )
+        filling = int(plant.lags(plant.nominal).max())
+        require_enough(tables, signals, 2 * filling)
         m, n = len(plant.outputs), len(plant.states)
         order = n + m + len(plant.inputs) + len(plant.disturbances)
         recorded = n * order + m * (3 * order + len(plant.parameters))
-        rows = Rows.of(tables, min(_MOST_ROWS, max(_MOST_RECORDED // recorded, _FEWEST_ROWS)))
+        rows = Rows.of(
+            tables, min(_MOST_ROWS, max(_MOST_RECORDED // recorded, _FEWEST_ROWS)), 2 * filling
+        )
         first = max(len(rows.values) // 4, _FEWEST_ROWS) // len(tables[:4])
-        sample = Rows.of([table[:first] for table in tables[:4]]).values
+        sample = Rows.of([table[: first + 2 * filling] for table in tables[:4]]).values
         with progress("Fitting the model", 2 * ROUNDS) as advance, np.errstate(all="ignore"):
             return Knowledge(
                 plant, rows, tables, estimate(plant, rows.values, sample, decouple, advance)

@@ -9,7 +9,7 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag.commissioning.fitting._forward import BilinearForward, ProgramForward
 from polydiag.commissioning.fitting._smoother import Again, Backward
-from polydiag.commissioning.plants import Plant, Settings, kernel_values
+from polydiag.commissioning.plants import Plant, Settings, kernel_values, read_late
 from polydiag.diagnosis.kalman import EASED_SAMPLES
 from polydiag.programs.kernels import Machine, checked_values
 
@@ -65,6 +65,11 @@ class Pass:
         )
 
     @property
+    def filling(self) -> int:
+        """The rows that fill the buffers for dead time, before the filter starts."""
+        return self._values["depth"] - 1
+
+    @property
     def age(self) -> Floats:
         """The samples since the filter started; -1 where it failed."""
         return self._forward[:, 0]
@@ -99,7 +104,8 @@ class Pass:
     def predicted(self) -> Floats:
         m, s = len(self.plant.outputs), self.settings
         outputs = s.signal_centre[:m] + s.signal_unit[:m] * self._parts[1][:, :, 0]
-        return np.where(self.age[:, None] > 0, outputs, np.nan)
+        found = np.where(self.settled.any(axis=1, keepdims=True), outputs, np.nan)
+        return read_late(found, -self._values["lag"][:m])
 
     def _hidden(self, table: Floats) -> Floats:
         first, nd, n = (
@@ -161,6 +167,7 @@ class Pass:
     def first_states(self) -> tuple[Floats, Floats]:
         """In hindsight, the first states and their errors, if they started uncorrelated."""
         nd, s = len(self.plant.disturbances), self.settings
-        r, N = (self._hidden(part[:1])[0, nd:] for part in self._backward[2:4])
-        P, unit = self._parts[0][0, :, 0], s.hidden_unit[nd:]
+        first = min(self.filling, len(self.rows) - 1)
+        r, N = (self._hidden(part[first:])[0, nd:] for part in self._backward[2:4])
+        P, unit = self._parts[0][first, :, 0], s.hidden_unit[nd:]
         return s.hidden_centre[nd:] + unit * P * r, unit * np.sqrt(np.maximum(P - P * N * P, 0))

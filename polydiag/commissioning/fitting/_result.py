@@ -149,9 +149,8 @@ def _free_run(
         values, lead = rows.values[piece], min(_LEAD, (piece.stop - piece.start) // 4)
         run = Pass(plant, estimate.starting_at(settings, piece.start + lead), values[lead:])
         times = pd.Index(np.arange(len(values)) * plant.dt, name="time")
-        outputs = np.where(run.settled.any(axis=1, keepdims=True), run.predicted, np.nan)
         measured.append(pd.DataFrame(values[:, : len(plant.outputs)], times, plant.outputs))
-        predicted.append(pd.DataFrame(outputs, times[lead:], plant.outputs).reindex(times))
+        predicted.append(pd.DataFrame(run.predicted, times[lead:], plant.outputs).reindex(times))
         squares.append(np.where(run.settled, run.surprises**2, np.nan))
     first, second = (pd.concat(dict(enumerate(x)), names=["log"]) for x in (measured, predicted))
     return first, second, pd.DataFrame(np.vstack(squares)).mean().to_numpy()
@@ -182,6 +181,17 @@ def _remarks(
     if len(unsure):
         remarks.append(
             f"The logs leave {listed(unsure)} undetermined, or fix them only in combination."
+        )
+    late = plant.lateness(parameters["value"].to_numpy())
+    if not plant.model.has_delays and (np.abs(late) > 1).any():
+        found = (
+            f"{name!r} ({x:+.1f})"
+            for name, x in zip(plant.signals, late, strict=True)
+            if abs(x) > 1
+        )
+        remarks.append(
+            f"The model lacks dead time, in samples, on {', '.join(found)}. A Kalman bank allows "
+            "for it, and the other methods only if it is added to the model."
         )
     if not outputs["fits"].all():
         driven = [name for name, variance in zip(plant.states, process, strict=True) if variance]

@@ -23,10 +23,10 @@ class Rows(NamedTuple):
     first_pieces: list[int]  # of each log
 
     @classmethod
-    def of(cls, logs: Sequence[Floats], most: int | None = None) -> "Rows":
-        """With more than `most` rows in all, each log gives evenly spread windows."""
+    def of(cls, logs: Sequence[Floats], most: int | None = None, extra: int = 0) -> "Rows":
+        """With more than `most` rows in all, each log gives evenly spread windows, `extra` longer."""
         share = min(1.0, (most or np.inf) / sum(map(len, logs)))
-        windows = [_windows(log, share, max(1, _WINDOWS // len(logs))) for log in logs]
+        windows = [_windows(log, share, max(1, _WINDOWS // len(logs)), extra) for log in logs]
         parts = [part for own in windows for part in own]
         gap = np.full((LONGEST_GAP, logs[0].shape[1]), np.nan)
         starts = np.cumsum([0, *(len(part) + len(gap) for part in parts)]).tolist()
@@ -46,10 +46,10 @@ class Rows(NamedTuple):
         return [slice(*pair) for pair in pairwise(edges)]
 
 
-def _windows(log: Floats, share: float, count: int) -> list[Floats]:
+def _windows(log: Floats, share: float, count: int, extra: int) -> list[Floats]:
     if share == 1:
         return [log]
-    length = max(int(share * len(log) / count), min(FEWEST_SAMPLES, len(log)))
+    length = min(max(int(share * len(log) / count), FEWEST_SAMPLES) + extra, len(log))
     starts = np.unique(np.linspace(0, len(log) - length, count).astype(int))
     return [log[start : start + length] for start in starts]
 
@@ -62,11 +62,13 @@ def read_logs(logs: Any, signals: Sequence[str], dt: float | None) -> list[Float
     ]
 
 
-def require_enough(logs: Sequence[Floats], signals: Sequence[str]) -> None:
-    counts = sum((np.isfinite(log).sum(axis=0) for log in logs), np.zeros(len(signals), int))
+def require_enough(logs: Sequence[Floats], signals: Sequence[str], unused: int = 0) -> None:
+    counts = sum(
+        (np.isfinite(log[unused:]).sum(axis=0) for log in logs), np.zeros(len(signals), int)
+    )
     if counts.min() < FEWEST_SAMPLES:
         raise PolydiagError(
             f"The fault-free log has {counts.min()} sample(s) of "
-            f"{signals[int(counts.argmin())]!r}, and a fit needs at least {FEWEST_SAMPLES}. "
-            "Give a longer log."
+            f"{signals[int(counts.argmin())]!r}{' after twice the dead time' * bool(unused)}, and "
+            f"a fit needs at least {FEWEST_SAMPLES}. Give a longer log."
         )

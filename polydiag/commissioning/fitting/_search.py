@@ -17,6 +17,7 @@ from scipy.optimize import lsq_linear
 
 from polydiag._support.arrays import Floats
 from polydiag.commissioning.fitting._estimation import Estimate
+from polydiag.commissioning.fitting._passes import Pass
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, Variances, first_settings
 
 ROUNDS = 25
@@ -29,6 +30,7 @@ _CAUTION = 2.0  # a variance stops falling where that gains under half of this, 
 _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
 # Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
 _SHARES = ((1, 1), (0.4, 0.4), (0, 0.5), (0.3, 0), (0, 0.1), (0.03, 0))
+_FARTHEST, _MOST_TRIED = 3.0, 25  # standard deviations of a dead time; values on either side
 _TUNED = 0.03
 FREEDOM = 30.0  # a decoupled disturbance may move this many times further than it does
 
@@ -58,6 +60,7 @@ def _improved(
     present = np.isfinite(best.rows[:, : len(plant.outputs)]).mean()
     for round_ in range(ROUNDS):
         advance()
+        best = _with_best_dead_times(best) if rough and round_ in (0, 3) else best
         if best.decoupled and round_ < (3 if rough else 1):
             best = _with_free_disturbances(best)
         elif not best.decoupled and round_ in (1, 3, 6):
@@ -169,6 +172,26 @@ def _with_best_poles(estimate: Estimate) -> Estimate:
         trials += [at(np.clip(-slope / (2 * bend), 0, 1))] if bend > 0 else []
         estimate = min(trials, key=lambda trial: trial.cost)
     return estimate
+
+
+def _with_best_dead_times(estimate: Estimate) -> Estimate:
+    """A slope says nothing of a dead time that is many samples off, so those are tried in turn."""
+    plant = estimate.plant
+
+    def cost(distances: Floats) -> float:
+        settings = replace(estimate.base, values=estimate.values_at(distances)[0])
+        run = Pass(plant, settings, estimate.rows)
+        judged = run.settled.any(axis=1)  # a longer dead time leaves fewer
+        return run.costs[judged].mean() if judged.any() else np.inf
+
+    best, first = estimate.distances, plant.lateness(plant.nominal)
+    for unit in np.eye(len(best))[::-1]:
+        samples = np.abs(plant.lateness(estimate.values_at(unit)[0]) - first).max()
+        reach = _FARTHEST
+        while reach * samples > _FARTHEST:
+            offsets = np.linspace(-reach, reach, 2 * min(int(reach * samples), _MOST_TRIED) + 1)
+            best, reach = min(best + offsets[:, None] * unit, key=cost), offsets[1] - offsets[0]
+    return replace(estimate, distances=best) if best is not estimate.distances else estimate
 
 
 def _with_enough_substeps(estimate: Estimate) -> Estimate:

@@ -68,7 +68,8 @@ class EquationPlant(Plant):
             self.parameters += [
                 Parameter(f"offset of {y}", "offset", 0.0, doubt) for y, doubt in pairs
             ]
-            self.parameters += self.gains_and_timings()
+            timed = self.inputs if model.dt is None and self.states else ()
+            self.parameters += self.gains_and_timings(dict.fromkeys(timed, 0.0))
         readings = [model.variables[y] for y in self.outputs]
         self._sensors = self._program(readings, timed=False)
         self._dynamics = self._program([system.shifted(x, 1) for x in plan.states], timed=True)
@@ -128,11 +129,13 @@ class EquationPlant(Plant):
         return builder.finish(len(slots), len(results), body), rows, arguments
 
     def kernel_values(self, wiring: Wiring) -> dict[str, Any]:
+        origin = wiring.origin.copy()
+        origin[self.of_kind("timing")] -= self.whole_lateness(origin)[self._timed]
         values = {
             "argument_count": len(wiring.origin),
             "substeps": self.substeps,
             "interval": self.dt,
-            "origin": wiring.origin,
+            "origin": origin,
             "scale": wiring.scale,
             "column": wiring.column,
             "state_unit": wiring.scale[self.span("states")],

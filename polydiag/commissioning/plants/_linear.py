@@ -7,22 +7,33 @@ The slopes dM/dp are differences. A descriptor or transfer model may get another
 states when a parameter moves, so each moved one is turned back to the basis of the first.
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
 
-from polydiag._support.arrays import Floats
+from polydiag._support.arrays import Floats, Indices
 from polydiag._support.covariance import square_root
 from polydiag._support.errors import PolydiagError, collecting
 from polydiag._support.names import numbered
+from polydiag.commissioning.plants._dead_time import (
+    Shifted,
+    lateness_from,
+    made_later,
+    sets_dead_time,
+    shifted,
+    without_delays,
+)
 from polydiag.commissioning.plants._linear_parameters import Entries, named_parameters, with_factors
 from polydiag.commissioning.plants._plant import Parameter, Plant, Wiring, sensor_noise
-from polydiag.models import LinearModel, held, sampled_form
+from polydiag.models import LinearModel, held
 
 MOST_STATES = 100
 _MOST_SLOPES = 200_000  # entries of all the dM/dp together
-_NUDGE = 1e-5  # of a parameter's doubt
+_LITTLE = 0.01  # of a parameter that may set a dead time
+_NUDGE, _NEAR = 1e-5, 0.05  # of a parameter's doubt
 
 
 class LinearPlant(Plant):
@@ -32,7 +43,8 @@ class LinearPlant(Plant):
         self, model: LinearModel, dt: float, rows: Floats | None, adjustable: bool
     ) -> None:
         super().__init__(model, dt)
-        A, B, _, _ = _sampled(model, dt)
+        self._first = _sampled(model, dt)
+        (A, B, _, _), self.dead_times, _ = self._first
         self.states, self.disturbances = numbered("x", len(A)), model.disturbances
         own = model.transfer is None and not model.has_delays and not model.is_descriptor
         self.has_models_states = own and len(A) == model.states
@@ -45,10 +57,11 @@ class LinearPlant(Plant):
         )
         self._point = np.array([model.operating_point[name] for name in self.signals])
         self._entries: Entries | None = None
-        self.parameters, self._form = named_parameters(model) if adjustable else [], model
-        if adjustable and not self.parameters and model.has_delays:
+        named, self._form = named_parameters(model) if adjustable else [], model
+        self.parameters = [p for p in named if not sets_dead_time(model, _moved_a_little(p))]
+        if adjustable and not self.parameters and model.has_delays and model.transfer:
             self._form = with_factors(model)
-            self.parameters = named_parameters(self._form)
+            self.parameters = [p for p in named_parameters(self._form) if p not in named]
         elif adjustable and not self.parameters:
             self._entries = Entries(model)
             self.parameters = self._entries.parameters
@@ -58,13 +71,30 @@ class LinearPlant(Plant):
             )
             self.parameters, self._entries = [], None
         self._physical = len(self.parameters)
+        self._delaying = self._delaying_parameters([p for p in named if p not in self.parameters])
+        self.parameters = [*self.parameters, *self._delaying]
         if adjustable and rows is not None:
-            self.parameters = [
-                *self.parameters,
-                *self._operating_point(rows, A),
-                *self.gains_and_timings(),
-            ]
-        self._cached: tuple[bytes, Floats, Floats] | None = None
+            self.parameters += self._operating_point(rows, A)
+            self.parameters += self.gains_and_timings(self._with_timing())
+        self._system = lru_cache(maxsize=self._physical + 8)(self._system_at)
+        self._sloped: tuple[Floats, list[list[Floats]]] = self.nominal, []
+
+    def _delaying_parameters(self, parameters: list[Parameter]) -> dict[Parameter, Floats]:
+        """Those that set only dead times, with the slope of `lateness` by each."""
+        found = {p: lateness_from(self.model, _moved_a_little(p), self.dt) for p in parameters}
+        return {p: x / (_LITTLE * p.value) for p, x in found.items() if x is not None}
+
+    def _with_timing(self) -> dict[str, float]:
+        """Where a parameter sets a signal's dead time, its timing need not."""
+        model = self.model
+        if not model.has_delays:
+            return dict.fromkeys(self.inputs if model.dt is None and self.states else (), 0.0)
+        longest = 0.0 if self._delaying else float(model.delays.longest) / self.dt
+        return dict.fromkeys(self.signals if len(self.outputs) > 1 else self.inputs, longest)
+
+    def lateness(self, values: Floats) -> Floats:
+        moves = zip(self._delaying.items(), values[self._physical :], strict=False)
+        return super().lateness(values) + sum(slope * (x - p.value) for (p, slope), x in moves)
 
     def _operating_point(self, rows: Floats, A: Floats) -> list[Parameter]:
         """Each output's level; and each input's, where the plant integrates and so can tell."""
@@ -84,57 +114,72 @@ class LinearPlant(Plant):
         return np.concatenate([levels, self._point[len(levels) :]])
 
     def _moved(self, physical: Floats) -> LinearModel:
-        if self._entries:
-            return self._entries.model_at(physical)
-        names = [parameter.name for parameter in self.parameters[: self._physical]]
-        return self._form.substitute(dict(zip(names, physical.tolist(), strict=True)))
+        entries = self._physical * bool(self._entries)
+        named = zip(self.parameters[entries:], physical[entries:].tolist(), strict=False)
+        changes = {parameter.name: value for parameter, value in named}
+        model = self._form.substitute(changes) if changes else self._form
+        return self._entries.model_at(physical[:entries], model) if self._entries else model
 
-    def _system(self, physical: Floats, basis: tuple[Floats, ...] | None) -> tuple[Floats, ...]:
-        model = self.model
+    def _system_at(self, values: tuple[float, ...]) -> tuple[Floats, ...]:
+        model, physical = self.model, np.array(values)
         if self._entries and self._entries.is_plain:
             A, B, C, D = self._entries.matrices(physical)
             return (A, B, C, D) if model.dt else (*held(A, B, self.dt), C, D)
-        system = _sampled(self._moved(physical) if len(physical) else model, self.dt)
+        system = _sampled(self._moved(physical) if len(physical) else model, self.dt).system
         if len(system[0]) != len(self.states):
             raise PolydiagError(f"The order of {model.name!r} changes with its parameters.")
-        rebased = not self.has_models_states and not model.has_delays
-        return _in_basis_of(basis, system) if basis and rebased else system
+        return system if self.has_models_states else _in_basis_of(self._first, system)
 
-    def _matrix(self, system: tuple[Floats, ...], values: Floats) -> Floats:
+    def _matrix(self, system: Sequence[Floats], values: Floats, whole: Indices) -> Floats:
         """M, with a column for each argument after the parameters, and one for the 1."""
         A, B, C, D = system
         m, n, known = len(C), len(A), len(self.inputs)
-        gains, timings, levels = (
-            values[self.of_kind("gain")],
-            values[self.of_kind("timing")],
-            self._levels(values),
+        gains, levels = values[self.of_kind("gain")], self._levels(values)
+        showing, acting = np.split(self.lateness(values) - whole, [m])
+        drive, states, late = (
+            np.vstack([direct - showing[:, None] * (C @ change), change])
+            for direct, change in ((D, B), (C, A - np.eye(n)), (0, B[:, :known] * acting))
         )
-        drive, states = np.vstack([D, B]), np.vstack([C, A - np.eye(n)])
         u, d, f, _ = np.split(
             drive, np.cumsum([known, len(self.disturbances), len(self.faults)]), axis=1
         )
-        late = np.vstack([np.zeros((m, known)), B[:, :known] * (timings if len(timings) else 0)])
         M = np.column_stack([u, d, np.zeros((m + n, m)), states, f, late, -u @ levels[m:]])
         M[:m] *= gains[:, None] if len(gains) else 1
         M[:m, -1] += levels[:m]
         M[:m, known + d.shape[1] :][:, :m] = np.eye(m)
         return M
 
+    def _system_with_slopes(self, physical: Floats) -> list[list[Floats]]:
+        """The system, and then its slope by each of these parameters.
+
+        A symbolic model is slow to evaluate, so the slopes are kept while it moves but little.
+        """
+        at, systems = self._sloped
+        scales = self._scales(physical)
+        if not systems or (np.abs(physical - at) > _NEAR * scales).any():
+            system, steps = self._system(tuple(physical)), _NUDGE * scales
+            moved = (self._system(tuple(physical + step)) for step in np.diag(steps))
+            systems = [
+                [(x - y) / step for x, y in zip(own, system, strict=True)]
+                for own, step in zip(moved, steps, strict=True)
+            ]
+            self._sloped = physical.copy(), systems
+        return [list(self._system(tuple(physical))), *systems]
+
+    def _scales(self, values: Floats) -> Floats:
+        pairs = zip(self.parameters, values, strict=False)
+        return np.array([p.doubt * (abs(x) if p.relative else 1) for p, x in pairs])
+
     def _with_slopes(self, values: Floats) -> tuple[Floats, Floats]:
-        if self._cached is None or self._cached[0] != values.tobytes():
-            count = self._physical
-            first = self._system(self.nominal[:count], None)
-            system = self._system(values[:count], first)
-            M, slopes = self._matrix(system, values), []
-            for index, parameter in enumerate(self.parameters):
-                moved = values.copy()
-                moved[index] += (
-                    _NUDGE * parameter.doubt * (values[index] if parameter.relative else 1)
-                )
-                own = self._system(moved[:count], first) if index < count else system
-                slopes.append((self._matrix(own, moved) - M) / (moved[index] - values[index]))
-            self._cached = values.tobytes(), M, np.reshape(slopes, (-1, *M.shape))
-        return self._cached[1:]
+        system, *turns = self._system_with_slopes(values[: self._physical])
+        whole, slopes = self.whole_lateness(values), []
+        M = self._matrix(system, values, whole)
+        for index, step in enumerate(_NUDGE * self._scales(values)):
+            moved, own = values + step * (np.arange(len(values)) == index), system
+            if index < self._physical:
+                own = [x + step * slope for x, slope in zip(system, turns[index], strict=True)]
+            slopes.append((self._matrix(own, moved, whole) - M) / step)
+        return M, np.reshape(slopes, (-1, *M.shape))
 
     def kernel_values(self, wiring: Wiring) -> dict[str, Any]:
         count, m = len(self.parameters), len(self.outputs)
@@ -161,7 +206,10 @@ class LinearPlant(Plant):
 
     def model_at(self, values: Floats) -> LinearModel:
         values = np.array([float(f"{value:.8g}") for value in values])
-        model = self._moved(values[: self._physical]) if self._physical else self.model
+        named = values[: self._physical + len(self._delaying)]
+        model = self._moved(named) if len(named) else self.model
+        if model.has_delays and model.dt is None and self.of_kind("timing"):
+            model = made_later(model, super().lateness(values) * self.dt)
         point = model.operating_point | dict(
             zip(self.signals, self._levels(values).tolist(), strict=True)
         )
@@ -169,37 +217,37 @@ class LinearPlant(Plant):
         return model.replace(operating_point=point, **changes)
 
 
-def _sampled(model: LinearModel, dt: float) -> tuple[Floats, ...]:
-    if model.states > MOST_STATES:
-        raise PolydiagError(
-            f"{model.name!r} has over {MOST_STATES} states, the limit for a Kalman bank."
-        )
-    with collecting():
-        form = sampled_form(model.sample(dt) if model.has_delays else model, dt)
-    if len(form.D) > 1:
-        raise PolydiagError(f"The outputs of {model.name!r} depend on inputs that are yet to come.")
-    if len(form.A) > MOST_STATES:
-        raise PolydiagError(
-            f"{model.name!r} needs over {MOST_STATES} states, the limit for a Kalman bank."
-        )
-    return form.A, form.B, form.C, form.D[0]
+def _moved_a_little(parameter: Parameter) -> dict[str, float]:
+    return {parameter.name: parameter.value * (1 + _LITTLE)}
 
 
-def _in_basis_of(first: tuple[Floats, ...], system: tuple[Floats, ...]) -> tuple[Floats, ...]:
+def _sampled(model: LinearModel, dt: float) -> Shifted:
+    if model.states <= MOST_STATES:
+        with collecting():
+            form = shifted(model, dt)
+        if len(form.system[0]) <= MOST_STATES:
+            return form
+    raise PolydiagError(
+        f"{model.name!r} needs over {MOST_STATES} states, the limit for a Kalman bank."
+    )
+
+
+def _in_basis_of(first: Shifted, system: tuple[Floats, ...]) -> tuple[Floats, ...]:
     """With T such that the outputs and their differences are as near as can be to the first's."""
-    A, B, C, D = system
-    if not len(A):
+    (A, B, C, D), n = system, first.own_states
+    if not n:
         return system
-    pace = np.abs(first[0] - np.eye(len(A))).max() or 1.0
+    pace = np.abs(first.system[0][:n, :n] - np.eye(n)).max() or 1.0
 
     def observed(A: Floats, C: Floats) -> Floats:
-        rates = (A - np.eye(len(A))) / pace
-        return np.vstack([C @ np.linalg.matrix_power(rates, k) for k in range(len(A))])
+        rates = (A[:n, :n] - np.eye(n)) / pace
+        return np.vstack([C[:, :n] @ np.linalg.matrix_power(rates, k) for k in range(n)])
 
-    target, own = observed(first[0], first[2]), observed(A, C)
+    target, own, T = observed(*first.system[::2]), observed(A, C), np.eye(len(A))
     weights = 1 / np.maximum(np.linalg.norm(target, axis=1, keepdims=True), 1e-300)
-    T = np.eye(len(A)) + np.linalg.lstsq(weights * own, weights * (target - own), rcond=1e-10)[0]
-    return np.linalg.solve(T, A @ T), np.linalg.solve(T, B), C @ T, D
+    T[:n, :n] += np.linalg.lstsq(weights * own, weights * (target - own), rcond=1e-10)[0]
+    back: Floats = np.linalg.inv(T)
+    return back @ A @ T, back @ B, C @ T, D
 
 
 def _with_gains(model: LinearModel, gains: Floats) -> dict[str, Any]:
@@ -209,7 +257,8 @@ def _with_gains(model: LinearModel, gains: Floats) -> dict[str, Any]:
         if letter in ("C", "Du", "Dd", "Df", "Gu", "Gd", "Gf"):
             entries = np.array(given, dtype=object) if isinstance(given, list) else None
             if entries is None or entries.ndim != 2:
-                matrix = model.symbolic(letter) if letter[0] != "G" else model.transfer[letter]  # type: ignore[index]
+                matrix = (model.transfer or {}).get(letter)
+                matrix = without_delays(model).symbolic(letter) if matrix is None else matrix
                 entries = np.array(matrix.tolist(), dtype=object)
             changes[letter] = [
                 [_times(x, gain) for x in row]

@@ -11,6 +11,7 @@ import sympy
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
+from polydiag.commissioning.plants._dead_time import delays_by_name, without_delays
 from polydiag.commissioning.plants._plant import PARAMETER_DOUBT, Parameter
 from polydiag.models import STATE_SPACE, LinearModel, stacked_inputs
 
@@ -39,24 +40,40 @@ def _matters(model: LinearModel, name: str, value: Any) -> bool:
 
 
 def with_factors(model: LinearModel) -> LinearModel:
-    """Bare transfer functions with dead time, each given a factor on its gain and on its lags."""
-    if model.transfer is None:
-        return model
-    s, parameters, rows = model.variable, dict[str, int](), model.transfer["Gu"].tolist()
+    """Bare transfer functions with dead time, with a factor on each one's gain and on each lag.
+
+    A lag that several share has one factor, since the model's order would else change with it.
+    """
+    assert model.transfer
+    s, rows = model.variable, model.transfer["Gu"].tolist()
+    gains, lags = list[str](), dict[Any, Any]()
     for i, j in np.ndindex(model.transfer["Gu"].shape):
-        gain, lag = (sympy.Symbol(f"{what}_{i + 1}_{j + 1}") for what in ("gain", "lag"))
-        delays = {delay: delay for delay in rows[i][j].atoms(sympy.exp)}
-        entry = gain * rows[i][j].xreplace(delays | ({} if model.dt else {s: lag * s}))
-        parameters |= {x.name: 1 for x in (gain, lag) if entry.has(x)}
-        rows[i][j] = str(entry)
+        place, changes = f"{i + 1}_{j + 1}", {}
+        for power in [] if model.dt else _divisors(rows[i][j], s):
+            number, factors = sympy.factor_list(power.base, s)
+            for factor, times in factors:
+                taken = sum(x.name.startswith(f"lag_{place}") for x in lags.values())
+                name = sympy.Symbol(f"lag_{place}{'_' + str(taken + 1) if taken else ''}")
+                lag = 1 if factor == s else lags.setdefault(sympy.monic(factor, s), name)
+                number *= factor.subs(s, lag * s) ** times
+            changes[power] = number**power.exp
+        gains += [f"gain_{place}"] * (rows[i][j] != 0)
+        rows[i][j] = str(sympy.Symbol(f"gain_{place}") * rows[i][j].xreplace(changes))
+    parameters = dict.fromkeys([*gains, *map(str, lags.values())], 1)
     return model.replace(Gu=rows, parameters=model.arguments.get("parameters", {}) | parameters)
+
+
+def _divisors(entry: Any, s: Any) -> list[Any]:
+    powers = sorted(entry.atoms(sympy.Pow), key=str)
+    return [x for x in powers if x.exp.is_negative and x.base.has(s) and x.base.is_polynomial(s)]
 
 
 class Entries:
     """A model of bare matrices as the table [[A, B], [C, D]], whose free entries are parameters."""
 
     def __init__(self, model: LinearModel) -> None:
-        self.model, self.is_plain = model, not model.is_descriptor
+        self.is_plain = not model.is_descriptor and not model.has_delays
+        self.model = model = without_delays(model)
         B, D = stacked_inputs(model)
         self._table = table = np.block([[model.A, B], [model.C, D]])
         rows, n, known = len(model.A), model.states, len(model.inputs)
@@ -92,7 +109,8 @@ class Entries:
         top, bottom = np.split(table, [len(self.model.A)])
         return *np.hsplit(top, [self.model.states]), *np.hsplit(bottom, [self.model.states])
 
-    def model_at(self, values: Floats) -> LinearModel:
+    def model_at(self, values: Floats, delayed: LinearModel) -> LinearModel:
+        """With these entries, and the other model's parameters and dead time."""
         model, (A, B, C, D) = self.model, self.matrices(values)
         edges = np.cumsum([len(model.inputs), len(model.disturbances), len(model.faults)])
         *driven, Bv = np.split(B, edges, axis=1)
@@ -105,6 +123,8 @@ class Entries:
         }
         noise = vars(model.noise) | ({"Bv": _tidy(Bv)} if Bv.size else {})
         given["noise"] = noise
+        given["parameters"] = delayed.arguments.get("parameters", {})
+        given |= delays_by_name(delayed)
         return LinearModel(**given)
 
 

@@ -1,6 +1,7 @@
 """What linear and nonlinear plants share: their parameters, and the order of their arguments."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from polydiag._support.errors import PolydiagError
 
 PARAMETER_DOUBT = 0.1  # how far off a model is taken to be, until a log says that it is more
 _GAIN_DOUBT, _TIMING_DOUBT = 0.02, 0.3
+_STILL_MOVING = 0.75  # samples: an input that seems earlier still was logged late
 GROUPS = ("parameters", "inputs", "disturbances", "colours", "states", "faults", "changes")
 
 
@@ -46,7 +48,8 @@ class Plant(ABC):
 
     A colour is the part of a sensor's noise that lasts. A change is an input's last value but one,
     less its last: a share of it, the input's timing, stands for an actuator that lags (positive)
-    or an input that goes on moving between samples (negative).
+    or an input that goes on moving between samples (negative). Whole samples of timing and of
+    dead time are not the plant's: its signals are read with `lags`.
     """
 
     is_linear: ClassVar[bool]
@@ -65,6 +68,9 @@ class Plant(ABC):
         self.outputs, self.inputs, self.faults = model.outputs, model.inputs, model.faults
         self.signals = (*self.outputs, *self.inputs)
         self.notes: list[str] = []
+        self._timed: list[int] = []
+        # The model's, in whole samples: of the outputs, inputs, disturbances and faults.
+        self.dead_times = np.zeros(len(self.signals + model.disturbances + self.faults), int)
 
     @property
     def nominal(self) -> Floats:
@@ -80,12 +86,34 @@ class Plant(ABC):
     def of_kind(self, kind: str) -> list[int]:
         return [index for index, parameter in enumerate(self.parameters) if parameter.kind == kind]
 
-    def gains_and_timings(self) -> list[Parameter]:
-        timed = self.inputs if self.model.dt is None and self.states else ()
+    def gains_and_timings(self, timed: Mapping[str, float]) -> list[Parameter]:
+        """`timed` gives signals their dead time in samples, which is as doubtful as a parameter."""
+        self._timed = [self.signals.index(name) for name in timed]
+        doubts = {name: max(_TIMING_DOUBT, PARAMETER_DOUBT * late) for name, late in timed.items()}
         return [
             *(Parameter(f"gain of {y}", "gain", 1.0, _GAIN_DOUBT) for y in self.outputs),
-            *(Parameter(f"timing of {u}", "timing", 0.0, _TIMING_DOUBT) for u in timed),
+            *(Parameter(f"timing of {name}", "timing", 0.0, doubts[name]) for name in timed),
         ]
+
+    def lateness(self, values: Floats) -> Floats:
+        """How many samples later than in the model each signal acts, or shows."""
+        late = np.zeros(len(self.signals))
+        late[self._timed] = values[self.of_kind("timing")]
+        return late
+
+    def whole_lateness(self, values: Floats) -> Indices:
+        """The part of that which is had by reading the log late. The rest is interpolated."""
+        outputs, inputs = np.split(self.lateness(values), [len(self.outputs)])
+        inputs[(inputs < 0) & (inputs > -_STILL_MOVING)] = 0
+        return np.r_[np.ceil(outputs), np.floor(inputs)].astype(int)
+
+    def lags(self, values: Floats, *, of_faults: bool = False) -> Indices:
+        """How many samples late each signal is read, so that all meet; or each fault is felt."""
+        count = len(self.signals)
+        late = self.dead_times[:count] + self.whole_lateness(values)
+        late[: len(self.outputs)] *= -1
+        faults = self.dead_times[count + len(self.model.disturbances) :][: len(self.faults)]
+        return (faults if of_faults else late) - late.min()
 
     @abstractmethod
     def kernel_values(self, wiring: Wiring) -> dict[str, Any]:
@@ -93,7 +121,7 @@ class Plant(ABC):
 
     @abstractmethod
     def model_at(self, values: Floats) -> Any:
-        """The model with these values of the parameters. It cannot hold the inputs' timing."""
+        """The model with these values of the parameters. Only dead time can hold the timings."""
 
 
 def sensor_noise(model: Any, rows: Floats | None) -> Floats:

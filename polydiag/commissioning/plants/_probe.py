@@ -9,11 +9,11 @@ K stands for the controller of a plant that is unstable without one, and is othe
 
 import numpy as np
 
-from polydiag._support.arrays import Floats
+from polydiag._support.arrays import Floats, Indices
 from polydiag.commissioning.plants._plant import Plant
 from polydiag.commissioning.plants._settings import Settings, kernel_values
 from polydiag.diagnosis.kalman import BilinearPlant, Filters, ProgramPlant
-from polydiag.programs.kernels import Machine, checked_values, constant, size, state
+from polydiag.programs.kernels import Machine, checked_values, constant, indices, size, state
 from polydiag.simulation import stabilizing_gain
 
 
@@ -24,6 +24,7 @@ class _Beside(Filters):
     result_count: int = size("outputs", "inputs")
     centre: Floats = constant("result_count")
     unit: Floats = constant("result_count")
+    lag: Indices = indices("result_count", below="depth")
     feedback: Floats = constant("inputs", "states")
     apart: Floats = state("states")
     further: Floats = state("states")

@@ -123,7 +123,10 @@ def kernel_values(
         (plant.ranges - s.hidden_centre[nd:]) / s.hidden_unit[nd:], -_UNBOUNDED, _UNBOUNDED
     )
     wiring = Wiring(origin, scale, column, one, s.signal_centre[:m], s.signal_unit[:m])
+    lags = plant.lags(s.values)
     return plant.kernel_values(wiring) | {
+        "lag": lags,
+        "depth": int(lags.max()) + 1,
         "outputs": m,
         "inputs": len(inputs),
         "uncertain": len(own),

@@ -12,7 +12,7 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.progress import progress
 from polydiag.commissioning.fitting import Knowledge
-from polydiag.commissioning.plants import Probe
+from polydiag.commissioning.plants import Probe, read_late
 from polydiag.diagnosis import UNKNOWN, Diagnoser, Monitor, Result
 
 _LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it, not yet judged
@@ -55,7 +55,11 @@ class Stage:
         )
         plant, m = self.plant, len(self.plant.outputs)
         self._filled = _held(self._rows, knowledge.settings.signal_centre)
-        self._inputs, self._changes = self._filled[:, m:], changes
+        # A plant's effects are in the time of its filter, which reads the signals late.
+        self._lags = plant.lags(knowledge.settings.values) * (not changes)
+        self._fault_lags = plant.lags(knowledge.settings.values, of_faults=True)
+        late = _held(read_late(self._filled, self._lags), knowledge.settings.signal_centre)
+        self._inputs, self._changes, self._filling = late[:, m:], changes, int(self._lags.max())
         self._faults = tuple(changes or plant.faults)
         self._probe = Probe(plant, knowledge.settings)
         self._probe.stabilize(
@@ -64,7 +68,7 @@ class Stage:
         order = len(plant.states) + len(knowledge.settings.uncertain) + m
         work = len(plant.faults) * _LENGTH * 10 * order**2 * (order + len(plant.faults))
         self._stretches = _stretches(
-            knowledge.rows.pieces, int(np.clip(_WORK / (work + 1), 1, _ONSETS))
+            knowledge.rows.pieces, int(np.clip(_WORK / (work + 1), 1, _ONSETS)), self._filling
         )
         self._effect = cache(self._effect_of)
 
@@ -83,7 +87,8 @@ class Stage:
         columns = [self.plant.signals.index(name) for name in diagnoser.signals]
         monitors = [diagnoser.stream() for _ in self._stretches]
         for monitor, (start, onset, _) in zip(monitors, self._stretches, strict=True):
-            monitor.run(self._rows[max(start, onset - _LEAD - diagnoser.settling) : onset, columns])
+            stop = onset - self._filling
+            monitor.run(self._rows[max(start, stop - _LEAD - diagnoser.settling) : stop, columns])
         outcomes = {}
         with progress("Rehearsing the faults", len(self._faults)) as advance:
             for fault, name in enumerate(self._faults):
@@ -95,23 +100,25 @@ class Stage:
         self, monitors: Sequence[Monitor], columns: list[int], stretch: int, fault: int, size: float
     ) -> Result:
         effect, onset = self._effect(stretch, fault, size), self._stretches[stretch][1]
-        return copy.deepcopy(monitors[stretch]).run(
-            (self._rows[onset : onset + len(effect)] + effect)[:, columns]
-        )
+        added = np.vstack([np.zeros((self._filling, effect.shape[1])), effect])
+        added = _held(read_late(added, -self._lags), np.zeros(1))
+        rows = self._rows[onset - self._filling : onset + len(effect)] + added
+        return copy.deepcopy(monitors[stretch]).run(rows[:, columns])
 
     def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
         name = self._faults[fault]
         size = 1.0 if self._changes else self.plant.model.fault_sizes[name] or 1.0
         results = [self._trial(monitors, columns, k, fault, size) for k in range(len(monitors))]
-        alarms = np.concatenate([_judged(result.alarm) for result in results])
-        diagnoses = np.concatenate([_judged(result.diagnosis) for result in results])[alarms]
+        alarms = np.concatenate([self._judged(result.alarm) for result in results])
+        diagnoses = np.concatenate([self._judged(result.diagnosis) for result in results])[alarms]
         votes, count = Counter((*named, UNKNOWN)[0] for named in diagnoses), max(len(alarms), 1)
         named = votes.pop(name, 0)
         return Outcome(
             detected=alarms.sum() / count,
             named=named / count,
             listed=sum(name in diagnosis for diagnosis in diagnoses) / count,
-            delay=float(np.median([_delay(result) for result in results])) * self.plant.dt,
+            delay=float(np.median([self._delay(result, fault) for result in results]))
+            * self.plant.dt,
             smallest=self._smallest(monitors, columns, fault, size, results[0]),
             taken_for=votes.most_common(1)[0][0] if votes else "",
         )
@@ -129,13 +136,13 @@ class Stage:
         for attempt in range(_TRIES):
             if attempt:
                 result = self._trial(monitors, columns, 0, fault, share * size)
-            if len(result) < _SETTLING // 10:  # too large for the equations
+            if len(result) < self._filling + _SETTLING // 10:  # too large for the equations
                 share /= 30
                 continue
             strength = np.median(
-                _judged((result.statistics / result.diagnoser.thresholds).max(axis=1))
+                self._judged((result.statistics / result.diagnoser.thresholds).max(axis=1))
             )
-            seen = _judged(result.alarm).mean() > 0.5
+            seen = self._judged(result.alarm).mean() > 0.5
             missed, found = (missed, share) if seen else (share, found)
             if found < _CLOSE * missed or (seen and strength < _CLOSE):
                 break
@@ -147,17 +154,16 @@ class Stage:
             )
         return found * abs(size)
 
+    def _judged(self, series: object) -> np.ndarray:
+        values = np.asarray(series)[self._filling :]
+        return values[min(_SETTLING, len(values) // 3) :]
 
-def _judged(series: object) -> np.ndarray:
-    values = np.asarray(series)
-    return values[min(_SETTLING, len(values) // 3) :]
-
-
-def _delay(result: Result) -> float:
-    """Until three alarms in a row, which a stray one is not."""
-    alarm = result.alarm.to_numpy()
-    lasting = np.flatnonzero(alarm[:-2] & alarm[1:-1] & alarm[2:])
-    return lasting[0] if len(lasting) else math.inf
+    def _delay(self, result: Result, fault: int) -> float:
+        """Until three alarms in a row, which a stray one is not."""
+        onset = self._filling - (0 if self._changes else self._fault_lags[fault])
+        alarm = result.alarm.to_numpy()[max(onset, 0) :]
+        lasting = np.flatnonzero(alarm[:-2] & alarm[1:-1] & alarm[2:])
+        return lasting[0] - min(onset, 0) if len(lasting) else math.inf
 
 
 def _held(values: Floats, otherwise: Floats) -> Floats:
@@ -167,14 +173,14 @@ def _held(values: Floats, otherwise: Floats) -> Floats:
     return np.where(np.isfinite(held), held, otherwise)
 
 
-def _stretches(pieces: Sequence[slice], count: int) -> list[tuple[int, int, int]]:
+def _stretches(pieces: Sequence[slice], count: int, filling: int) -> list[tuple[int, int, int]]:
     """The start of its log, the onset and the end of each, spread over the longer logs."""
     longest = max(piece.stop - piece.start for piece in pieces)
     usable = [piece for piece in pieces if piece.stop - piece.start > longest / 2]
     found = []
     for place in (np.arange(count) + 0.5) / count * len(usable):
         piece = usable[int(place)]
-        lead = min(_LEAD, (piece.stop - piece.start) // 3)
+        lead = min(_LEAD + 2 * filling, filling + (piece.stop - piece.start - filling) // 3)
         length = min(_LENGTH, piece.stop - piece.start - lead)
         onset = piece.start + lead + int(place % 1 * (piece.stop - piece.start - lead - length))
         found.append((piece.start, onset, onset + length))

@@ -3,7 +3,6 @@
 from polydiag.diagnosis.kalman._bank import MISFIT_MEMORY, SUSPICION, SUSPICION_TO_THE_LEAD, WARM_UP
 from polydiag.diagnosis.kalman._filters import EASED_SAMPLES, Filters
 from polydiag.diagnosis.kalman._generator import (
-    Findings,
     KalmanBank,
     LinearBank,
     NonlinearBank,

@@ -59,10 +59,13 @@ class Bank(Hypotheses):
             self.results[i] = math.nan if i < self.diagnosis_at else -1
         if self.age == 0:
             self.start_again()
+        for f in range(self.filters if self.age > 0 else 0):
+            if self.awake[f] == 1:
+                self.move_on(f)
+        self.note_inputs()
         for f in range(self.filters):
             if self.awake[f] == 1:
                 self.take_sample(f)
-        self.note_inputs()
         self.age = min(self.age + 1, WARM_UP + 1)
         if self.awake[0] == 0:
             self.rescue()
@@ -85,12 +88,14 @@ class Bank(Hypotheses):
         self.lately = 0
         self.clock = REST
 
+    def move_on(self, f: int) -> None:
+        self.follow(f)
+        self.predict(f)
+        self.wander(f)
+        self.take_inputs(f)
+
     def take_sample(self, f: int) -> None:
         self.follow(f)
-        if self.age > 0:
-            self.predict(f)
-            self.wander(f)
-            self.take_inputs(f)
         self.locate(f)
         self.sense()
         self.squares[f] = 0

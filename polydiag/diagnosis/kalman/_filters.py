@@ -15,14 +15,14 @@ match / energy, and its log-likelihood ratio match^2 / (2 energy).
     time:  m <- F m + dchange/dcause        a sensor:  m <- m - K g
 
 An input is known exactly while it is there, and drifts ever faster while it is missing, until it is
-as good as decoupled.
+as good as decoupled. Dead time is had by reading signals `lag` samples late.
 """
 
 import math
 
 from polydiag._support.arrays import Floats, Indices
 from polydiag.diagnosis.generators import LONGEST_GAP
-from polydiag.programs.kernels import Kernel, constant, scratch, size, state
+from polydiag.programs.kernels import Kernel, constant, indices, scratch, size, state
 
 EASED_SAMPLES = 5
 EASING = 4.0
@@ -44,6 +44,7 @@ class Filters(Kernel):
     per_cause: int = size(1)
     trackers: int = size("causes")
     signal_count: int = size("outputs", "inputs")
+    depth: int = size()
     first_input: int = size("uncertain", 2)
     first_state: int = size("first_input", "inputs", "drifting")
     order: int = size("first_state", "states")
@@ -52,6 +53,7 @@ class Filters(Kernel):
 
     centre: Floats = constant("signal_count")
     unit: Floats = constant("signal_count")
+    lag: Indices = indices("signal_count", below="depth")
     noise: Floats = constant("outputs")
     keep: Floats = constant("order")
     spread: Floats = constant("order")
@@ -62,6 +64,9 @@ class Filters(Kernel):
     first_root: Floats = constant("order", "order")
 
     age: int = state(kind=int)
+    past: Floats = state("depth", "signal_count")  # a ring, of which `filled` rows hold signals
+    newest: int = state(kind=int)
+    filled: int = state(kind=int)
     silence: int = state(kind=int)
     absence: Indices = state("signal_count", kind=int)
     last_input: Floats = state("inputs")
@@ -95,17 +100,27 @@ class Filters(Kernel):
         raise NotImplementedError
 
     def read(self) -> None:
-        """Scale the signals, and count those that are there."""
+        """Scale the signals, take each at its lag, and count those that are there."""
+        self.newest = (self.newest + 1) % self.depth
+        self.filled = min(self.filled + 1, self.depth)
         self.present = 0
         self.silence = min(self.silence + 1, LONGEST_GAP)
         for i in range(self.signal_count):
-            self.measured[i] = (self.signals[i] - self.centre[i]) / self.unit[i]
+            self.past[self.newest, i] = (self.signals[i] - self.centre[i]) / self.unit[i]
+            if math.isfinite(self.past[self.newest, i]):
+                self.silence = 0
+            self.measured[i] = math.nan
+            if self.filled == self.depth:
+                self.measured[i] = self.past[
+                    (self.newest + self.depth - self.lag[i]) % self.depth, i
+                ]
             self.absence[i] = min(self.absence[i] + 1, LONGEST_GAP)
             if math.isfinite(self.measured[i]):
-                self.silence = 0
                 self.absence[i] = 0
                 self.present += int(i < self.outputs)
-        if self.silence == LONGEST_GAP or (self.age < EASED_SAMPLES and self.silence > 0):
+        if self.silence == LONGEST_GAP:
+            self.filled = 0
+        if self.filled < self.depth or (self.age < EASED_SAMPLES and self.silence > 0):
             self.age = 0
 
     def note_inputs(self) -> None:

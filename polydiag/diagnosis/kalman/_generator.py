@@ -2,26 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.linalg
 
-from polydiag._support.arrays import Flags, Floats, Indices
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.generators import KernelGenerator
 from polydiag.diagnosis.kalman._bank import SUSPICION, BilinearBank, ProgramBank
-
-
-class Findings(NamedTuple):
-    """A row per sample. `diagnosis` holds the numbers of sets of faults, padded with -1."""
-
-    size: Floats
-    size_error: Floats
-    diagnosis: Indices
-
-    def at(self, rows: Indices) -> "Findings":
-        return Findings(self.size[rows], self.size_error[rows], self.diagnosis[rows])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +25,8 @@ class KalmanBank(KernelGenerator):
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         needs = np.broadcast_to(0.0, (data["values"]["causes"], len(data["signals"])))
-        before_version_3 = {"needs": needs, "suspicion": SUSPICION}
+        before_version_3 = {"needs": needs, "suspicion": SUSPICION, "depth": 1}
+        before_version_3["lag"] = [0] * len(data["signals"])
         return cls(**{**data, "values": before_version_3 | data["values"]})
 
     @property
@@ -52,13 +42,6 @@ class KalmanBank(KernelGenerator):
         pairs = (f"{low}+{high}" for at, high in enumerate(faults) for low in faults[:at])
         return (*faults, *(pairs if self.values["pair_room"] else ()))
 
-    def read(self, results: Floats, rows: Indices | slice) -> tuple[Floats, Flags, Findings]:
-        """From the kernel's results: residuals and their readiness, and the findings for `rows`."""
-        residuals, rest = results[:, : len(self.residuals)], results[rows, len(self.residuals) :]
-        ready = np.isfinite(residuals)
-        findings = Findings(rest[:, 0], rest[:, 1], rest[:, 2:].astype(np.intp))
-        return np.where(ready, residuals, 0.0), ready, findings
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearBank(KalmanBank):
@@ -68,6 +51,8 @@ class LinearBank(KalmanBank):
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The steady fault-free filter, from changes in the signals to the outputs' innovations."""
         v, m = self.values, len(self.outputs)
+        if v["depth"] > 1:
+            raise PolydiagError("This Kalman filter keeps dead time in buffers, not in matrices.")
         slopes = np.zeros((m + v["order"], v["width"]))
         rows = np.r_[v["sensor_of"], m + v["first_state"] + v["state_of"]]
         np.add.at(

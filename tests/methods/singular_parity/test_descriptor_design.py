@@ -64,7 +64,7 @@ def test_the_false_alarm_rate_is_the_one_asked_for():
 def test_a_longer_horizon_finds_a_smaller_fault():
     log = polydiag.simulate(PAPER, 2000, faults={"fu2": Fault(0.02, 0)})
     short, long = (polydiag.design(PAPER, "singular_parity", horizon=h) for h in (None, 12))
-    assert (short.startup, long.startup) == (3, 12)
+    assert (short.settling, long.settling) == (3, 12)
     assert short.run(log).alarm.mean() < 0.5 < 0.95 < long.run(log).alarm.mean()
 
 
