@@ -1,4 +1,7 @@
-"""`fit` with default options on real and invented plants, beside PCA and gradient boosting."""
+"""`fit` with default options on real and invented plants, beside PCA and gradient boosting.
+
+Name plants, or "identify", to run only those. With --alone, scikit-learn's peers are left out.
+"""
 
 import sys
 import time
@@ -7,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from _harsher_logs import NETWORK_FAULTS, TRIP_FAULTS, network, trip
 from _invented_logs import CAR_FAULTS, WATER_FAULTS, drive, waterworks
 from common import data_path, print_table
 from sklearn.decomposition import PCA
@@ -18,6 +22,12 @@ from sklearn.preprocessing import StandardScaler
 import polydiag
 
 RATE = 0.01
+FAULTY_SIGNALS = {
+    "servo": {"f_v": "v", "f_i": "y_i", "f_w1": "y_w1", "f_w2": "y_w2"},
+    "linearized_tanks": {"f_v1": "v1", "f_v2": "v2", "f_y1": "y1", "f_y4": "y4"},
+    "tanks": {"f_y1": "y1", "f_y4": "y4"},
+    "car": {"f_steer": "delta", "f_r": "y_r", "f_ay": "y_ay", "f_dw": "y_dw"},
+}
 
 
 class Case(NamedTuple):
@@ -68,22 +78,47 @@ def air_handler(path):
     yield Case(good[::2], [*map(healthy, good[1::2]), *(faulty_from(day, 0) for day in bad)])
 
 
+def vehicle(normal, later, faults, onset):
+    tests = [*map(healthy, later)]
+    for name, fault in faults.items():
+        for log in later[:3]:
+            changed = log[name].where(log.index < onset, fault(log[name][onset:]))
+            tests.append(faulty_from(log.assign(**{name: changed}), onset))
+    yield Case(normal, tests)
+
+
 def car():
     drives = [drive(seed) for seed in range(200, 214)]
-    tests = [*map(healthy, drives[6:])]
-    for name, fault in CAR_FAULTS.items():
-        for log in drives[6:9]:
-            changed = log.assign(**{name: pd.concat([log[name][:1500], fault(log[name][1500:])])})
-            tests.append(faulty_from(changed, 1500))
-    yield Case(drives[:6], tests)
+    return vehicle(drives[:6], drives[6:], CAR_FAULTS, 1500)
+
+
+def van():
+    trips = [trip(seed) for seed in range(400, 421)]
+    return vehicle(trips[:12], trips[12:], TRIP_FAULTS, 2000)
+
+
+def episodes(faults, first, apart):
+    """Each fault twice, for 60 hours."""
+    starts = enumerate(2 * list(faults))
+    return {first + apart * at + hour: fault for at, fault in starts for hour in range(60)}
+
+
+def attacked(log):
+    return log, np.zeros(len(log), bool), log.ATT_FLAG.to_numpy() == 1
 
 
 def water():
-    starts = enumerate(2 * list(WATER_FAULTS))
-    faults = {200 + 300 * at + hour: fault for at, fault in starts for hour in range(60)}
-    log = waterworks(1, 4000, faults)
-    attacked = log, np.zeros(len(log), bool), log.ATT_FLAG.to_numpy() == 1
-    yield Case([waterworks(0)], [healthy(waterworks(1)), attacked])
+    """The later years have 4% and 8% more demand."""
+    faulty = waterworks(1, 4000, episodes(WATER_FAULTS, 200, 300))
+    later = [healthy(waterworks(year)) for year in (1, 2)]
+    yield Case([waterworks(0)], [*later, attacked(faulty)])
+
+
+def zones():
+    """Half a year trains. The later logs are rounded, and the second is of the other half."""
+    later = [healthy(network(21 + k, start=4400 * k, decimals=2)) for k in (0, 1)]
+    faulty = network(23, 3400, episodes(NETWORK_FAULTS, 150, 200), decimals=2)
+    yield Case([network(20)], [*later, attacked(faulty)])
 
 
 def components(rows):
@@ -120,12 +155,12 @@ def peer_scores(learn, case, signals):
     return [np.abs(errors(log) / spread).max(axis=1) / limit for log in logs]
 
 
-def measure(title, cases):
-    names = ["fit", 'fit, method="pca"', "scikit-learn PCA", "gradient boosting"]
+def measure(title, cases, alone):
+    names = ["fit", 'fit, method="pca"', "scikit-learn PCA", "gradient boosting"][: 4 - 2 * alone]
     scores, seconds = {name: [] for name in names}, dict.fromkeys(names, 0.0)
     for case in cases:
         kinds = {}
-        for name, method in zip(names, ["relations", "pca", components, boosting], strict=True):
+        for name, method in zip(names, ["relations", "pca", components, boosting], strict=False):
             start = time.process_time()
             if isinstance(method, str):
                 diagnoser = polydiag.fit(case.normal, false_alarm=RATE, method=method)
@@ -155,7 +190,46 @@ def measure(title, cases):
     print_table(title, header, rows)
 
 
-def main(chosen):
+def identified(plant, faults, unit, conditions):
+    """For each condition, the shares of samples that are false alarms, unfamiliar, and named."""
+    normal = plant.logs([(0, ())], 4000, conditions["off"], unit)[0]
+    model = polydiag.identify(normal, plant.inputs, list(plant.noise))
+    diagnoser = polydiag.design(model, normal=normal)
+    runs = [(seed, ()) for seed in range(1, 5)] + [(7 + k, (f,)) for k, f in enumerate(faults)]
+    for condition in (conditions["off"], conditions["wide"]):
+        results = [*map(diagnoser.run, plant.logs(runs, 2000, condition, unit, condition.wide))]
+        pairs = zip(results[4:], faults.values(), strict=True)
+        yield [
+            np.mean([result.alarm for result in results[:4]]),
+            np.mean([result.unfamiliar for result in results[:4]]),
+            np.mean([[d[:1] == (f"f_{name}",) for d in r.diagnosis[1100:]] for r, name in pairs]),
+        ]
+
+
+def identification(folder):
+    sys.path.insert(0, str(folder))
+    from plants import PLANTS
+    from rig import CONDITIONS
+
+    rows = []
+    for name, faults in FAULTY_SIGNALS.items():
+        found = [[*identified(PLANTS[name], faults, unit, CONDITIONS)] for unit in (0, 1, 2)]
+        for kind, units in zip(("off", "wide"), np.transpose(found, (1, 2, 0)), strict=True):
+            false, unfamiliar, named = units
+            shares = false.mean(), false.max(), unfamiliar.mean(), named.mean(), named.min()
+            rows.append([name, kind, *(f"{share:.1%}" for share in shares)])
+    header = ["plant", "condition", "false", "false, worst", "unfamiliar", "named", "named, worst"]
+    print_table("`identify`, then `design`, on three units of each plant", header, rows)
+    print(
+        "\nEach gets 4,000 fault-free samples of a plant of the proving ground, and no model. The "
+        "faults are offsets on its sensors and inputs. The last two plants are not linear, and "
+        "`wide` leaves the log's range: the tanks' levels fall by a third, and the car, whose "
+        "steering is four pure sines, goes 60% faster."
+    )
+
+
+def main(words):
+    chosen = [word for word in words if word != "--alone"]
     warnings.simplefilter("ignore", polydiag.PolydiagWarning)  # such as on gaps in time
     plants = {
         "Tennessee Eastman": ("tennessee_eastman", tennessee_eastman),
@@ -164,12 +238,14 @@ def main(chosen):
         "Wind turbine": ("wind_turbine.csv", turbine),
         "Air handler": ("air_handler/MZVAV-2-2.csv", air_handler),
         "Invented car": (None, lambda _: car()),
+        "Invented van": (None, lambda _: van()),
         "Invented waterworks": (None, lambda _: water()),
+        "Invented network": (None, lambda _: zones()),
     }
     for title, (name, cases) in plants.items():
         wanted = not chosen or any(word.lower() in title.lower() for word in chosen)
         if wanted and (path := name is None or data_path(f"data/{name}")):
-            measure(title, list(cases(path)))
+            measure(title, list(cases(path)), "--alone" in words)
     print(
         "\nAll are trained for 1% false alarms, and scored per sample. The peers' thresholds come "
         "from three held-out blocks; the fourth column sets them on the test data instead. "
@@ -177,9 +253,13 @@ def main(chosen):
         "SKAB (data and labels by Katser and Kozitsin): each file's first 400 rows train. Turbine: "
         "the first half of the year trains, and the second loses 30% of its power, counted above "
         "6 m/s. Air handler (Lawrence Berkeley National Laboratory): every other healthy day "
-        "trains. The odd SKAB files were kept aside while the default method was designed; all "
-        "the other data were in view, and PCA's constants were set with all 16 in view."
+        "trains. No SKAB file is unseen any more. The default method was developed on the even "
+        "files, but the odd ones were measured on its first version, and their false alarms led to "
+        "the baseline that follows wander. PCA's constants were set with all 16 in view. All the "
+        "other data were in view, the van and the network with other seeds."
     )
+    if (not chosen or "identify" in chosen) and (folder := data_path("proving_ground")):
+        identification(folder)
 
 
 if __name__ == "__main__":

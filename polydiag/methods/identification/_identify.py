@@ -16,11 +16,12 @@ import scipy.linalg
 
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting, listed, warn
+from polydiag._support.fields import whole_or_none
 from polydiag._support.text import printable, table
 from polydiag.commissioning.fitting import fit_model
 from polydiag.methods.identification._record import Record, read_record
 from polydiag.methods.identification._subspace import Innovations, Subspace, is_smooth
-from polydiag.methods.pca import switch, whole_number
+from polydiag.methods.pca import switch
 from polydiag.models import LinearModel
 
 MOST_STATES, _USUAL_STATES = 30, 10
@@ -77,7 +78,7 @@ def identify(
     feedthrough : bool, optional
         Whether inputs act on the outputs within the same sample. By default the log decides.
     """
-    order = whole_number(order, "order")
+    order = whole_or_none(order, 1, None, "order")
     if order and order > MOST_STATES:
         raise PolydiagError(f"order = {order} is past the limit of {MOST_STATES} states.")
     direct = None if feedthrough is None else switch(feedthrough, "feedthrough")

@@ -27,6 +27,7 @@ _WANDERING = 20  # independent samples, below which a log does not show the rang
 _MOST_FEATURES, _MOST_INPUTS, _MOST_STEPS = 1500, 24, 3
 # A long memory must earn its place, for it also remembers a fault that has ended.
 _PRICES = np.array([1, 1, 1, 2, 5, 15, 1, 1, 2, 5, 15])
+_RECENT = (0, 1, 2, 3, TAPS, TAPS + 1, TAPS + 2)
 _BY_WORTH = (0, TAPS, 1, 4, TAPS + 1, 3, 5, 2, TAPS + 3, TAPS + 2, TAPS + 4)
 
 
@@ -105,7 +106,9 @@ class _Learner:
                 found += [second] if apart and steady and self.is_explained(second) else []
         settings = self.samples.kinds != MEASURED
         if settings.any() and not settings[signal] and not self.wanders[signal]:
-            by_mode = self._linear(signal, BY_MODE, settings[self.owner])
+            # How long a pump has run says more of the demand than of the plant.
+            recent = settings[self.owner] & np.isin(self.kind, _RECENT)
+            by_mode = self._linear(signal, BY_MODE, recent)
             if self.is_explained(by_mode) and level.sources[~settings].any():
                 found.append(by_mode.bent())
         if not settings[signal]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from polydiag._support.arrays import Floats
 from polydiag.diagnosis.generators.learnt import FEATURES, PREDICTED, TAPS, TESTS
 from polydiag.methods.learning._choice import Choice
 from polydiag.methods.learning._columns import MEASURED, NEVER, freezing_limit
@@ -14,6 +15,7 @@ from polydiag.methods.learning._trees import Trees
 
 _JUMP_MARGIN = 3.0  # times the largest step in the log
 _LEAST_DISTRUST = 0.05
+_RARE_SAMPLES, _RARE_SHARE, _SHORT_LOG = 30, 0.006, 500
 _LONGEST_NAME = 170
 
 
@@ -52,15 +54,11 @@ def signal_values(samples: Samples, choice: Choice) -> dict[str, Any]:
 def relation_values(samples: Samples, relations: list[Relation], fold: int) -> dict[str, Any]:
     """The kernel's values for the fits without `fold`, which past the last fold are the final."""
     held = samples.folds[fold] if fold < len(samples.folds) else slice(0, 0)
-    parts = [
-        part
-        for part in (samples.features[: held.start], samples.features[held.stop :])
-        if len(part)
-    ]
-    low, high = np.min([p.min(axis=0) for p in parts], 0), np.max([p.max(axis=0) for p in parts], 0)
+    of_lines, of_bends = _well_covered(samples.features, held)
     values: dict[str, list[Any]] = defaultdict(list)
     for relation in relations:
         fit, own, first = relation.fits[fold], relation.signal * FEATURES, len(values["weight"])
+        low, high = of_bends if fit.bends else of_lines
         # A term either adds to the prediction, or says how a doubt reaches it.
         terms: list[tuple[Any, ...]] = [
             (*term, 0, -NEVER, NEVER) for term in zip(*fit.linear[:3], strict=True)
@@ -101,6 +99,19 @@ _LISTS = (
     "distrust", "linear_range", "term_signal", "term_kind", "weight", "slope", "term_range",
     "root", "node_signal", "node_kind", "left", "right", "node_value",
 )  # fmt: skip
+
+
+def _well_covered(features: Floats, without: slice) -> tuple[Floats, Floats]:
+    """The range of each feature in which a line is trusted, and that for a bent relation.
+
+    The few farthest samples do not show how a relation bends. Nor do they vouch for a line if they
+    lie far apart from the rest, as a standby pump's only run does. A short log has none to spare.
+    """
+    rare = int(np.clip(_RARE_SHARE * (len(features) - _SHORT_LOG), 0, _RARE_SAMPLES))
+    ends = [0, rare, -1 - rare, -1]
+    found = np.transpose([np.partition(np.delete(f, without), ends)[ends] for f in features.T])
+    outer, inner = found[[0, 3]], found[1:3]
+    return np.where(np.abs(outer - inner) > inner[1] - inner[0], inner, outer), inner
 
 
 def _distrust(relation: Relation, fit: Fit) -> float:

@@ -1,4 +1,9 @@
-"""What each fault does to the learnt residuals, for `rank_faults`."""
+"""What each fault does to the learnt residuals, for `rank_faults`.
+
+An offset on signal k moves the residuals z along l_k = mean(z(x + d e_k) - z(x - d e_k)), which is
+measured on a few stretches of the log, since trees have no slope to read off. A fault that was
+recorded has the mean and covariance of z in its own log.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

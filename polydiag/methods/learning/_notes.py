@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.errors import listed
+from polydiag._support.text import abridged
 from polydiag.methods.learning._choice import Choice
 from polydiag.methods.learning._columns import CONSTANT, MODE, SET_POINT, SWITCH
 from polydiag.methods.learning._relation import Relation
@@ -70,8 +71,7 @@ def notes_of(samples: Samples, choice: Choice) -> list[str]:
 
 def bad_stretches_note(samples: Samples) -> str:
     rows = [f"{a:,} to {b:,}" if b > a else f"{a:,}" for a, b in samples.removed]
-    more = f" and {len(rows) - _STRETCHES_SHOWN} more" if len(rows) > _STRETCHES_SHOWN else ""
     return (
-        f"Rows {', '.join(rows[:_STRETCHES_SHOWN])}{more} of the fault-free log are far from all "
+        f"Rows {abridged(rows, _STRETCHES_SHOWN)} of the fault-free log are far from all "
         "the rest, and were left out. Look there for a fault; if they are normal, give more such."
     )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         contributions,
         residual_clouds,
     )
-    from polydiag.methods.pca._options import probability_of, switch, whole_number
+    from polydiag.methods.pca._options import probability_of, switch
     from polydiag.methods.pca._reading import Layout, Part, marked_breaks, open_parts
     from polydiag.methods.pca._split import held_out_norms, require_enough, signal_scales, whitening
     from polydiag.methods.pca._summary import look_ahead, summarize

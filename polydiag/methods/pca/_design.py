@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 from polydiag._support.errors import PolydiagError, listed, warn
+from polydiag._support.fields import whole_or_none
 from polydiag._support.names import signal_names
 from polydiag._support.progress import progress
 from polydiag.commissioning import DesignRequest
 from polydiag.commissioning.ranking import FaultTrace
 from polydiag.diagnosis import Diagnoser
-from polydiag.methods.pca._options import whole_number
 from polydiag.methods.pca._training import Trained, train
 from polydiag.simulation import Fault, simulate
 
@@ -29,7 +29,7 @@ def design_pca(
 ) -> Diagnoser:
     """The options are those of `fit`, and `samples`, the length of a simulated fault-free log."""
     rate, normal, signals = request.false_alarm, request.normal, (*model.outputs, *model.inputs)
-    samples = whole_number(samples, "samples")
+    samples = whole_or_none(samples, 1, None, "samples")
     if normal is None:
         usual = int(min(max(_ALARMS_SIMULATED / rate, _FEWEST_SAMPLES), _MOST_SAMPLES))
         normal = simulate(model, samples or usual, dt=request.dt, seed=_SEED)
@@ -49,7 +49,7 @@ def design_pca(
     decision, notes = diagnoser.decision, list(diagnoser.notes)
     if request.normal is None:
         decision = replace(decision, basis="blocked cross-validation on a simulated log")
-        if not (model.noise.is_gaussian or model.noise.bound is not None):
+        if not model.noise.is_stated:
             decision = replace(decision, thresholds=None, false_alarm=None, basis="")
     if learnt := [fault for fault in simulated if fault in traces]:
         notes.append(f"Directions learnt from simulations: {listed(learnt)}.")

@@ -1,4 +1,8 @@
-"""A closer look at the residuals of a diagnoser from `fit`, or of a parity space."""
+"""A closer look at the residuals of a diagnoser from `fit`, or of a parity space.
+
+With z the normalized residuals and Q_k an orthonormal basis of what an error in signal k can do to
+them, its reconstruction-based contribution (Alcala and Qin) is |Q_k' z|^2.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

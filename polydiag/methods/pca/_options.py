@@ -1,21 +1,9 @@
 """Checks on the options that the parity space and PCA share."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from polydiag._support.errors import PolydiagError
-
-
-def whole_number(given: Any, key: str) -> int | None:
-    """A count of at least 1, or None where the choice is left to the method."""
-    if given is None:
-        return None
-    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < 1:
-        raise PolydiagError(
-            f"{key} must be a whole number from 1 up, not {given!r:.40}. "
-            "Leave it out to have it chosen."
-        )
-    return int(given)
 
 
 def probability_of(given: Any, key: str) -> float:

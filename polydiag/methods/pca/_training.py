@@ -8,6 +8,7 @@ import numpy as np
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag._support.errors import PolydiagError, listed, warn
+from polydiag._support.fields import whole_or_none
 from polydiag.commissioning.ranking import (
     LEARNT_ANGLE,
     Background,
@@ -27,7 +28,7 @@ from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Decision, Ranking, ResidualTest, Rule, read_rule
 from polydiag.diagnosis.generators import WindowFilter
 from polydiag.methods.pca import _split
-from polydiag.methods.pca._options import switch, whole_number
+from polydiag.methods.pca._options import switch
 from polydiag.methods.pca._reading import MAX_WINDOW_VALUES, Layout, open_logs, require_within_limit
 from polydiag.methods.pca._summary import Summary, look_ahead, summarize
 from polydiag.methods.pca._window import chosen_window
@@ -165,7 +166,8 @@ def train(
     dt: float | None = None,
 ) -> Trained:
     """Read the fault-free data once, split them, and judge each block by the others."""
-    window, residuals = whole_number(window, "window"), whole_number(residuals, "residuals")
+    window = whole_or_none(window, 1, None, "window")
+    residuals = whole_or_none(residuals, 1, None, "residuals")
     drift = switch(drift, "drift")
     layout, rows = open_logs(normal, signals, faults)
     rate = checked_rate(false_alarm, dt or layout.mean_step, rule)

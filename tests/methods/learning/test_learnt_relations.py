@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exported import assert_exports_agree
-from learnt_plants import named, pump, six_sensors
+from learnt_plants import named, on_tennessee_eastman, pump, six_sensors
 from scipy.signal import dlsim, lfilter
 from shared_data import shared_path
 
@@ -190,13 +190,9 @@ def test_real_turbine_that_loses_30_percent():
 
 
 def test_tennessee_eastman():
-    def read(name):
-        return pd.DataFrame(np.loadtxt(shared_path(f"data/tennessee_eastman/{name}.dat")))
-
-    diagnoser = fit(read("d00").T)
-    assert diagnoser.run(read("d00_te")).alarm.mean() <= 0.02
-    runs = (read(f"d{fault:02d}_te") for fault in (1, 4, 5, 10, 11, 19))
-    assert np.mean([diagnoser.run(log).alarm[160:].mean() for log in runs]) >= 0.943
+    false, found = on_tennessee_eastman(fit)
+    assert false <= 0.02
+    assert found >= 0.943
 
 
 def test_the_matrices_of_linear_relations_give_their_residuals():

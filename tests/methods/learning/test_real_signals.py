@@ -165,3 +165,15 @@ def test_a_resting_sensor_that_the_logger_repeats_is_no_set_point():
     log = pump(300).assign(pedal=np.where(rows % 10 < 3, pump(300, 1).flow, 14.0))
     columns = fit(log.loc[rows.repeat(10)].reset_index(drop=True)).details["columns"]
     assert set(columns.values()) == {"measured"}
+
+
+def test_a_standby_pump_that_hardly_ran_is_not_held_to_its_few_samples():
+    def log(seed, running):
+        on, base = np.isin(np.arange(2000), running), pump(2000, seed)
+        return base.assign(
+            standby=on.astype(int), spare=on * (100 + base.flow[::-1].to_numpy() / 4)
+        )
+
+    found, later = fit(log(0, [300, 301, 302, 900, 901, 1500, 1501])), log(1, range(500, 900))
+    assert found.run(later).alarm.mean() < 0.03
+    assert found.run(later.assign(spare=later.spare / 2)).alarm[500:900].mean() > 0.95

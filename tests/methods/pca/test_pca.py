@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from exported import assert_exports_agree
+from learnt_plants import on_tennessee_eastman
 from learnt_plants import six_sensors as plant
 from scipy.signal import lfilter
 from shared_data import shared_path
@@ -201,13 +202,9 @@ def test_pictures_show_the_numbers():
 
 
 def test_tennessee_eastman():
-    def read(name):
-        return pd.DataFrame(np.loadtxt(shared_path(f"data/tennessee_eastman/{name}.dat")))
-
-    diagnoser = fit(read("d00").T)
-    assert diagnoser.run(read("d00_te")).alarm.mean() <= 0.02
-    runs = (read(f"d{fault:02d}_te") for fault in (1, 4, 5, 10, 11, 19))
-    assert np.mean([diagnoser.run(log).alarm[160:].mean() for log in runs]) >= 0.92
+    false, found = on_tennessee_eastman(fit)
+    assert false <= 0.02
+    assert found >= 0.92
 
 
 def test_skab():
