@@ -7,6 +7,7 @@
   `and`, `or`, `not`; `a if b else c`; `abs`, `min` and `max` of two, `int`, `float`;
   `math.isfinite`, `math.nan`, `math.inf` and `FUNCTIONS`; numbers named in the kernel's module.
 - `self.name[i, j]` takes an index for every axis, and none counts from the end.
+- A field of `text` is for kernels that run in process only.
 
 Every expression in a tree has the attribute `type`. Named numbers have become `ast.Constant`s,
 with their name in `label`. An `int` that meets a `float` is wrapped in a call of `float`.

@@ -82,7 +82,7 @@ def _unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
         after_return = piece.endswith(b"\r")
         if b"\r" in data:
             codes = np.frombuffer(data, np.uint8)
-            if ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any():
+            if (codes[np.flatnonzero(codes[:-1] == ord("\r")) + 1] != ord("\n")).any():
                 data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             else:  # the same, in a third of the time
                 data = data.replace(b"\r", b"") + b"\n" * data.endswith(b"\r")

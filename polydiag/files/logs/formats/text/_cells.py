@@ -3,9 +3,8 @@
 The parsers of pyarrow and pandas split first and convert afterwards, which takes twice as long.
 
 A number is (whole + tail) 10^power, where `whole` holds its first 18 digits. The product is taken
-as a sum of two doubles (Dekker, A floating-point technique for extending the available precision),
-good to 2^-100. If it rounds alike when moved either way by far more than that, it is correctly
-rounded. Any other cell is left to the caller.
+as a sum of two doubles, by Dekker's splitting, and is good to 2^-100. If it rounds alike when moved
+either way by far more than that, it is correctly rounded. Any other cell is left to the caller.
 """
 
 # ruff: noqa: SIM109 (a kernel has no tuples)
