@@ -28,6 +28,8 @@ class DesignRequest:
     fitted: Any = None
 
     def __post_init__(self) -> None:
+        if self.simultaneous is True:  # as a number, that would be the very opposite
+            fields.settle(self, simultaneous=2)
         fields.whole_number(self.simultaneous, 1, 2, "simultaneous, the most faults named at once,")
         if not 0 <= fields.real(self.model_error, "model_error") < 1:
             raise PolydiagError(

@@ -1,6 +1,5 @@
 """The steps that take any method's residuals to a finished `Diagnoser`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,22 +7,25 @@ from typing import Any
 import numpy as np
 
 from polydiag._support import fields
-from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting, warn
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.evidence import bank_from_logs, bank_from_model
 from polydiag.commissioning.fitting import Knowledge, knowledge_from, read_logs
 from polydiag.commissioning.plants import Unsuited
 from polydiag.commissioning.rehearsal import Outcome, Stage, shortfalls
-from polydiag.commissioning.thresholds import checked_rate, for_evidence, recalibrated
+from polydiag.commissioning.thresholds import (
+    checked_rate,
+    for_evidence,
+    recalibrated,
+    with_coverage,
+)
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
-from polydiag.diagnosis.generators import WindowFilter, residual_runs
+from polydiag.diagnosis.generators import residual_runs
 from polydiag.models import kind_of
 
 _EXCERPT = 600  # fault-free samples that a diagnoser keeps, for exports to be checked on
 _LARGEST_COMPANION = 60  # states: beyond, a bank would cost a thousand times its host
-_MARGIN = 0.1  # of a signal's range: how far outside it a sample is still familiar
 
 
 @dataclass(eq=False)
@@ -112,29 +114,22 @@ class Commission:
             for line in shortfalls(model, outcomes, [x for x in unsure if x in model.parameters]):
                 notes.append(line)
                 warn(line)
-        normal, coverage = self.request.normal if self.knowledge else None, diagnoser.coverage
+        normal = self.request.normal if self.knowledge else None
         logs = self._simulated if normal is None else normal
         if logs is not None and self._signals.issuperset(diagnoser.signals):
             with collecting():
                 tables = read_logs(logs, diagnoser.signals, self.request.dt)
             rows: Any = max(tables, key=len)[:_EXCERPT]
             details.setdefault("excerpt", fields.plain(np.where(np.isnan(rows), None, rows)))  # type: ignore[call-overload]
-            if normal is not None and not coverage:
-                coverage = _box(diagnoser.signals, np.vstack(tables))
+            if normal is not None and not diagnoser.coverage:
+                strengths = (outcome.strengths for outcome in (outcomes or {}).values())
+                diagnoser = with_coverage(diagnoser, np.vstack(tables), strengths)
         named = {*diagnoser.signals, *diagnoser.faults}
         labels: dict[str, Any] = {
             key: {name: text for name, text in getattr(model, key).items() if name in named}
             for key in ("units", "descriptions")
         }
-        return replace(diagnoser, notes=tuple(notes), details=details, coverage=coverage, **labels)
-
-
-def _box(signals: Sequence[str], rows: Floats) -> WindowFilter:
-    """The ranges of the fault-free rows, a little widened, as a generator."""
-    low, high = np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)
-    reach = np.maximum((0.5 + _MARGIN) * (high - low), 1e-6 * np.maximum(np.abs(high), 1e-20))
-    weights = np.diag(1 / reach)[:, None]
-    return WindowFilter(tuple(signals), tuple(signals), weights, (low + high) / 2)
+        return replace(diagnoser, notes=tuple(notes), details=details, **labels)
 
 
 def calibrated_anew(diagnoser: Diagnoser, normal: Any, false_alarm: Any, rule: Any) -> Diagnoser:

@@ -86,6 +86,8 @@ class Diagnoser(Printable):
         shape = len(signal_names(self.residuals, "residuals")), len(self.faults)
         if shape != (len(self.decision.scale), self.decision.signature.shape[1]):
             raise PolydiagError("A diagnoser's decision does not fit its residuals and faults.")
+        if self.coverage and self.decision.widest is not None:
+            self.decision.kernel_values(0, True, self.coverage)  # checks that they fit
         if (bank := self.kalman_bank) and bank.values["causes"] != len(self.faults):
             raise PolydiagError("A diagnoser's Kalman bank does not fit its faults.")
         if (other := self.companion) and not (

@@ -1,5 +1,7 @@
 """The fit, the Kalman bank and the rehearsal where signals meet only after many samples."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from real_plants import named_share
@@ -50,16 +52,24 @@ CASES = {
 }
 
 
+@cache
+def designed(case):
+    model, plant = CASES[case]
+    return design(model, normal=log_of(plant, 1))
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_a_dead_time_that_is_off_is_found_and_the_faults_are_named(case):
     model, plant = CASES[case]
-    diagnoser = design(model, normal=log_of(plant, 1))
+    diagnoser = designed(case)
     assert diagnoser.method == "kalman" and diagnoser.order < 20
     assert diagnoser.run(log_of(plant, 2)).alarm.mean() < 0.01
     assert (diagnoser.rehearsal["named"] > 0.9).all()
     for fault in model.faults:
-        result = diagnoser.run(log_of(plant, 3, 1600, **{fault: Fault(0.1, start=600)}))
+        result = diagnoser.run(log_of(plant, 3, 1600, **{fault: Fault(1, start=600)}))
         assert named_share(result, fault, slice(1100, None)) > 0.95
+        delay = DT * (result.alarm[595:].argmax() - 5)
+        assert diagnoser.rehearsal.loc[fault, "delay"] == pytest.approx(delay, rel=0.1, abs=10)
 
 
 @pytest.mark.parametrize("case", ["a parameter", "bare", "state space", "named in state space"])
@@ -82,8 +92,8 @@ def test_a_dead_time_that_the_model_lacks_is_reported():
 
 
 def test_the_buffers_are_filled_again_after_a_long_gap_and_are_saved(tmp_path):
-    model, plant = CASES["state space"]
-    path = polydiag.save(design(model, normal=log_of(plant, 1)), tmp_path / "pipe.json")
+    plant = CASES["state space"][1]
+    path = polydiag.save(designed("state space"), tmp_path / "pipe.json")
     diagnoser = polydiag.load_diagnoser(path)
     with pytest.warns(polydiag.PolydiagWarning, match="gap"):
         result = diagnoser.run(log_of(plant, 2).drop(range(1000, 1200)))

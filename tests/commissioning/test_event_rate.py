@@ -91,3 +91,27 @@ def test_a_rate_in_time_needs_the_sample_time():
     model = polydiag.LinearModel(A=[[-1]], Bu=[[1]], C=[[1], [1]], faults="all")
     with pytest.raises(PolydiagError, match="sample time"):
         design(model, false_alarm="1/day")
+
+
+@pytest.mark.parametrize("logged", [True, False])
+def test_a_kalman_bank_holds_the_rate_from_both_sides(logged):
+    make = coloured if logged else lambda samples, seed: simulate(MODEL, samples, seed=seed)
+    normal = make(4000, 1) if logged else None
+    diagnoser = polydiag.design(MODEL, "kalman", false_alarm="6/hour", normal=normal)
+    assert diagnoser.decision.rule is None
+    assert 24 <= len(diagnoser.run(make(288_000, 2)).events()) <= 96
+
+
+@pytest.mark.parametrize(
+    ("rate", "spike", "cause"), [("1/week", 0, "too short"), ("6/hour", 3, "")]
+)
+def test_a_kalman_bank_waits_out_spikes_that_its_log_shows_or_may_hide(rate, spike, cause):
+    def spiky(samples, seed, size):
+        log = coloured(samples, seed)
+        log.loc[250::500, "y1"] += size
+        return log
+
+    with collecting() as warnings:
+        diagnoser = polydiag.design(MODEL, "kalman", false_alarm=rate, normal=spiky(4000, 1, spike))
+    assert not cause or any(cause in str(warning) for warning in warnings)
+    assert len(diagnoser.run(spiky(20_000, 2, 3)).events()) <= (0 if cause else 8)

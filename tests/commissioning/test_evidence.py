@@ -100,6 +100,21 @@ def test_a_dead_sensors_fault_is_said_to_be_unwatched():
     assert list(unwatched.columns[unwatched.iloc[-1]]) == ["f_level2"]
 
 
+def test_a_fault_that_a_dead_input_leaves_too_faint_is_said_to_be_unwatched():
+    def log(seed, **faults):
+        smooth = np.sin(0.01 * np.arange(1500))
+        return simulate(model, 1500, seed=seed, inputs={"u1": smooth}, faults=faults)
+
+    sizes = {"f_u1": 0.1, "f_y1": 0.2, "f_y2": 0.2}
+    model = LinearModel(
+        A=[[0.5]], Bu=[[1]], C=[[1], [1]], dt=1, faults="all", noise={"R": 1e-4}, fault_sizes=sizes
+    )
+    diagnoser, faulty = design(model, normal=log(0)), log(1, f_u1=Fault(start=700))
+    result = diagnoser.run(faulty.assign(u1=faulty.u1[:100]))
+    assert diagnoser.run(faulty).alarm[LATE].all() and not result.alarm.any()
+    assert result.unwatched[200:].mean().to_dict() == {"f_u1": 1, "f_y1": 0, "f_y2": 0}
+
+
 @pytest.mark.parametrize("method", ["minimal_basis", "parity_space", "chow_willsky", "pca"])
 def test_every_method_gets_the_ranking_and_keeps_watching(method):
     log = simulate(F16, 1500, faults={"f5": Fault(1, start=700)})

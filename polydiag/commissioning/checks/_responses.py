@@ -115,7 +115,7 @@ class Loop:
         equations = np.concatenate([m.A - points[:, None, None] * m.E, driven], axis=2)
         direct = np.concatenate([on_y @ m.C, on_y @ m.Du + on_u, on_y @ m.Dd], axis=2)
         multiples = -direct @ np.linalg.pinv(equations, rcond=1e-13)
-        Bv = np.zeros((len(m.A), 0)) if m.noise.Bv is None else m.noise.Bv
+        Bv = m.noise.entry(len(m.A))
         left_over = multiples @ equations + direct
         return Responses(left_over, multiples @ m.Bf + on_y @ m.Df, multiples @ Bv, bank)
 

@@ -24,7 +24,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, logs: Sequence[Floats], most: int | None = None, extra: int = 0) -> "Rows":
-        """With more than `most` rows in all, each log gives evenly spread windows, `extra` longer."""
+        """Beyond `most` rows in all, each log gives evenly spread windows, `extra` rows longer."""
         share = min(1.0, (most or np.inf) / sum(map(len, logs)))
         windows = [_windows(log, share, max(1, _WINDOWS // len(logs)), extra) for log in logs]
         parts = [part for own in windows for part in own]

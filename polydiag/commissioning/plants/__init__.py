@@ -2,7 +2,7 @@
 
 from polydiag.commissioning.plants._choice import plant_of
 from polydiag.commissioning.plants._dead_time import read_late
-from polydiag.commissioning.plants._plant import Plant, Unsuited
+from polydiag.commissioning.plants._plant import Plant, Unsuited, roughness
 from polydiag.commissioning.plants._probe import Probe
 from polydiag.commissioning.plants._settings import Settings, Variances, kernel_values
 from polydiag.commissioning.plants._starting import first_settings, unsure_settings

@@ -131,9 +131,11 @@ def sensor_noise(model: Any, rows: Floats | None) -> Floats:
     stated = stated if noise.R is None else np.sqrt(np.diag(noise.R))
     if rows is None:
         return np.where(stated > 0, stated, 1e-6 * (stated.max() or 1.0))
-    found = np.zeros(count)
-    for index, column in enumerate(rows.T[:count]):
-        bends = np.abs(np.diff(column[np.isfinite(column)], 2))
-        found[index] = np.quantile(bends, 0.8) / (1.28 * np.sqrt(6)) if len(bends) else 0.0
     least = 1e-7 * np.fmax.reduce(np.abs(rows[:, :count]), axis=0, initial=1e-6)
-    return np.where(stated > 0, stated, np.maximum(found, least))
+    return np.where(stated > 0, stated, np.maximum(roughness(rows[:, :count]), least))
+
+
+def roughness(rows: Floats) -> Floats:
+    """Each column's noise, as a standard deviation, from its second differences."""
+    bends = (np.abs(np.diff(column[np.isfinite(column)], 2)) for column in rows.T)
+    return np.array([np.quantile(x, 0.8) if len(x) else 0.0 for x in bends]) / (1.28 * np.sqrt(6))

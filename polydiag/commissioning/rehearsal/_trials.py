@@ -14,6 +14,7 @@ from polydiag._support.progress import progress
 from polydiag.commissioning.fitting import Knowledge
 from polydiag.commissioning.plants import Probe, read_late
 from polydiag.diagnosis import UNKNOWN, Diagnoser, Monitor, Result
+from polydiag.diagnosis.decision import Cusum
 
 _LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it, not yet judged
 _ONSETS = 3
@@ -33,6 +34,7 @@ class Outcome(NamedTuple):
     delay: float
     smallest: float
     taken_for: str
+    strengths: Floats  # of each test: the statistic over what it must exceed to fire in time
 
     @property
     def row(self) -> list[float | None]:
@@ -121,6 +123,7 @@ class Stage:
             * self.plant.dt,
             smallest=self._smallest(monitors, columns, fault, size, results[0]),
             taken_for=votes.most_common(1)[0][0] if votes else "",
+            strengths=np.min([self._strengths(result) for result in results], axis=0),
         )
 
     def _smallest(
@@ -153,6 +156,15 @@ class Stage:
                 else math.sqrt(missed * found) or share / 2
             )
         return found * abs(size)
+
+    def _strengths(self, result: Result) -> Floats:
+        decision = result.diagnoser.decision
+        residuals, ready = map(self._judged, (result.residuals, result.residual_ready))
+        level = (
+            decision.drift if isinstance(decision.rule, Cusum) else decision.required_thresholds()
+        )
+        statistics = decision.statistics(residuals, ready) if len(ready) else [0 * level]
+        return np.median(statistics, axis=0) / level.clip(1e-300)
 
     def _judged(self, series: object) -> np.ndarray:
         values = np.asarray(series)[self._filling :]

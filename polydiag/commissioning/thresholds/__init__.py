@@ -13,3 +13,4 @@ from polydiag.commissioning.thresholds._from_noise import from_noise
 from polydiag.commissioning.thresholds._levels import Run, require_enough, upper_quantile
 from polydiag.commissioning.thresholds._rate import Rate, checked_rate, is_per_time, sample_time
 from polydiag.commissioning.thresholds._slow_noise import SlowNoise, uncertainty, wandering
+from polydiag.commissioning.thresholds._widening import with_coverage

@@ -1,0 +1,42 @@
+"""What a fault-free log covered, and thresholds that widen where the plant leaves that.
+
+What a fitted model still gets wrong grows about as the square of the signals. So the thresholds
+rise by twice the share by which any signal is beyond its range. They stop at a third of what a
+fault of its stated size gives, so that no such fault is lost.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from polydiag._support.arrays import Floats
+from polydiag.commissioning.plants import roughness
+from polydiag.diagnosis import Diagnoser
+from polydiag.diagnosis.generators import WindowFilter
+
+_MARGIN = 0.1  # of a signal's range: how far outside it a sample is still familiar
+_LIVELY = 30.0  # a range of fewer times the noise says nothing of the model, and counts as this
+_WIDEST, _ROOM = 10.0, 3.0
+_MEMORY = 20.0  # samples in which the thresholds narrow again, unless the filters take longer
+
+
+def with_coverage(diagnoser: Diagnoser, rows: Floats, strengths: Iterable[Floats]) -> Diagnoser:
+    """`strengths` has, for each fault, every test's statistic over its threshold."""
+    low, high = np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)
+    reach = np.maximum((0.5 + _MARGIN) * (high - low), 1e-6 * np.maximum(np.abs(high), 1e-20))
+    signals, decision = diagnoser.signals, diagnoser.decision
+    box = WindowFilter(signals, signals, np.diag(1 / reach)[:, None], (low + high) / 2)
+    if decision.thresholds is None or any(test.one_sided for test in decision.tests):
+        return replace(diagnoser, coverage=box)
+    widest = np.full(len(decision.tests), _WIDEST)
+    for strength in strengths:
+        if strength[best := strength.argmax()] > 1:
+            widest[best] = np.clip(strength[best] / _ROOM, 1, widest[best])
+    decision = replace(
+        decision,
+        widest=widest,
+        excursion_weights=2 * reach / np.maximum(reach, _LIVELY * roughness(rows)),
+        fade=1 - 1 / max(_MEMORY, diagnoser.settling / 4),
+    )
+    return replace(diagnoser, coverage=box, decision=decision)
