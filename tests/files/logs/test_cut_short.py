@@ -9,17 +9,24 @@ from polydiag import PolydiagWarning, read_log
 pytestmark = pytest.mark.filterwarnings("error")
 
 HEADER = "Channels\t2\nSamples\t3\t3\nDelta_X\t1\t1\n***End_of_Header***\nX_Value\tu\ty\tComment\n"
-SEGMENT = HEADER + "\t1.25\t10.5\n\t2.25\t20.5\n\t3.25\t30.5\n"
+SEGMENT = HEADER + "\t1.25\t10.500\n\t2.25\t20.500\n\t3.25\t30.500\n"
 LVM = "LabVIEW Measurement\t\nX_Columns\tNo\n***End_of_Header***\n" + 2 * SEGMENT
 
 
-@pytest.mark.parametrize(("lost", "rows"), [(4, 5), (8, 5), (11, 5), (22, 4), (33, 3), (60, 3)])
+@pytest.mark.parametrize(
+    ("lost", "rows"), [(2, 5), (4, 5), (6, 5), (10, 5), (13, 5), (26, 4), (39, 3), (66, 3)]
+)
 def test_lvm(tmp_path, lost, rows):
     (path := tmp_path / "log.lvm").write_text(LVM)
     whole = read_log(path)
     path.write_text(LVM[:-lost])
     with pytest.warns(PolydiagWarning, match="cut short"):
         assert read_log(path).equals(whole[:rows])
+
+
+def test_lvm_that_only_lacks_its_last_line_end(tmp_path):
+    (path := tmp_path / "log.lvm").write_text(LVM[:-1])
+    assert read_log(path)["y"].tolist() == 2 * [10.5, 20.5, 30.5]
 
 
 @pytest.mark.parametrize("lost", [1, 15, 16])

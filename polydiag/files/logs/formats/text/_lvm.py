@@ -3,9 +3,10 @@
 Sample k of a segment is at its X_Value, or without such a column at X0 + k Delta_X.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import chain, zip_longest
+from itertools import chain, takewhile, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from polydiag.files.logs.tables import Column, LogOptions, Piece, Row, generated
 
 _MARK = b"LabVIEW Measurement"
 _X = "X_Value"
+_COMPARED = 100  # lines
 _WORDS = ("nan", "inf")
 
 
@@ -124,8 +126,8 @@ def _segments(blocks: Iterator[Block], options: LogOptions) -> list[_Segment]:
     special, fresh, values = False, True, 0
     for block in chain([first], blocks):
         lines = block.data.decode().split("\n")[:-1]
-        # LabVIEW ends every line, so one with no end may stop within a number.
-        cut = block.unfinished and bool(lines.pop().strip())
+        if cut := block.unfinished and _stops_early(lines, separator):
+            lines.pop()
         for line, text in enumerate(lines, block.first_line):
             cells = text.split(separator)
             tag = cells[0].strip()
@@ -149,6 +151,17 @@ def _segments(blocks: Iterator[Block], options: LogOptions) -> list[_Segment]:
     if segments and (cut or fresh or segments[-1].lacks_samples):
         warn("The .lvm file is cut short, and was read as far as its last whole line.")
     return segments
+
+
+def _stops_early(lines: list[str], separator: str) -> bool:
+    """Whether a last line with no end has fewer cells or decimals than each of the rows above."""
+
+    def extent(line: str) -> tuple[int, int]:
+        cells = line.split(separator)
+        return len(cells), len(re.split("[.,]", cells[-1].strip("- "))[-1])
+
+    above = takewhile(lambda line: line and not line.startswith(_X), lines[-2:-_COMPARED:-1])
+    return bool(lines[-1].strip()) and extent(lines[-1]) < min(map(extent, above), default=(0, 0))
 
 
 def _convert(
