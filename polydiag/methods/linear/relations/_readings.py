@@ -17,6 +17,7 @@ from polydiag.models import LinearModel
 
 SUSPECTED_ERROR = 1e-10  # what central differences leave
 _MOST_STATES_READ_TWICE, _MOST_WORK = 300, 2e6
+_FAST = 1 / 8  # the change of the state in a sample, over the state
 _DEGREES = "the degrees of the relations"
 
 
@@ -59,7 +60,9 @@ def reading(model: LinearModel) -> _Reading:
     first, second = Verdicts(model, fine), Verdicts(model, rough)
     pairs = zip(_outline(first).items(), _outline(second).values(), strict=True)
     differing = [what for (what, one), other in pairs if one != other]
-    if not differing:
+    # Fast sampling leaves so little beside the identity that rough degrees would be guesses.
+    fast = model.dt is not None and fine.system.rate < _FAST
+    if not differing or (fast and differing == [_DEGREES]):
         return _Reading(fine)
     subject = "; ".join(differing[:3])
     if not second.doubts():

@@ -42,6 +42,12 @@ def test_outside_plants_in_disguise(name, change):
     assert answers(disguised(case(name), change, np.random.default_rng(1))) == answers(case(name))
 
 
+def test_fast_sampling_is_not_taken_for_rough_data():
+    sampled = case("distillation").sample(0.01)
+    bare = LinearModel(A=sampled.A, Bu=sampled.Bu, Bd=sampled.Bd, C=sampled.C, dt=0.01)
+    assert analyze(bare).degrees == analyze(sampled).degrees
+
+
 def test_a_pole_at_the_edge_of_rounding_is_found_with_a_warning():
     """One sensor's lasting effect rests on a pole at -1e-10, in a matrix of norm 2e4."""
     rotated = disguised(case("drum_boiler"), "orthogonal", np.random.default_rng(1))
