@@ -22,6 +22,7 @@ from polydiag.models.linear import (
     TooManyDelayStates,
     explicit_form,
     held,
+    is_system,
     lagged_form,
     sampled_form,
     source_count,
