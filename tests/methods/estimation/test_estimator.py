@@ -124,6 +124,11 @@ def test_what_cannot_be_asked_is_refused(options, words):
         polydiag.estimator(polydiag.LinearModel(Gu=[["1/(s+1)"]], Gf=[[1, 0]]), **options)
 
 
+def test_two_sensors_on_one_state_make_a_relation_that_sees_nothing():
+    model = polydiag.LinearModel(A=[[-1]], Bu=[[1]], Bf=[[2]], C=[[1], [3]])
+    assert peak_error(polydiag.estimator(model), model, np.eye(1)) < 1e-8
+
+
 @quietly
 def test_a_fault_that_was_asked_for_is_named_before_one_that_looks_alike():
     model = polydiag.LinearModel(Gu=[["1/(s+1)"]], faults="all", noise={"R": 1e-4})

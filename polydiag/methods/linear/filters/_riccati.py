@@ -10,6 +10,7 @@ is Kalman's filter.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -90,11 +91,15 @@ def _filter(system: System, targets: int, noise: Floats, radius: float, g: float
 def _solution(A: Floats, B: Floats, C: Floats, D: Floats, R: Floats) -> Floats:
     if not C.size:
         return np.zeros(A.shape)
-    with np.errstate(all="ignore"):
-        P = scipy.linalg.solve_discrete_are(A.T, C.T, B @ B.T, (R + R.T) / 2, s=B @ D.T)
-        cross = A @ P @ C.T + B @ D.T
-        spread = A @ P @ A.T + B @ B.T
-        miss = spread - cross @ np.linalg.solve(R + C @ P @ C.T, cross.T) - P
-    if not np.linalg.norm(miss) <= 1e-6 * np.linalg.norm(spread) + 1e-20:
-        raise np.linalg.LinAlgError  # with a level too low there is none, yet one may come back
-    return P
+    for balancing in (True, False):  # which mostly helps, but magnifies a rounded zero in C
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
+            P = scipy.linalg.solve_discrete_are(
+                A.T, C.T, B @ B.T, (R + R.T) / 2, s=B @ D.T, balanced=balancing
+            )
+            cross = A @ P @ C.T + B @ D.T
+            spread = A @ P @ A.T + B @ B.T
+            miss = spread - cross @ np.linalg.solve(R + C @ P @ C.T, cross.T) - P
+            # With a level too low there is no solution, yet one may come back.
+            if np.linalg.norm(miss) <= 1e-6 * np.linalg.norm(spread) + 1e-20:
+                return P
+    raise np.linalg.LinAlgError
