@@ -164,5 +164,5 @@ def _as_model(
             "bound": None if noise.bound is None else noise.bound[rows],
             **({"Q": noise.Q, "Bv": Bv} if Bv.size else {}),
         },
-        precision=None if source.precision is None else rounding,
+        precision=None if source.rounding and source.precision is None else rounding,
     )

@@ -33,7 +33,10 @@ def with_dead_time(method: Design) -> Design:
             return _buffered(model, request, **options)
         if options.get("poles") is not None:
             options["poles"] = _sampled_poles(options["poles"], model, dt)
-        return method(model.sample(dt), request, **options)
+        sampled = model.sample(dt)
+        if not model.rounding:  # then its digits are as good as they look
+            sampled = sampled.replace(precision=sampled.rounding)
+        return method(sampled, request, **options)
 
     return design
 

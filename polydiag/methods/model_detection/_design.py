@@ -28,7 +28,7 @@ from polydiag.methods.model_detection._fitting import commissioned
 from polydiag.methods.model_detection._rehearsal import rehearsed
 from polydiag.methods.model_detection._rivals import distances
 from polydiag.methods.scheduled import misfits
-from polydiag.models import LinearModel, checked_step, kind_of, step_for
+from polydiag.models import LinearModel, as_model, checked_step, is_system, kind_of, step_for
 
 _HEALTHY, _MOST_MODELS = "healthy", 100
 
@@ -46,6 +46,7 @@ def design_detection(
         raise PolydiagError("Models are told apart without faulty logs. Leave them out.")
     healthy = _HEALTHY if _HEALTHY in names else names[0]
     rivals = [name for name in names if name != healthy]
+    models = {name: as_model(x) if is_system(x) else x for name, x in models.items()}
     for name in names:
         _require_comparable(name, models, healthy, request)
     given = {name: models[name].continuous or models[name] for name in [*rivals, healthy]}

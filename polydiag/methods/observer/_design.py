@@ -61,7 +61,7 @@ def _observer(design: LinearDesign) -> System:
     model = design.in_doubles
     matrices = {letter: getattr(model, letter) for letter in ("A", "E", "Bu", "C", "Du")}
     matrices |= {"Bf": np.hstack([model.Bf, model.Bd]), "Df": np.hstack([model.Df, model.Dd])}
-    plain = computed_model(matrices, model.rounding, dt=model.exact_dt, noise=model.noise)
+    plain = computed_model(matrices, model, dt=model.exact_dt, noise=model.noise)
     form = observable_form(plain)
     if any(part.any() for pair in form.derivatives for part in pair):
         raise PolydiagError(
@@ -79,11 +79,11 @@ def _error_model(observer: System, design: LinearDesign) -> LinearModel:
     )
     (Bf, Bd), (Df, Dd) = np.hsplit(B, edges)[1:3], np.hsplit(D, edges)[1:3]
     matrices = {"A": A, "C": C, "Bf": Bf, "Bd": Bd, "Df": Df, "Dd": Dd}
-    rounding = max(model.rounding, 16 * EPSILON)
     taken = max(map(len, (*model.faults, *model.disturbances)), default=0)
     return computed_model(
         matrices,
-        rounding,
+        model,
+        16 * EPSILON,
         dt=design.dt,
         name=model.name,
         outputs=numbered("e" * (taken + 1), len(C)),

@@ -44,7 +44,7 @@ def _rebuilt(model: LinearModel, **changes: Any) -> LinearModel:
     if not model.rounding:
         return LinearModel(**given, precision=0)
     matrices = {letter: given[letter] for letter in STATE_SPACE if letter in given}
-    return computed_model(matrices, model.rounding, **given)
+    return computed_model(matrices, model, **given)
 
 
 def _without(model: LinearModel, names: Sequence[str]) -> tuple[dict[str, Any], Any, Any]:

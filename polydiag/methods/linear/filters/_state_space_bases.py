@@ -57,10 +57,15 @@ def tustin_image(model: LinearModel) -> tuple[LinearModel, float] | None:
     edges = np.cumsum([len(model.inputs), len(model.disturbances)])
     letters = "A", "C", "Bu", "Bd", "Bf", "Du", "Dd", "Df"
     parts = zip(letters, [A, C, *np.hsplit(B, edges), *np.hsplit(D, edges)], strict=True)
-    return computed_model(dict(parts), max(model.rounding, EPSILON), dt=1, name=model.name), speed
+    return computed_model(dict(parts), model, EPSILON, dt=1, name=model.name), speed
 
 
-def computed_model(matrices: Mapping[str, Floats], rounding: float, **keywords: Any) -> LinearModel:
-    """A model whose matrices are known to be rounded this much, however they look."""
+def computed_model(
+    matrices: Mapping[str, Floats], source: LinearModel, least: float = 0.0, **keywords: Any
+) -> LinearModel:
+    """A model whose matrices are as precise as those of `source`, or rounded by `least` if more."""
+    rounding, first = max(source.rounding, least), source.continuous or source
+    if not first.rounding or first.precision is not None:
+        keywords["precision"] = rounding
     given: dict[str, Any] = {key: Matrix(value, rounding) for key, value in matrices.items()}
     return LinearModel(**(keywords | given))
