@@ -137,7 +137,7 @@ def _segments(blocks: Iterator[Block], options: LogOptions) -> list[_Segment]:
                 _convert(rows, segments, tags, options)
                 tags, fresh = tags | {tag: Row(line, cells)}, True
                 if tag == _X:
-                    names = text.rstrip(separator + " ").split(separator)
+                    names = text.replace("\xa0", " ").rstrip(separator + " ").split(separator)
                     heading = [name.strip() or generated_name(k) for k, name in enumerate(names)]
             elif text.strip(separator + " "):
                 if not heading:
