@@ -2,7 +2,7 @@
 
 A value of a rival moves by the same ratio as the healthy model's value of that name, or in that
 place of a matrix. So what they share stays shared, half a gain stays half, and zero stays zero.
-The sensors' gains, levels and noise hold for all.
+The sensors' gains, levels and noise hold for all, and so do corrections to dead times.
 """
 
 from collections.abc import Mapping
@@ -13,6 +13,7 @@ import numpy as np
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import collecting, listed
 from polydiag.commissioning import Commission, DesignRequest
+from polydiag.commissioning.plants import Plant, delays_by_name, made_later, without_delays
 from polydiag.methods.model_detection._shared_factors import with_shared_factors
 from polydiag.models import LinearModel, sampled_form
 
@@ -52,7 +53,12 @@ class _Moves:
         values, names = table["value"], table.index.intersection(list(before.parameters))
         self.ratios = (values[names] / table["nominal"][names]).to_dict()
         self.gains = dict(zip(before.outputs, values.iloc[plant.of_kind("gain")], strict=False))
-        self.shifts = self._shifts()
+        self.shifts, self.later = self._shifts(), dict[str, float]()
+        if before.has_delays and before.dt is None:
+            # Only the timings: a parameter that sets a dead time is carried over by its name.
+            seconds = Plant.lateness(plant, values.to_numpy()) * self.dt
+            self.later = dict(zip(plant.signals, seconds, strict=True))
+        self.before, self.after = _readable(self.before), _readable(self.after)
 
     def _shifts(self) -> dict[str, float]:
         """Of the operating point. The inputs keep theirs if that explains the outputs' levels.
@@ -75,7 +81,7 @@ class _Moves:
         """By what its values are matched with the healthy model's, if by anything."""
         if self.ratios.keys() & model.parameters.keys():
             return "name"
-        if model.has_delays or self.before.has_delays or model.dt != self.before.dt:
+        if _readable(model).has_delays or self.before.has_delays or model.dt != self.before.dt:
             return ""
         order = self.before.states
         alike = model.states == order or (model.states > order and model.transfer is None)
@@ -91,7 +97,16 @@ class _Moves:
                 {x: float(model.parameters[x]) * self.ratios[x] for x in shared}
             )
         own_noise = model.noise.is_stated and not _same(model.noise, self.before.noise)
-        model = model.sample(self.dt) if model.has_delays else model
+        if self.later and model.has_delays and model.dt is None:
+            model = made_later(
+                model, np.array([self.later[x] for x in model.outputs + model.inputs])
+            )
+        model = model.sample(self.dt) if _readable(model).has_delays else model
+        delays: dict[str, Any] = {
+            key: {name: time for name, time in table.items() if name not in model.faults}
+            for key, table in delays_by_name(model).items()
+        }
+        model = _readable(model)
         matrices: dict[str, Any] = {key: getattr(model, key).copy() for key in _LETTERS}
         for key, matrix in matrices.items():
             if reach == "place":
@@ -100,6 +115,7 @@ class _Moves:
                 matrix *= np.array([[self.gains.get(y, 1.0)] for y in model.outputs])
         return LinearModel(
             **matrices,
+            **delays,
             **{key: getattr(model, key) for key in ("name", "inputs", "outputs", "disturbances")},
             dt=model.exact_dt,
             noise=model.noise if own_noise else self._noise(model),
@@ -131,6 +147,11 @@ class _Moves:
         found = {"R": noise.R[np.ix_(order, order)]}
         fits = noise.Q is not None and len(noise.Bv) == len(model.A) and model.dt == self.after.dt
         return found | ({"Q": noise.Q, "Bv": noise.Bv} if fits else {})
+
+
+def _readable(model: LinearModel) -> LinearModel:
+    """Without its dead time, where its matrices then mean what the user wrote."""
+    return without_delays(model) if model.transfer is None else model
 
 
 def _matched(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[list[int], list[int]]:

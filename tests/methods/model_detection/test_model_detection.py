@@ -80,7 +80,15 @@ def springs(k):
     return {"healthy": model, "soft": model.substitute(k=3.8 * k)}
 
 
-@pytest.mark.parametrize("family", [transfers, unstable, springs])
+def delayed(k):
+    def model(gain, more=0):
+        delay = {"input_delays": [3 * k + more], "noise": {"R": 1e-5}}
+        return polydiag.LinearModel(A=[[-0.5 * k]], Bu=[[gain * k]], C=[[1]], **delay)
+
+    return {"healthy": model(1), "weak": model(0.9), "late": model(1, 0.3)}
+
+
+@pytest.mark.parametrize("family", [transfers, unstable, springs, delayed])
 def test_rivals_follow_the_fit_and_are_rehearsed(family):
     """The plant is further from the healthy model than its rivals are."""
     true = family(1.1)
