@@ -16,6 +16,8 @@ from polydiag.diagnosis.kalman import BilinearPlant, Filters, ProgramPlant
 from polydiag.programs.kernels import Machine, checked_values, constant, indices, size, state
 from polydiag.simulation import stabilizing_gain
 
+_NUDGE, _GROWTH = 1e-6, 10.0  # in units; over a path, beyond what a double integrator does
+
 
 class _Beside(Filters):
     """Takes a point. Gives the effect on the outputs and on the inputs, scaled."""
@@ -113,13 +115,21 @@ class Probe:
         return table[:, -1], np.hstack([table[:, self._columns] / self._unit, faults])
 
     def stabilize(self, inputs: Floats, hidden: Floats) -> None:
-        """Hold the effects with state feedback, if the plant is unstable at this point."""
-        m, known, n = len(self.plant.outputs), len(inputs), len(self._states)
-        slopes = self.slopes(inputs, hidden)[1][m:, : len(self._unit)] * self._unit
-        slopes /= self._unit[len(self._unit) - n :, None]
-        if n and np.isfinite(slopes).all():
+        """Hold the effects with state feedback, if a small one would grow along this path.
+
+        The slopes at its mean do not tell: a plant that oscillates is never near there.
+        """
+        m, known, n = len(self.plant.outputs), inputs.shape[1], len(self._states)
+        machine, memory = self._machine, self._machine.start()
+        machine.view(memory, "apart")[:] = _NUDGE * np.random.default_rng(0).standard_normal(n)
+        effect = np.abs(machine.run(memory, self._points(inputs, hidden, np.zeros(1))))
+        if effect.max(initial=0) <= _GROWTH * effect[: len(effect) // 3].max(initial=0) < 1:
+            return
+        slopes = self.slopes(inputs.mean(axis=0), hidden.mean(axis=0))[1][m:, : len(self._unit)]
+        slopes = slopes * self._unit / self._unit[len(self._unit) - n :, None]
+        if np.isfinite(slopes).all():
             gain = stabilizing_gain(np.eye(n) + slopes[:, -n:], slopes[:, :known])
-            self._machine = self._machine if gain is None else self._with_feedback(gain)
+            self._machine = machine if gain is None else self._with_feedback(gain)
 
     def effect(self, inputs: Floats, hidden: Floats, faults: Floats) -> Floats:
         """What the faults add to the outputs and the inputs."""

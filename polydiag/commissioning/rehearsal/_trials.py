@@ -64,14 +64,13 @@ class Stage:
         self._inputs, self._changes, self._filling = late[:, m:], changes, int(self._lags.max())
         self._faults = tuple(changes or plant.faults)
         self._probe = Probe(plant, knowledge.settings)
-        self._probe.stabilize(
-            knowledge.settings.signal_centre[m:], knowledge.settings.hidden_centre
-        )
         order = len(plant.states) + len(knowledge.settings.uncertain) + m
         work = len(plant.faults) * _LENGTH * 10 * order**2 * (order + len(plant.faults))
         self._stretches = _stretches(
             knowledge.rows.pieces, int(np.clip(_WORK / (work + 1), 1, _ONSETS)), self._filling
         )
+        _, onset, stop = self._stretches[0]
+        self._probe.stabilize(self._inputs[onset:stop], self._hidden[onset:stop])
         self._effect = cache(self._effect_of)
 
     def _effect_of(self, stretch: int, fault: int, size: float) -> Floats:
