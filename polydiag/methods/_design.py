@@ -15,7 +15,7 @@ from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import read_rule
 from polydiag.diagnosis.generators import each_log
 from polydiag.methods._selection import Rehearsed, best_of
-from polydiag.models import as_model, checked_step, is_static, kind_of
+from polydiag.models import as_model, checked_step, is_static, is_system, kind_of
 
 _LINEAR, _UNCERTAIN, _EQUATIONS = "LinearModel", "UncertainModel", "EquationModel"
 
@@ -113,7 +113,8 @@ def design(
     **options
         Those of the method, such as ``poles`` or ``window``.
     """
-    rivals = model if isinstance(model, Mapping) and any(map(kind_of, model.values())) else None
+    several = isinstance(model, Mapping) and any(kind_of(x) or is_system(x) for x in model.values())
+    rivals = model if several else None
     model = as_model(rivals.get("healthy", next(iter(rivals.values()))) if rivals else model)
     if faulty is not None and not isinstance(faulty, Mapping):
         raise PolydiagError("faulty must map fault names to logs, as in {'leak': log}.")

@@ -90,7 +90,10 @@ class LinearPlant(Plant):
         if not model.has_delays:
             return dict.fromkeys(self.inputs if model.dt is None and self.states else (), 0.0)
         longest = 0.0 if self._delaying else float(model.delays.longest) / self.dt
-        return dict.fromkeys(self.signals if len(self.outputs) > 1 else self.inputs, longest)
+        # All outputs later is all inputs earlier, so the earliest output keeps its time.
+        late = self.dead_times[: len(self.outputs)]
+        outputs = [y for i, y in enumerate(self.outputs) if late[i] > 0 and i != late.argmin()]
+        return dict.fromkeys((*outputs, *self.inputs), longest)
 
     def lateness(self, values: Floats) -> Floats:
         moves = zip(self._delaying.items(), values[self._physical :], strict=False)

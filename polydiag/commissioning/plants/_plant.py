@@ -11,7 +11,7 @@ from polydiag._support.errors import PolydiagError
 
 PARAMETER_DOUBT = 0.1  # how far off a model is taken to be, until a log says that it is more
 _GAIN_DOUBT, _TIMING_DOUBT = 0.02, 0.3
-_STILL_MOVING = 0.75  # samples: an input that seems earlier still was logged late
+_NEARLY_IN_TIME, _STILL_MOVING = 0.25, 0.75  # samples; an input that moves on seems early
 GROUPS = ("parameters", "inputs", "disturbances", "colours", "states", "faults", "changes")
 
 
@@ -104,6 +104,8 @@ class Plant(ABC):
     def whole_lateness(self, values: Floats) -> Indices:
         """The part of that which is had by reading the log late. The rest is interpolated."""
         outputs, inputs = np.split(self.lateness(values), [len(self.outputs)])
+        # Near the model's own timing the rest is extrapolated, so that no step is taken there.
+        outputs[(outputs > 0) & (outputs < _NEARLY_IN_TIME)] = 0
         inputs[(inputs < 0) & (inputs > -_STILL_MOVING)] = 0
         return np.r_[np.ceil(outputs), np.floor(inputs)].astype(int)
 
