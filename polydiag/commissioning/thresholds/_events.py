@@ -156,7 +156,7 @@ def warn_of_short_log(rate: Rate, samples: int, needed: float) -> None:
         f"The fault-free log is too short to support false events at {rate.per_time}: it has "
         f"{duration(samples * rate.dt)} of usable samples, and holding that rate within a "
         f"factor of two takes about {duration(needed * rate.dt)}. The thresholds are "
-        "extrapolated from its noise, on the safe side."
+        "extrapolated from its noise, with a margin."
     )
 
 

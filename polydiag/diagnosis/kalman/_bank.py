@@ -1,4 +1,8 @@
-"""One sample through all the filters in play, and what they then say of the faults."""
+"""One sample through all the filters in play, and what they then say of the faults.
+
+Each output, with its prediction error e of variance S, adds -(e^2 / S + log S) / 2 to a filter's
+score. A fault's evidence is its estimated size over sqrt(its variance + floor^2).
+"""
 
 import math
 
@@ -7,6 +11,7 @@ from polydiag.diagnosis.generators import LONGEST_GAP
 from polydiag.diagnosis.kalman._hypotheses import (
     CAP,
     FEE,
+    LIFE_RATIO,
     MODEL_SHARE,
     REST,
     STEADINESS,
@@ -19,6 +24,7 @@ WARM_UP = 10
 RIVALRY = 10.0  # a set whose score is this near the leader's is not ruled out
 MISFIT_MEMORY = 20.0  # samples
 LARGEST_MISFIT = 25.0  # of one sample, so that an outlier is soon forgotten
+ONSET_DOUBT = 3.0  # standard errors that a size may be off just after a jump, if its time is wrong
 BLIND = 1e-6  # a thousandth of the usual sensitivity, squared
 SUSPICION = math.sqrt(2 * FEE)  # standard errors at which a fault gets a filter,
 SUSPICION_TO_THE_LEAD = math.sqrt(2 * (FEE + STEADINESS))  # and at which that takes the lead
@@ -229,7 +235,10 @@ class Bank(Hypotheses):
         if self.named == 0 and code < self.causes:
             size_found = self.estimate[f, self.uncertain + main]
             self.results[self.misfit_at + 1] = size_found * self.fault_unit[fault]
-            self.results[self.misfit_at + 2] = self.size_error(f, main) * self.fault_unit[fault]
+            recent = 1 / (1 + self.since[f] * self.since[f] / (LIFE_RATIO * LIFE_RATIO))
+            error = self.size_error(f, main) * (1 + ONSET_DOUBT * recent)
+            error = math.sqrt(error * error + MODEL_SHARE * MODEL_SHARE * size_found * size_found)
+            self.results[self.misfit_at + 2] = error * self.fault_unit[fault]
         self.results[self.diagnosis_at + self.named] = code
         self.named += 1
 
