@@ -31,7 +31,7 @@ _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
 # Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
 _SHARES = ((1, 1), (0.4, 0.4), (0, 0.5), (0.3, 0), (0, 0.1), (0.03, 0))
 _FARTHEST, _MOST_TRIED = 3.0, 25  # standard deviations of a dead time; values on either side
-_TUNED = 0.03
+_TUNED, _NEARLY_SETTLED = 0.03, 20
 FREEDOM = 30.0  # a decoupled disturbance may move this many times further than it does
 
 
@@ -58,6 +58,7 @@ def _improved(
         _SETTLED * dearness, _SETTLED * (1 + 3 * rough), 0.5
     )
     present = np.isfinite(best.rows[:, : len(plant.outputs)]).mean()
+    gained = np.inf
     for round_ in range(ROUNDS):
         advance()
         best = _with_best_dead_times(best) if rough and round_ in (0, 3) else best
@@ -71,7 +72,8 @@ def _improved(
                 f"The equations of {plant.model.name!r} break down on most of the log. "
                 "Check their signs and units, and give [initial] and [ranges]."
             )
-        step, covariance = best.solved(*best.information, 1.0 if rough else _TUNED)
+        tuned = not rough and gained < _NEARLY_SETTLED * settled
+        step, covariance = best.solved(*best.information, _TUNED if tuned else 1.0)
         step /= max(1.0, np.max(np.abs(step[:count]) * limits.reach / best.width, initial=0))
         change, width = limits.step(best), _widened(best, covariance)
         if best.decoupled:
@@ -82,7 +84,8 @@ def _improved(
             best, more = _stepped(best, step - own, change, width, settled)
         else:
             (best, gain), more = _stepped(best, step, change, width, settled), 0.0
-        if abs(gain) + abs(more) < settled and round_ > 4 * rough:
+        gained = abs(gain) + abs(more)
+        if gained < settled and (tuned or (rough and round_ > 4)):
             break
     return best
 
