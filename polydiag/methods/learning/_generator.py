@@ -31,6 +31,7 @@ from polydiag.methods.learning._training_log import FOLDS, TrainingLog
 _TAIL, _FEWEST_IN_TAIL = 0.005, 8
 _SIDES_ROWS, _SIDES_WORTH = 4000, 300  # from which each sign gets a scale of its own
 _CERTAIN = 1.15  # times the level at which a lasting error alarms
+_UNDENIABLE = 2.0  # times that: a fault that drives the plant out of range must not so hide itself
 _LEAST_SHIFT = 0.4  # a level that nothing explains has moved only if by about its own noise
 _WARM_UP = 256  # samples
 _REACH = 3.0  # spreads, by which a level that nothing explains may wander
@@ -53,7 +54,10 @@ def learnt_generator(
         scaled = {"spread": values["spread"] * factor, "usual": usual, "gains": gains}
         order = TAPS * len(samples.kinds) + count
         return LearntRelations(
-            samples.layout.signals, names, values | scaled | {"certain": certain}, order
+            samples.layout.signals,
+            names,
+            values | scaled | {"certain": certain, "undeniable": _UNDENIABLE * certain},
+            order,
         )
 
     def held_out() -> Floats:

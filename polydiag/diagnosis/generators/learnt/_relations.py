@@ -67,6 +67,7 @@ class _Relations(History):
     pace: Floats = constant("relation_count")  # of the baseline, per sample
     reach: Floats = constant("relation_count")  # of the baseline, in units of s
     certain: float = constant()  # a lasting error past this stands until it is back within 1
+    undeniable: float = constant()  # and while z is past this, however far the relation has widened
 
     term_signal: Indices = indices("term_count", 2, below="signal_count")
     term_kind: Indices = indices("term_count", 2, below=FEATURES + 1)  # PREDICTED is no factor
@@ -131,12 +132,14 @@ class _Relations(History):
     def test(self, r: int) -> None:
         k = self.target[r]
         x = self.features[k, 0]
+        plain = 0.0  # z, were there no doubt
         if self.known[k] > 0 and x >= self.target_range[r, 0] and x <= self.target_range[r, 1]:
             error = x - self.predict(r)
             error -= self.baseline[r] * math.sqrt(self.variance)
             self.widening += self.doubts[k, 0] * self.doubts[k, 0]
             z = error / math.sqrt(self.variance + self.widening)
             self.results[r] = self.gains[r, int(z > 0.0)] * z
+            plain = self.gains[r, int(z > 0.0)] * error / math.sqrt(self.variance)
             self.follow(r, error)
             self.follow_wander(r, z)
         elif self.known[k] > 0 or self.absent[k] > BRIDGED:
@@ -147,7 +150,7 @@ class _Relations(History):
         lasting = self.gains[place, int(self.mean[r] > 0.0)] * self.mean[r]
         if abs(lasting) > self.certain:
             self.held[r] = lasting / abs(lasting)
-        elif lasting * self.held[r] > 1.0:
+        elif lasting * self.held[r] > 1.0 or plain * self.held[r] > self.undeniable:
             lasting = self.held[r] * self.certain
         else:
             self.held[r] = 0.0
@@ -219,9 +222,9 @@ class LearntRelations(KernelGenerator):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """A file of version 2 has no baselines."""
+        """A file of version 2 has no baselines, and lets doubt end an alarm."""
         none = np.zeros(np.shape(data["values"]["spread"]))
-        values = {"pace": none, "reach": none, **data["values"]}
+        values = {"pace": none, "reach": none, "undeniable": 1e300, **data["values"]}
         return super().from_dict({**data, "values": values})
 
     @property
