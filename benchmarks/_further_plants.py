@@ -1,4 +1,4 @@
-"""Three more plants for the proving ground's rig: chemical, mechanical and electrical."""
+"""More plants for the proving ground's rig: thermal, chemical, mechanical and electrical."""
 
 import numpy as np
 from rig import Explicit, steps
@@ -99,4 +99,123 @@ class Converter(Explicit):
         return np.c_[steps(rng, n, *duty, 130), steps(rng, n, *sun, 290)]
 
 
-FURTHER = {"reactor": Reactor(), "pendulum": Pendulum(), "converter": Converter()}
+class Exchanger(Explicit):
+    """A counterflow heat exchanger in two cells, whose hot inlet's temperature is unknown."""
+
+    def __init__(self):
+        self.dt, self.inputs, self.u0 = 1.0, ["qh", "qc"], [1, 1]
+        self.par = {"UA": 1.5, "Ch": 30, "Cc": 40, "tau": 6, "Tin": 15}
+        self.initial = {"h1": 65, "h2": 53, "c1": 40, "c2": 28, "s": 53}
+        self.disturbances = {"dT": 0.1}
+        self.noise = {"y_h": 0.05, "y_c": 0.05, "y_m": 0.05, "y_in": 0.1}
+        self.sizes = {"f_foul": 0.15, "f_valve": 0.1, "f_h": 1.0, "f_c": 1.0, "f_in": 2.0}
+        self.signed = ["f_h", "f_c", "f_in"]
+        self.text = """
+            q = qc*(1 - f_valve)
+            k = UA*(1 - f_foul)/(qh^(-0.8) + q^(-0.8))
+            der(h1) = (qh*(80 + dT - h1) - k*(h1 - c1))/Ch
+            der(h2) = (qh*(h1 - h2) - k*(h2 - c2))/Ch
+            der(c1) = (q*(c2 - c1) + k*(h1 - c1))/Cc
+            der(c2) = (q*(Tin - c2) + k*(h2 - c2))/Cc
+            der(s) = (h2 - s)/tau
+            y_h = s + f_h
+            y_c = c1 + f_c
+            y_m = h1
+            y_in = 80 + dT + f_in"""
+        super().__init__()
+
+    def profile(self, rng, n, wide):
+        hot, cold = ((0.3, 2), (0.4, 2)) if wide else ((0.7, 1.3), (0.7, 1.3))
+        return np.c_[steps(rng, n, *hot, 150), steps(rng, n, *cold, 110), steps(rng, n, -3, 3, 330)]
+
+
+class Neutralizer(Explicit):
+    """A tank in which a base meets an acid, read through the titration curve."""
+
+    functions = Explicit.functions | {"log": np.log}
+
+    def __init__(self):
+        self.dt, self.inputs, self.u0 = 2.0, ["base"], [1]
+        self.par = {"V": 120, "ca": 0.01, "cb": 0.01, "a": 0.5, "A": 40}
+        self.initial, self.noise = {"w": 0, "h": 4}, {"y_ph": 0.02, "y_h": 0.01, "y_q": 0.005}
+        self.sizes = {"f_acid": 0.1, "f_pump": 0.1, "f_ph": 0.4, "f_h": 0.2}
+        self.signed = ["f_ph", "f_h"]
+        self.text = """
+            qb = base*(1 - f_pump)
+            der(h) = (1 + qb - 2*a*sqrt(h))/A
+            der(w) = (cb*qb - ca*(1 + f_acid) - (1 + qb)*w)/(V*h/4)
+            y_ph = 7 + 0.9*log(w/2e-4 + sqrt((w/2e-4)^2 + 1)) + f_ph
+            y_h = h + f_h
+            y_q = 2*a*sqrt(h)"""
+        super().__init__()
+
+    def profile(self, rng, n, wide):
+        return np.c_[steps(rng, n, *((0.5, 1.6) if wide else (0.85, 1.15)), 90)]
+
+
+class Cylinder(Explicit):
+    """A hydraulic cylinder under position control: stiff, with friction and an unknown load."""
+
+    def __init__(self):
+        self.dt, self.substeps, self.inputs, self.u0 = 2e-3, 8, ["u"], [0]
+        self.par = {"K": 1e-7, "B": 8e8, "m": 200, "b": 3000, "Fc": 200, "tv": 0.01}
+        self.initial, self.disturbances = {"x": 0, "v": 0, "pa": 5e6, "pb": 5e6, "s": 0}, {"F": 20}
+        self.noise = {"y_x": 5e-5, "y_a": 1e4, "y_b": 1e4}
+        self.sizes = {"f_leak": 2e-11, "f_u": 0.05, "f_a": 3e5, "f_x": 2e-3}
+        self.signed = ["f_u", "f_a", "f_x"]
+        self.text = """
+            der(s) = (u + f_u - s)/tv
+            qa = K*(max(s, 0)*sqrt(1e7 - pa) + min(s, 0)*sqrt(pa))
+            qb = K*(max(s, 0)*sqrt(pb) + min(s, 0)*sqrt(1e7 - pb))
+            der(pa) = B/(1e-3 + 2e-3*x)*(qa - 2e-3*v - (f_leak + 2e-12)*(pa - pb))
+            der(pb) = B/(1e-3 - 2e-3*x)*(2e-3*v - qb + (f_leak + 2e-12)*(pa - pb))
+            der(x) = v
+            der(v) = (2e-3*(pa - pb) - b*v - Fc*tanh(v/0.005) - F)/m
+            y_x = x + f_x
+            y_a = pa + f_a
+            y_b = pb"""
+        super().__init__()
+
+    def profile(self, rng, n, wide):
+        stroke = 0.06 if wide else 0.02
+        return np.c_[steps(rng, n, -stroke, stroke, 220), steps(rng, n, 1000, 4000, 370)]
+
+    def control(self, wish, y, memory):
+        return [np.clip(30 * (wish[0] - y[0]), -1, 1)]
+
+
+class Induction(Explicit):
+    """An induction motor fed in proportion to the frequency, with alternating signals."""
+
+    def __init__(self):
+        self.dt, self.substeps, self.inputs, self.u0 = 5e-4, 2, ["ua", "ub"], [0, 0]
+        self.par = {"Rs": 1.2, "Rr": 1.0, "Ls": 0.012, "Lm": 0.15, "J": 0.02}
+        self.initial = {"ia": 0, "ib": 0, "pa": 0, "pb": 0, "w": 100}
+        self.disturbances, self.noise = {"TL": 0.1}, {"y_a": 0.05, "y_b": 0.05, "y_w": 0.2}
+        self.sizes, self.signed = {"f_Rs": 0.3, "f_Rr": 0.3, "f_a": 0.5, "f_w": 3.0}, ["f_a", "f_w"]
+        self.text = """
+            ea = Rr*(1 + f_Rr)*(ia - pa/Lm) - 2*w*pb
+            eb = Rr*(1 + f_Rr)*(ib - pb/Lm) + 2*w*pa
+            der(pa) = ea
+            der(pb) = eb
+            der(ia) = (ua - Rs*(1 + f_Rs)*ia - ea)/Ls
+            der(ib) = (ub - Rs*(1 + f_Rs)*ib - eb)/Ls
+            der(w) = (3*(pa*ib - pb*ia) - TL)/J
+            y_a = ia + f_a
+            y_b = ib
+            y_w = w + f_w"""
+        super().__init__()
+
+    def profile(self, rng, n, wide):
+        speeds = (150, 260) if wide else (185, 215)
+        return np.c_[steps(rng, n, *speeds, 300), steps(rng, n, 3, 12, 410)]
+
+    def control(self, wish, y, memory):
+        memory["angle"] = memory["angle"] + wish[0] * self.dt
+        return (0.9 * wish[0] + 8) * np.array([np.cos(memory["angle"]), np.sin(memory["angle"])])
+
+
+FURTHER = {
+    plant.__name__.lower(): plant()
+    for plant in (Reactor, Pendulum, Converter, Exchanger, Neutralizer, Cylinder, Induction)
+}

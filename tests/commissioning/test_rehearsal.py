@@ -1,10 +1,14 @@
 """The rehearsal's forecast against what then happens on the plant."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from real_plants import TANKS, named_share, tank_diagnoser, tank_log
 
-from polydiag import Fault, LinearModel, PolydiagWarning, design, simulate
+from polydiag import EquationModel, Fault, LinearModel, PolydiagWarning, design, simulate
+from polydiag.commissioning.fitting import knowledge_from
+from polydiag.commissioning.rehearsal import Stage
 
 
 @pytest.mark.parametrize("fault", TANKS.faults)
@@ -70,3 +74,32 @@ def test_a_named_method_is_kept_and_rehearsed_too():
     diagnoser = design(TANKS, normal=tank_log(0), max_weighted=1)
     assert diagnoser.method == "sequential" and diagnoser.rehearsal["named"].min() > 0.8
     assert design(TANKS, "kalman", 0.5).rehearsal is None
+
+
+def test_the_forecast_holds_where_the_model_stands_and_the_fit_scaled_its_states_anew():
+    model = EquationModel(
+        ["der(x) = (b*u*(1 - weak) - x)/2", "y = c*x^2 + bias", "z = c*x^2"],
+        unknowns=["x"], inputs=["u"], outputs=["y", "z"], faults=["weak", "bias"],
+        parameters={"b": 1.0, "c": 1.0}, fault_sizes={"weak": 0.2, "bias": 0.3},
+        initial={"x": 2}, noise={"R": 1e-4},
+    )  # fmt: skip
+    steps = np.random.default_rng(0).uniform(1, 3, 30).repeat(50)
+    log = simulate(model, 1500, dt=0.5, inputs={"u": steps})
+    knowledge = knowledge_from(model, log, 0.5, adjustable=True)
+    # The same outputs, from a state that is a fifth larger.
+    moved = knowledge.estimate.distances + np.log([1.2, 1.2**-2, *[1] * 5]) / 0.1
+    knowledge = replace(knowledge, estimate=replace(knowledge.estimate, distances=moved))
+    vars(knowledge)["_held_out_gain"] = -1.0
+    assert knowledge.hidden[20:, 0] == pytest.approx(np.sqrt(log["z"][20:]), abs=0.03)
+
+
+def test_no_controller_is_invented_for_a_plant_that_is_unstable_only_where_it_never_is():
+    model = EquationModel(
+        ["der(x) = x - x^3 + u + push", "y = x + bias", "z = x"],
+        unknowns=["x"], inputs=["u"], outputs=["y", "z"], faults=["push", "bias"],
+        fault_sizes={"push": 0.3, "bias": 0.3}, initial={"x": 1}, noise={"R": 1e-4},
+    )  # fmt: skip
+    log = simulate(model, 1800, dt=0.1, inputs={"u": np.tile([2.0, -2.0], 18).repeat(50)})
+    stage = Stage(knowledge_from(model, log, 0.1, adjustable=False))
+    effect = stage._effect(0, 0, 0.3)
+    assert not effect[:, 2].any() and np.median(effect[:, 0]) == pytest.approx(0.05, abs=0.02)
