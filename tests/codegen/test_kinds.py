@@ -112,3 +112,16 @@ def test_signals_of_text_are_taken_as_numbers_in_c_and_as_words_in_python(tmp_pa
     assert_exports_agree(diagnoser, log, tmp_path)
     assert import_python(diagnoser, tmp_path).run(log).alarm.tolist() == [0, 0, 0, 1]
     assert "MON_LEVEL_mode_low = 1," in (tmp_path / "mon.h").read_text()
+
+
+def test_dead_time_is_buffered_and_thresholds_widen(tmp_path):
+    model = polydiag.LinearModel(
+        A=[[-1]], Bu=[[1]], C=[[1], [2]], output_delays=[0, 3], faults="all", noise={"R": 1e-4}
+    )
+    diagnoser = polydiag.design(model, normal=polydiag.simulate(model, 600, dt=0.2))
+    inputs = 5 * np.random.default_rng(1).normal(size=(260, 1))
+    log = polydiag.simulate(model, 260, dt=0.2, inputs=inputs, faults={"f_y1": Fault(start=200)})
+    log.iloc[80:120, 1:] = np.nan
+    result = diagnoser.run(log)
+    assert diagnoser.startup >= 25 and result.unfamiliar.any() and result.alarm.iloc[-1]
+    assert_exports_agree(diagnoser, log, tmp_path)
