@@ -141,7 +141,7 @@ def _from_noise(
 ) -> tuple[Decision, Floats]:
     noise, outputs = model.noise, len(model.outputs)
     bounded = noise.R is None and noise.bound is not None and bool(noise.bound.any())
-    R = np.diag(noise.bound**2 / 3) if bounded and noise.bound is not None else noise.R
+    R = noise.output_covariance
     stated = noise.is_gaussian or bounded
     sources = [
         (impulses.process_noise, noise.Q),

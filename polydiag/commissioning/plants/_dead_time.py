@@ -122,7 +122,7 @@ def made_later(model: LinearModel, seconds: Floats) -> LinearModel:
     if model.transfer is None:
         entering, leaving = delays_by_name(model).values()
         outputs, inputs = np.split(
-            np.add(seconds, [*leaving.values(), *map(entering.get, model.inputs)]), [m]
+            np.add(seconds, [*leaving.values(), *(entering[u] for u in model.inputs)]), [m]
         )
         shared = np.clip(0, -outputs.min(), inputs.min(initial=np.inf))  # it can be at either end
         entering |= zip(model.inputs, (inputs - shared).clip(0).round(9).tolist(), strict=True)

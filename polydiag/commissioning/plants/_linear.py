@@ -249,7 +249,7 @@ def _in_basis_of(first: Shifted, system: tuple[Floats, ...]) -> tuple[Floats, ..
     target, own, T = observed(*first.system[::2]), observed(A, C), np.eye(len(A))
     weights = 1 / np.maximum(np.linalg.norm(target, axis=1, keepdims=True), 1e-300)
     T[:n, :n] += np.linalg.lstsq(weights * own, weights * (target - own), rcond=1e-10)[0]
-    back: Floats = np.linalg.inv(T)
+    back = np.linalg.inv(T).astype(float)
     return back @ A @ T, back @ B, C @ T, D
 
 

@@ -1,4 +1,8 @@
-"""Thresholds from the model's noise: exact where they can be, and else by simulation."""
+"""Thresholds from the model's noise: exact where they can be, and else by simulation.
+
+Whitened residuals share the root of a chi-square quantile. Correlated ones z, each with its own
+test, share the t for which P(max |z| > t) is the rate.
+"""
 
 from dataclasses import replace
 

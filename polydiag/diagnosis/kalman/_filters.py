@@ -15,26 +15,23 @@ match / energy, and its log-likelihood ratio match^2 / (2 energy).
     time:  m <- F m + dchange/dcause        a sensor:  m <- m - K g
 
 An input is known exactly while it is there, and drifts ever faster while it is missing, until it is
-as good as decoupled. Dead time is had by reading signals `lag` samples late.
+as good as decoupled.
 """
 
 import math
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.diagnosis.generators import LONGEST_GAP
-from polydiag.programs.kernels import Kernel, constant, indices, scratch, size, state
+from polydiag.diagnosis.kalman._reading import EASED_SAMPLES, Reading
+from polydiag.programs.kernels import constant, scratch, size, state
 
-EASED_SAMPLES = 5
 EASING = 4.0
 
 
-class Filters(Kernel):
+class Filters(Reading):
     """A subclass gives the plant. A `point` is z, the causes, the inputs' last change, and 1."""
 
     integrating = ("estimate",)
 
-    outputs: int = size()
-    inputs: int = size()
     uncertain: int = size()
     drifting: int = size()
     states: int = size()
@@ -43,17 +40,12 @@ class Filters(Kernel):
     filters: int = size(1)
     per_cause: int = size(1)
     trackers: int = size("causes")
-    signal_count: int = size("outputs", "inputs")
-    depth: int = size()
     first_input: int = size("uncertain", 2)
     first_state: int = size("first_input", "inputs", "drifting")
     order: int = size("first_state", "states")
     one: int = size("order", "causes", "inputs")
     width: int = size("one", 1)
 
-    centre: Floats = constant("signal_count")
-    unit: Floats = constant("signal_count")
-    lag: Indices = indices("signal_count", below="depth")
     noise: Floats = constant("outputs")
     keep: Floats = constant("order")
     spread: Floats = constant("order")
@@ -63,14 +55,6 @@ class Filters(Kernel):
     highest: Floats = constant("states")
     first_root: Floats = constant("order", "order")
 
-    age: int = state(kind=int)
-    past: Floats = state("depth", "signal_count")  # a ring, of which `filled` rows hold signals
-    newest: int = state(kind=int)
-    filled: int = state(kind=int)
-    silence: int = state(kind=int)
-    absence: Indices = state("signal_count", kind=int)
-    last_input: Floats = state("inputs")
-    input_change: Floats = state("inputs")
     estimate: Floats = state("filters", "order")
     root: Floats = state("filters", "order", "order")
     held: Indices = state("filters", 2, kind=int)  # the cause of each fault size, or -1
@@ -78,8 +62,6 @@ class Filters(Kernel):
     match: Floats = state("filters", "trackers")
     energy: Floats = state("filters", "trackers")
 
-    measured: Floats = scratch("signal_count")
-    present: int = scratch(kind=int)
     first_tracker: int = scratch(kind=int)
     end_tracker: int = scratch(kind=int)
     point: Floats = scratch("width")
@@ -98,36 +80,6 @@ class Filters(Kernel):
 
     def advance(self) -> None:
         raise NotImplementedError
-
-    def read(self) -> None:
-        """Scale the signals, take each at its lag, and count those that are there."""
-        self.newest = (self.newest + 1) % self.depth
-        self.filled = min(self.filled + 1, self.depth)
-        self.present = 0
-        self.silence = min(self.silence + 1, LONGEST_GAP)
-        for i in range(self.signal_count):
-            self.past[self.newest, i] = (self.signals[i] - self.centre[i]) / self.unit[i]
-            if math.isfinite(self.past[self.newest, i]):
-                self.silence = 0
-            self.measured[i] = math.nan
-            if self.filled == self.depth:
-                self.measured[i] = self.past[
-                    (self.newest + self.depth - self.lag[i]) % self.depth, i
-                ]
-            self.absence[i] = min(self.absence[i] + 1, LONGEST_GAP)
-            if math.isfinite(self.measured[i]):
-                self.absence[i] = 0
-                self.present += int(i < self.outputs)
-        if self.silence == LONGEST_GAP:
-            self.filled = 0
-        if self.filled < self.depth or (self.age < EASED_SAMPLES and self.silence > 0):
-            self.age = 0
-
-    def note_inputs(self) -> None:
-        for i in range(self.inputs):
-            difference = self.last_input[i] - self.measured[self.outputs + i]
-            self.input_change[i] = difference if self.age > 0 and math.isfinite(difference) else 0
-            self.last_input[i] = self.measured[self.outputs + i]
 
     def begin(self, f: int) -> None:
         """Start where the plant usually is, with more doubt if the sensors say otherwise."""

@@ -1,4 +1,4 @@
-"""The moments that the choice rests on, from trials on the bench and from recorded faults."""
+"""The moments that the choice rests on, from simulated trials and from recorded faults."""
 
 from collections.abc import Mapping, Sequence
 
