@@ -71,6 +71,9 @@ class Stage:
         )
         _, onset, stop = self._stretches[0]
         self._probe.stabilize(self._inputs[onset:stop], self._hidden[onset:stop])
+        slopes = self._probe.slopes(self._inputs[onset], self._hidden[onset])[1]
+        felt = slopes[:, slopes.shape[1] - len(plant.faults) :] != 0
+        self._on_sensors = felt[:m].any(axis=0) & ~felt[m:].any(axis=0)
         self._effect = cache(self._effect_of)
 
     def _effect_of(self, stretch: int, fault: int, size: float) -> Floats:
@@ -109,7 +112,12 @@ class Stage:
     def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
         name = self._faults[fault]
         size = 1.0 if self._changes else self.plant.model.fault_sizes[name] or 1.0
-        results = [self._trial(monitors, columns, k, fault, size) for k in range(len(monitors))]
+        sign = (
+            -1 if not self._changes and self._on_sensors[fault] else 1
+        )  # a sensor errs either way
+        results = [
+            self._trial(monitors, columns, k, fault, size * sign**k) for k in range(len(monitors))
+        ]
         alarms = np.concatenate([self._judged(result.alarm) for result in results])
         diagnoses = np.concatenate([self._judged(result.diagnosis) for result in results])[alarms]
         votes, count = Counter((*named, UNKNOWN)[0] for named in diagnoses), max(len(alarms), 1)
