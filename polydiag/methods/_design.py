@@ -186,7 +186,7 @@ def estimator(
     request = _request(model, dt, false_alarm, normal, rule)
     commission, function = Commission.of(model, request, fit=fit_model), _imported(_ESTIMATOR)
     if model.has_delays:
-        function = _imported("methods.dead_time:with_dead_time")(function)
+        function = _imported("methods.dead_time:with_dead_time")(function, of_filters=True)
     options = {"faults": faults, "bandwidth": bandwidth, "attenuate": attenuate}
     diagnoser = function(commission.model, commission.request, **options)
     outcomes = commission.rehearse(diagnoser) or {}
@@ -209,7 +209,8 @@ def _generated(name: str, commission: Commission, options: dict[str, Any]) -> Di
     if request.model_error:
         request = replace(request, normal=erring_logs(commission.model, request), model_error=0.0)
     if commission.model.has_delays and name != "pca":
-        function = _imported("methods.dead_time:with_dead_time")(function)
+        of_filters = name in ("minimal_basis", "observer")
+        function = _imported("methods.dead_time:with_dead_time")(function, of_filters=of_filters)
     return function(commission.model, request, **options)
 
 

@@ -5,6 +5,7 @@ from polydiag.commissioning.plants._dead_time import (
     delays_by_name,
     made_later,
     read_late,
+    shifted,
     without_delays,
 )
 from polydiag.commissioning.plants._plant import Plant, Unsuited, roughness

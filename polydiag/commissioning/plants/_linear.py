@@ -32,6 +32,7 @@ from polydiag.models import LinearModel, held
 
 MOST_STATES = 100
 _MOST_SLOPES = 200_000  # entries of all the dM/dp together
+_WORTH_A_STATE = 0.03  # of a sample: any fraction in a dead time costs other methods a state
 _LITTLE = 0.01  # of a parameter that may set a dead time
 _NUDGE, _NEAR = 1e-5, 0.05  # of a parameter's doubt
 
@@ -212,7 +213,8 @@ class LinearPlant(Plant):
         named = values[: self._physical + len(self._delaying)]
         model = self._moved(named) if len(named) else self.model
         if model.has_delays and model.dt is None and self.of_kind("timing"):
-            model = made_later(model, super().lateness(values) * self.dt)
+            late = super().lateness(values)
+            model = made_later(model, late * (np.abs(late) > _WORTH_A_STATE) * self.dt)
         point = model.operating_point | dict(
             zip(self.signals, self._levels(values).tolist(), strict=True)
         )

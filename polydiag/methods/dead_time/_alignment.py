@@ -72,8 +72,13 @@ def aligned(
     B, D = np.vsplit(both, [len(form.A)])
     plain = LaggedForm(form.A, B, form.C, D, taps, 0 * form.output_lags, form.to_state)
     late = np.array(shifts)[of_rows] - form.output_lags
-    made = _as_model(
-        with_delay_states(plain, len(signals)), [len(known), len(unknown)], faults, model, rows, dt
+    made = as_model(
+        with_delay_states(plain, len(signals))[:4],
+        [len(known), len(unknown)],
+        faults,
+        model,
+        rows,
+        dt,
     )
     reads = [(model.outputs[i], int(lag)) for i, lag in zip(rows, late, strict=True)]
     return Aligned(made, reads + [(names[j], lag) for j, lag in known])
@@ -136,8 +141,8 @@ def _at_once(by_lag: dict[int, Floats], size: int) -> Floats:
     return weights @ np.reshape(list(by_lag.values()), (len(lags), size))
 
 
-def _as_model(
-    form: LaggedForm,
+def as_model(
+    system: tuple[Floats, ...],
     counts: list[int],
     faults: list[str],
     source: LinearModel,
@@ -145,10 +150,10 @@ def _as_model(
     dt: float,
 ) -> LinearModel:
     """Its signals are numbered, and its faults named, so that no name can clash."""
-    edges = np.cumsum([*counts, len(faults)])
-    *driven, Bv = np.hsplit(form.B, edges)
-    matrices = {"A": form.A, "C": form.C} | dict(zip(["Bu", "Bd", "Bf"], driven, strict=True))
-    matrices |= dict(zip(["Du", "Dd", "Df"], np.hsplit(form.D, edges), strict=False))
+    (A, B, C, D), edges = system, np.cumsum([*counts, len(faults)])
+    *driven, Bv = np.hsplit(B, edges)
+    matrices = {"A": A, "C": C} | dict(zip(["Bu", "Bd", "Bf"], driven, strict=True))
+    matrices |= dict(zip(["Du", "Dd", "Df"], np.hsplit(D, edges), strict=False))
     rounding, noise = max(source.rounding, EPSILON), source.noise
     given: dict[str, Any] = {key: Matrix(value, rounding) for key, value in matrices.items()}
     for key, count in zip(("outputs", "inputs", "disturbances"), (len(rows), *counts), strict=True):

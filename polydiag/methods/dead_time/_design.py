@@ -14,25 +14,37 @@ from polydiag.commissioning import DesignRequest, known_signals
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import DelayedFilter, checked_values, each_log
 from polydiag.methods.dead_time._alignment import Aligned, aligned
+from polydiag.methods.dead_time._read_late import on_late_signals
 from polydiag.methods.linear.filters import LinearDesign, Target, default_signatures
 from polydiag.methods.linear.relations import stand_in, verdicts_of
 from polydiag.methods.minimal_basis import design_minimal, read_poles, read_signatures
 from polydiag.models import LinearModel, TooManyDelayStates, lagged_form, step_for
 
 MAX_LAG = 100_000
+_LONG = 30  # samples, below which states cost little, and keep each fault as early as it can be
 Design = Callable[..., Diagnoser]
 
 
-def with_dead_time(method: Design) -> Design:
-    """`method` for a model that has dead time: in buffers where it can, and else as states."""
+def with_dead_time(method: Design, *, of_filters: bool) -> Design:
+    """`method` for a model that has dead time: in buffers if it is a design `of_filters`.
+
+    A window holds its samples anyway, so there the dead time becomes states.
+    """
 
     def design(model: LinearModel, request: DesignRequest, **options: Any) -> Diagnoser:
         dt = step_for(model, request.dt)
+        if (longest := lagged_form(model, dt).longest_lag) > MAX_LAG:
+            raise PolydiagError(
+                f"A dead time of {longest:,} samples is over the limit of {MAX_LAG:,} for a "
+                "design. Take a longer dt."
+            )
         buffered = method is design_minimal and set(options) <= set(option_names(_buffered) or ())
         if buffered and (request.normal is None or verdicts_of(model).seen()):
             return _buffered(model, request, **options)
         if options.get("poles") is not None:
             options["poles"] = _sampled_poles(options["poles"], model, dt)
+        if of_filters and longest > _LONG:
+            return on_late_signals(method, model, request, dt, **options)
         sampled = model.sample(dt)
         if not model.rounding:  # then its digits are as good as they look
             sampled = sampled.replace(precision=sampled.rounding)
@@ -81,11 +93,6 @@ class _Design(LinearDesign):
     def __init__(self, model: LinearModel, request: DesignRequest) -> None:
         self.sample_time = step_for(model, request.dt)
         self.lagged = lagged_form(model, self.sample_time)
-        if (longest := self.lagged.longest_lag) > MAX_LAG:
-            raise PolydiagError(
-                f"A dead time of {longest:,} samples is over the limit of {MAX_LAG:,} for a "
-                "design. Take a longer dt."
-            )
         super().__init__(stand_in(model), request)
         self.given, self.verdicts = model, verdicts_of(model)
         self.arithmetic, self.reason = "float", ""
