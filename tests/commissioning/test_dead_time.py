@@ -106,3 +106,10 @@ def test_a_log_that_is_short_beside_the_dead_time_is_not_fitted():
     model, plant = CASES["bare"]
     with pytest.warns(polydiag.PolydiagWarning, match="after twice the dead time"):
         assert not fit_model(model, log_of(plant, 1, 600)).accepted
+
+
+def test_a_dead_time_that_the_log_cannot_show_stays():
+    model = CASES["state space"][0].replace(input_delays=50, output_delays=0)
+    fitted = fit_model(model, simulate(model, 1500, dt=DT, inputs={"u1": np.zeros(1500)}))
+    assert "timing of u1" in fitted.undetermined
+    assert abs(fitted.parameters.loc["timing of u1", "value"]) < 0.5

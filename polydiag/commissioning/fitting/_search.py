@@ -31,6 +31,7 @@ _MOST_SUBSTEPS, _WORTH_SUBSTEPS = 16, 0.01  # gain in log-likelihood a sample
 # Of the steps in the parameters and in the noise, tried in turn: either may be the bad one.
 _SHARES = ((1, 1), (0.4, 0.4), (0, 0.5), (0.3, 0), (0, 0.1), (0.03, 0))
 _FARTHEST, _MOST_TRIED = 3.0, 25  # standard deviations of a dead time; values on either side
+_WORTH_MOVING = 0.03  # in log-likelihood a sample: less may come of judging other rows
 _TUNED, _NEARLY_SETTLED = 0.03, 20
 FREEDOM = 30.0  # a decoupled disturbance may move this many times further than it does
 
@@ -190,11 +191,13 @@ def _with_best_dead_times(estimate: Estimate) -> Estimate:
     best, first = estimate.distances, plant.lateness(plant.nominal)
     for unit in np.eye(len(best))[::-1]:
         samples = np.abs(plant.lateness(estimate.values_at(unit)[0]) - first).max()
-        reach = _FARTHEST
+        found, reach = best, _FARTHEST
         while reach * samples > _FARTHEST:
             offsets = np.linspace(-reach, reach, 2 * min(int(reach * samples), _MOST_TRIED) + 1)
-            best, reach = min(best + offsets[:, None] * unit, key=cost), offsets[1] - offsets[0]
-    return replace(estimate, distances=best) if best is not estimate.distances else estimate
+            found, reach = min(found + offsets[:, None] * unit, key=cost), offsets[1] - offsets[0]
+        if found is not best and cost(found) < cost(best) - _WORTH_MOVING:
+            best = found
+    return estimate if best is estimate.distances else replace(estimate, distances=best)
 
 
 def _with_enough_substeps(estimate: Estimate) -> Estimate:

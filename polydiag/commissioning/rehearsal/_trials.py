@@ -73,6 +73,7 @@ class Stage:
         self._probe.stabilize(self._inputs[onset:stop], self._hidden[onset:stop])
         slopes = self._probe.slopes(self._inputs[onset], self._hidden[onset])[1]
         felt = slopes[:, slopes.shape[1] - len(plant.faults) :] != 0
+        # A sensor errs either way, while a leak cannot be negative.
         self._on_sensors = felt[:m].any(axis=0) & ~felt[m:].any(axis=0)
         self._effect = cache(self._effect_of)
 
@@ -112,22 +113,19 @@ class Stage:
     def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
         name = self._faults[fault]
         size = 1.0 if self._changes else self.plant.model.fault_sizes[name] or 1.0
-        sign = (
-            -1 if not self._changes and self._on_sensors[fault] else 1
-        )  # a sensor errs either way
+        sign = -1 if not self._changes and self._on_sensors[fault] else 1
         results = [
             self._trial(monitors, columns, k, fault, size * sign**k) for k in range(len(monitors))
         ]
         alarms = np.concatenate([self._judged(result.alarm) for result in results])
         diagnoses = np.concatenate([self._judged(result.diagnosis) for result in results])[alarms]
         votes, count = Counter((*named, UNKNOWN)[0] for named in diagnoses), max(len(alarms), 1)
-        named = votes.pop(name, 0)
+        named, delays = votes.pop(name, 0), [self._delay(result, fault) for result in results]
         return Outcome(
             detected=alarms.sum() / count,
             named=named / count,
             listed=sum(name in diagnosis for diagnosis in diagnoses) / count,
-            delay=float(np.median([self._delay(result, fault) for result in results]))
-            * self.plant.dt,
+            delay=float(np.median(delays)) * self.plant.dt,
             smallest=self._smallest(monitors, columns, fault, size, results[0]),
             taken_for=votes.most_common(1)[0][0] if votes else "",
             strengths=np.min([self._strengths(result) for result in results], axis=0),
