@@ -151,7 +151,7 @@ def peer_scores(learn, case, signals):
     held_out = np.vstack([learn(rows[a])(rows[b]) for a, b in KFold(3).split(rows)])
     spread = np.maximum(np.sqrt(np.mean(held_out**2, axis=0)), 1e-6)
     limit, errors = np.quantile(np.abs(held_out / spread).max(axis=1), 1 - RATE), learn(rows)
-    logs = (log[signals].to_numpy(float) for log, _, _ in case.tests)
+    logs = (log[signals].ffill().bfill().to_numpy(float) for log, _, _ in case.tests)
     return [np.abs(errors(log) / spread).max(axis=1) / limit for log in logs]
 
 
