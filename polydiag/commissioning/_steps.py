@@ -122,7 +122,7 @@ class Commission:
             rows: Any = max(tables, key=len)[:_EXCERPT]
             details.setdefault("excerpt", fields.plain(np.where(np.isnan(rows), None, rows)))  # type: ignore[call-overload]
             if normal is not None and not diagnoser.coverage:
-                strengths = (outcome.strengths for outcome in (outcomes or {}).values())
+                strengths = {fault: x.strengths for fault, x in (outcomes or {}).items()}
                 diagnoser = with_coverage(diagnoser, np.vstack(tables), strengths)
         named = {*diagnoser.signals, *diagnoser.faults}
         labels: dict[str, Any] = {

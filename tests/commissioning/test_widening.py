@@ -36,3 +36,19 @@ def test_they_widen_outside_the_range_and_only_there(method):
 def test_a_fault_does_not_hide_itself_by_leaving_the_range_of_a_plant_at_rest():
     diagnoser = polydiag.design(MODEL, "parity_space", normal=log_of(0, 0), evidence=False)
     assert diagnoser.run(log_of(1, 0, bias=0.1)).alarm[100:].mean() > 0.99
+
+
+def test_a_fault_that_shows_only_beyond_the_range_is_seen_there():
+    model = polydiag.EquationModel(
+        ["x = u", "y = x*(1 + gain)", "z = x + bias"], unknowns=["x"], inputs=["u"],
+        outputs=["y", "z"], faults=["gain", "bias"], fault_sizes={"gain": 0.02, "bias": 0.5},
+        noise={"R": 1e-4},
+    )  # fmt: skip
+
+    def run(reach, **options):
+        steps = reach * np.random.default_rng(0).choice([-1, 1], 40).repeat(50)
+        return polydiag.simulate(model, 2000, dt=1, inputs={"u": steps}, **options)
+
+    with pytest.warns(polydiag.PolydiagWarning, match="'gain' would be missed"):
+        diagnoser = polydiag.design(model, "kalman", normal=run(0), fit_model=False)
+    assert diagnoser.run(run(1, faults="gain", seed=1)).alarm[1200:].mean() > 0.9

@@ -5,7 +5,7 @@ rise by twice the share by which any signal is beyond its range. They stop at a 
 fault of its stated size gives, so that no such fault is lost.
 """
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,7 @@ _WIDEST, _ROOM = 10.0, 3.0
 _MEMORY = 20.0  # samples in which the thresholds narrow again, unless the filters take longer
 
 
-def with_coverage(diagnoser: Diagnoser, rows: Floats, strengths: Iterable[Floats]) -> Diagnoser:
+def with_coverage(diagnoser: Diagnoser, rows: Floats, strengths: Mapping[str, Floats]) -> Diagnoser:
     """`strengths` has, for each fault, every test's statistic over its threshold."""
     low, high = np.nanmin(rows, axis=0), np.nanmax(rows, axis=0)
     reach = np.maximum((0.5 + _MARGIN) * (high - low), 1e-6 * np.maximum(np.abs(high), 1e-20))
@@ -30,8 +30,11 @@ def with_coverage(diagnoser: Diagnoser, rows: Floats, strengths: Iterable[Floats
     if decision.thresholds is None or any(test.one_sided for test in decision.tests):
         return replace(diagnoser, coverage=box)
     widest = np.full(len(decision.tests), _WIDEST)
-    for strength in strengths:
-        if strength[best := strength.argmax()] > 1:
+    for fault, strength in strengths.items():
+        reacts = decision.signature[:, diagnoser.faults.index(fault)]
+        best = np.where(reacts, strength, -1).argmax()
+        # A fault that is too faint within the range may show beyond it, if it has its own test.
+        if strength[best] > 1 or (reacts[best] and decision.signature[best].sum() == 1):
             widest[best] = np.clip(strength[best] / _ROOM, 1, widest[best])
     decision = replace(
         decision,
