@@ -12,6 +12,8 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, Literal
 
+import flint
+
 from polydiag._support.errors import PolydiagError
 from polydiag._support.text import Printable
 from polydiag.algebra.polynomials._determinant import value_at
@@ -119,25 +121,25 @@ def _one_sided(matrix: Any, by: str, algorithm: _Algorithm) -> NormalForm:
         same = _identity(M, 0)
         form, left = _carry(M, same, algorithm)
         right = same if same.shape[1] == M.shape[1] else _identity(M, 1)
-        # The top row of a Hermite form is reduced by all the others, and so speaks for them.
-        rows = 1 if algorithm is hermite_rows else None
-        return _checked(NormalForm(form, left, right), left, M, rows=rows)
+        return _checked(NormalForm(form, left, right), left, M)
     if by != "columns":
         raise PolydiagError(f"by must be 'rows' or 'columns', not {by!r}.")
     found = _one_sided(M.T, "rows", algorithm)
     return NormalForm(found.form.T, found.right, found.left.T)
 
 
-def _checked(
-    result: NormalForm, left: PolyMatrix, *factors: PolyMatrix, rows: int | None = None
-) -> NormalForm:
-    """Numbers are compared at one point: the whole product can cost as much as the form did."""
+def _checked(result: NormalForm, *factors: PolyMatrix) -> NormalForm:
+    """Numbers are compared at one point, and in one weighted sum of the rows (Freivalds' test).
+
+    The whole product can cost as much as the form did.
+    """
     if result.form._field is RATIONALS:
-        wanted, first = (value_at(M._entries[:rows], M._columns) for M in (result.form, left))
-        values = (value_at(M._entries, M._columns) for M in factors)
-        holds = reduce(operator.mul, values, first) == wanted
+        count = result.form.shape[0]
+        weights = flint.fmpq_mat(1, count, [*range(count, 2 * count)])
+        wanted, *values = (value_at(M._entries, M._columns) for M in (result.form, *factors))
+        holds = reduce(operator.mul, values, weights) == weights * wanted
     else:
-        holds = reduce(operator.matmul, factors, left) == result.form
+        holds = reduce(operator.matmul, factors) == result.form
     if not holds:
         raise PolydiagError("The normal form failed its own check. Please report this matrix.")
     return result
