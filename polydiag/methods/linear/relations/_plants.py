@@ -14,6 +14,8 @@ from polydiag.methods.linear.relations._signals import number_signals
 from polydiag.models import LinearModel
 
 _CANCELLED = 16  # times the rounding
+_DUSTIEST = 1e-9  # beyond this share of its neighbours, a small entry is meant
+_Matrices = tuple[Floats, Floats, Floats, Floats]
 Plant = TypeVar("Plant")
 
 
@@ -44,15 +46,34 @@ def rounded_plant(
     Bv = model.noise.entry(len(model.A))
     B = np.hstack([_driving_columns(model), Bv])
     D = np.hstack([model.Dd, model.Df, model.Du, np.zeros((len(model.C), Bv.shape[1]))])
+    E, matrices = model.E if model.is_descriptor else None, (model.A, B, model.C, D)
+    if model.continuous is None and (rough or model.precision is not None):
+        matrices = _without_dust(E, *matrices, min(suspected or model.rounding, _DUSTIEST))
     return RoundedSystem(
-        model.E if model.is_descriptor else None,
-        (model.A, B, model.C, D),
+        E,
+        matrices,
         number_signals(model, noise=True).known,
         discrete=model.dt is not None,
         rounding=model.rounding,
         suspected=suspected,
         rough=rough,
     )
+
+
+def _without_dust(
+    E: Floats | None, A: Floats, B: Floats, C: Floats, D: Floats, error: float
+) -> _Matrices:
+    """Errors also land on entries that are meant to be zero, where balancing would magnify them.
+
+    So an entry is zero if it is within the error of both its row's and its column's largest.
+    """
+    table, (rows, n) = np.block([[A, B], [C, D]]), A.shape
+    sizes = np.abs(table)
+    if E is not None:
+        sizes[:rows, :n] = np.maximum(sizes[:rows, :n], np.abs(E))
+    across, down = (sizes.max(axis=axis, keepdims=True, initial=0) for axis in (1, 0))
+    table *= np.abs(table) > error * np.minimum(across, down)
+    return table[:rows, :n], table[:rows, n:], table[rows:, :n], table[rows:, n:]
 
 
 def _driving_columns(model: LinearModel) -> Floats:

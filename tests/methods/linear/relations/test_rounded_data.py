@@ -248,3 +248,13 @@ def test_a_tiny_direct_term_is_dropped_sooner_than_divided_by():
     with pytest.warns(PolydiagWarning, match="how directly"):
         form = parity_basis(model).form
     assert np.abs(form.A).max() < 1e3 and form.leakage < 1e-10
+
+
+@pytest.mark.parametrize("name", ["f16", "f16_gust", "singular"])
+@pytest.mark.parametrize("letters", [["Bf"], ["A", "Bu", "Bf", "C"]])
+def test_errors_on_entries_that_are_meant_to_be_zero_couple_nothing(name, letters):
+    model, rng = polydiag.load_model(polydiag.example_path(name)), np.random.default_rng(0)
+    noisy = {key: rng.normal(getattr(model, key), 1e-11) for key in letters}
+    with pytest.warns(PolydiagWarning, match="taken as dependent"):
+        assert answers(model.replace(**noisy), VERDICTS) == answers(model, VERDICTS)
+    assert answers(model.replace(**noisy, precision=1e-10), VERDICTS) == answers(model, VERDICTS)
