@@ -10,6 +10,7 @@ from real_plants import DT, TANKS, named_share, tank_diagnoser, tank_log
 
 import polydiag
 from polydiag import Fault, LinearModel, PolydiagError, design, simulate
+from polydiag.commissioning.fitting import knowledge_from
 
 F16 = polydiag.load_model(polydiag.example_path("f16"))
 LATE = slice(800, None)
@@ -227,3 +228,24 @@ def test_a_stiff_plant_with_an_algebraic_loop_and_a_table():
 def test_what_cannot_be_designed_is_refused(options, cause):
     with pytest.raises(PolydiagError, match=cause):
         design(TANKS, **{"dt": DT} | options)
+
+
+def test_a_sizes_error_holds_from_an_events_first_samples():
+    model = LinearModel(
+        A=[[0.99]], Bu=[[0.01]], C=[[1]], dt=1, faults="actuators", noise={"R": 1e-4}
+    )
+    diagnoser, errors = design(model, "kalman"), []
+    for onset in range(300, 400, 10):  # a slow fault's size depends on when it is taken to begin
+        log = simulate(model, 500, seed=onset, faults={"f_u1": Fault(0.1, start=onset)})
+        first = diagnoser.run(log).to_frame().query("alarm")[:10]
+        errors += [*(first["fault_size"] - 0.1) / first["fault_size_error"]]
+    assert len(errors) == 100 and np.abs(errors).max() < 3
+
+
+def test_a_missing_input_that_the_sensors_barely_feel_keeps_to_its_own_pace():
+    model = LinearModel(A=[[0.5]], Bu=[[1, 1e-5]], C=[[1]], dt=1, noise={"R": 1e-4})
+    inputs = {"u1": np.sin(np.arange(500)), "u2": np.sin(0.01 * np.arange(500))}
+    settings = knowledge_from(
+        model, simulate(model, 500, inputs=inputs), 1, adjustable=False
+    ).settings
+    assert settings.input_pace[1] == pytest.approx(0.01, rel=0.01)
