@@ -52,7 +52,7 @@ def bank_from_model(model: Any, request: DesignRequest) -> tuple[Diagnoser, Any]
         raise Unsuited(f"{model.name!r} is continuous, so give dt, the sample time in seconds.")
     plant = plant_of(model, dt or 1.0, None, adjustable=bool(request.model_error))
     counted = is_per_time(request.false_alarm)  # such a rate is measured on a log
-    filling = int(plant.lags(plant.nominal).max())
+    filling = plant.filling
     log = _simulated(
         model, filling + (_SIMULATED if counted or not plant.is_linear else _TRIAL), dt, 0
     )
@@ -80,7 +80,7 @@ def erring_logs(model: Any, request: DesignRequest) -> list[Any]:
     errors = np.sqrt(np.diag(unsure.covariance))
     signs = rng.choice([-1, 1], (_ERRING_PLANTS, len(errors)))
     plants = map(plant.model_at, plant.nominal + errors * signs)
-    samples = _SIMULATED // 10 + int(plant.lags(plant.nominal).max())
+    samples = _SIMULATED // 10 + plant.filling
     return [_simulated(own, samples, request.dt, k) for k, own in enumerate(plants, 1)]
 
 

@@ -154,7 +154,7 @@ def knowledge_from(
         plant = plant_of(
             model, dt or 1.0, Rows.of(tables, _MOST_ROWS).values, adjustable=adjustable
         )
-        filling = int(plant.lags(plant.nominal).max())
+        filling = plant.filling
         require_enough(tables, signals, 2 * filling)
         m, n = len(plant.outputs), len(plant.states)
         order = n + m + len(plant.inputs) + len(plant.disturbances)

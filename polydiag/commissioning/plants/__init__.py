@@ -3,6 +3,7 @@
 from polydiag.commissioning.plants._choice import plant_of
 from polydiag.commissioning.plants._dead_time import (
     delays_by_name,
+    lags_to_meet,
     made_later,
     read_late,
     shifted,

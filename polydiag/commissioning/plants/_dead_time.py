@@ -62,6 +62,12 @@ def _least(values: Floats, groups: Indices, count: int) -> Indices:
     return np.where(np.isfinite(least), least, 0).astype(int)
 
 
+def lags_to_meet(dead_times: Indices, outputs: int, signals: int) -> Indices:
+    """How late each output and source is taken, such that the freshest known signal has no lag."""
+    late = np.r_[-dead_times[:outputs], dead_times[outputs:]]
+    return late - late[:signals].min()
+
+
 def read_late(table: Floats, lags: Indices) -> Floats:
     """Each column so many rows later, or earlier, and NaN where it then has no value."""
     rows = np.arange(len(table))[:, None] - lags

@@ -159,7 +159,7 @@ class LinearPlant(Plant):
         A symbolic model is slow to evaluate, so the slopes are kept while it moves but little.
         """
         at, systems = self._sloped
-        scales = self._scales(physical)
+        scales = self.doubts(physical)
         if not systems or (np.abs(physical - at) > _NEAR * scales).any():
             system, steps = self._system(tuple(physical)), _NUDGE * scales
             moved = (self._system(tuple(physical + step)) for step in np.diag(steps))
@@ -170,15 +170,11 @@ class LinearPlant(Plant):
             self._sloped = physical.copy(), systems
         return [list(self._system(tuple(physical))), *systems]
 
-    def _scales(self, values: Floats) -> Floats:
-        pairs = zip(self.parameters, values, strict=False)
-        return np.array([p.doubt * (abs(x) if p.relative else 1) for p, x in pairs])
-
     def _with_slopes(self, values: Floats) -> tuple[Floats, Floats]:
         system, *turns = self._system_with_slopes(values[: self._physical])
         whole, slopes = self.whole_lateness(values), []
         M = self._matrix(system, values, whole)
-        for index, step in enumerate(_NUDGE * self._scales(values)):
+        for index, step in enumerate(_NUDGE * self.doubts(values)):
             moved, own = values + step * (np.arange(len(values)) == index), system
             if index < self._physical:
                 own = [x + step * slope for x, slope in zip(system, turns[index], strict=True)]

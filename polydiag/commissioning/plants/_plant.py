@@ -8,6 +8,7 @@ import numpy as np
 
 from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
+from polydiag.commissioning.plants._dead_time import lags_to_meet
 
 PARAMETER_DOUBT = 0.1  # how far off a model is taken to be, until a log says that it is more
 _GAIN_DOUBT, _TIMING_DOUBT = 0.02, 0.3
@@ -76,6 +77,11 @@ class Plant(ABC):
     def nominal(self) -> Floats:
         return np.array([parameter.value for parameter in self.parameters])
 
+    def doubts(self, values: Floats) -> Floats:
+        """The prior's standard deviations at these values of the first parameters."""
+        pairs = zip(self.parameters, values, strict=False)
+        return np.array([p.doubt * (abs(x) if p.relative else 1) for p, x in pairs])
+
     def span(self, group: str) -> slice:
         """Where a group stands among the arguments."""
         others = {"colours": self.outputs, "changes": self.inputs}
@@ -111,11 +117,17 @@ class Plant(ABC):
 
     def lags(self, values: Floats, *, of_faults: bool = False) -> Indices:
         """How many samples late each signal is read, so that all meet; or each fault is felt."""
-        count = len(self.signals)
-        late = self.dead_times[:count] + self.whole_lateness(values)
-        late[: len(self.outputs)] *= -1
-        faults = self.dead_times[count + len(self.model.disturbances) :][: len(self.faults)]
-        return (faults if of_faults else late) - late.min()
+        count, late = len(self.signals), self.dead_times.copy()
+        late[:count] += self.whole_lateness(values)
+        lags = lags_to_meet(late, len(self.outputs), count)
+        if of_faults:
+            return lags[count + len(self.model.disturbances) :][: len(self.faults)]
+        return lags[:count]
+
+    @property
+    def filling(self) -> int:
+        """The samples that fill the buffers for the model's own dead time."""
+        return int(self.lags(self.nominal).max())
 
     @abstractmethod
     def kernel_values(self, wiring: Wiring) -> dict[str, Any]:

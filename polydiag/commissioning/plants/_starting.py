@@ -30,10 +30,9 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
         centre = np.nanmean(rows, axis=0)
         first = np.array([column[np.isfinite(column)][0] for column in rows.T])
     sources, white = _correlated(plant, noise)
-    doubts = [p.doubt * (p.value if p.relative else 1) for p in plant.parameters]
     settings = Settings(
         values=plant.nominal,
-        covariance=np.diag(np.square(doubts)),
+        covariance=np.diag(plant.doubts(plant.nominal) ** 2),
         variances=Variances(
             white, np.zeros(m), np.zeros(nd), np.zeros(count - nd), np.zeros(1), np.ones(1)
         ),
@@ -81,7 +80,7 @@ def first_settings(plant: Plant, rows: Floats | None) -> Settings:
 
 def unsure_settings(plant: Plant, settings: Settings, error: float) -> Settings:
     """With no log, for parameters that may each be off by the share `error`."""
-    sizes = np.array([p.doubt * (p.value if p.relative else 1) for p in plant.parameters])
+    sizes = plant.doubts(plant.nominal)
     covariance = np.diag((sizes * error / PARAMETER_DOUBT) ** 2)
     variances = settings.variances._replace(share=settings.variances.share + (error / 2) ** 2)
     return replace(

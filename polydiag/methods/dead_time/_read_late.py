@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag.commissioning import DesignRequest, known_signals
-from polydiag.commissioning.plants import read_late, shifted
+from polydiag.commissioning.plants import lags_to_meet, read_late, shifted
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.generators import DelayedFilter, checked_values, each_log
 from polydiag.methods.dead_time._alignment import as_model
@@ -24,8 +24,7 @@ def on_late_signals(
 ) -> Diagnoser:
     """`method` must give a `LinearFilter` for each generator."""
     (system, late, _), m, known = shifted(model, dt), len(model.outputs), len(model.inputs)
-    late = np.r_[-late[:m], late[m:]]
-    late -= late[: m + known].min()
+    late = lags_to_meet(late, m, m + known)
     signals, lags = known_signals(model)[0], late[: m + known]
 
     def aligned(logs: Any) -> list[pd.DataFrame]:
