@@ -33,13 +33,15 @@ _POOR = 0.5  # as a fit; one that sensor noise alone explains draws no warning
 
 
 class IdentifiedModel(LinearModel):
-    """A `LinearModel` with `held_out`, a row per output. A copy of it has none.
+    """A `LinearModel` with `held_out`, a row per output, and the logs that it is
+    `identified_from`, which `design` uses unless it is given others. A copy of it has neither.
 
     `fit` is 1 less the root-mean-square error of a simulation from the inputs, over the output's
     standard deviation: NaN for an unstable plant. `error` is that of one-step predictions.
     """
 
     held_out: Any = None
+    identified_from: Any = None
 
     def __str__(self) -> str:
         if self.held_out is None:
@@ -97,7 +99,7 @@ def identify(
     with collecting():
         model = fit_model(_linear_model(record, final, name), record.logs).model
     identified = IdentifiedModel(**model.arguments | {"fault_sizes": _fault_sizes(record, model)})
-    vars(identified)["held_out"] = held_out
+    vars(identified).update(held_out=held_out, identified_from=record.logs)
     simulated, predicted = (_variances(record, found, corrected=c) for c in (False, True))
     if poor := [*held_out.index[(held_out["fit"] < _POOR) & (_POOR * simulated > predicted)]]:
         warn(

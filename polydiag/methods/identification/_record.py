@@ -25,7 +25,7 @@ class Record:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     dt: float
-    logs: list[Any]
+    logs: list[pd.DataFrame]  # copies, with a row of NaN for each sample that is lost
     mean: Floats
     scale: Floats
     pieces: list[Floats]
@@ -63,7 +63,7 @@ def read_record(log: Any, inputs: Any, outputs: Any, dt: float | None) -> Record
         inputs,
         outputs,
         step or 1.0,
-        logs,
+        [pd.DataFrame(table, columns=signals, copy=True) for table in tables],
         mean,
         scale,
         pieces,
