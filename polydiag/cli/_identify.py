@@ -48,5 +48,9 @@ def identify(
         save_model(model, output)
     summary = {key: getattr(model, key) for key in ("states", "dt", "inputs", "outputs", "faults")}
     summary |= {"held_out": model.held_out.to_dict("index"), "output": output}
-    wrote = f"Wrote {output}" if output else "Add -o FILE.toml to save it."
+    wrote = (
+        f"Wrote {output}. Design on it with the same logs as --normal."
+        if output
+        else "Add -o FILE.toml to save it."
+    )
     arg.show(as_json, summary, model, wrote)

@@ -1,14 +1,16 @@
 """`identify`: subspace identification, an order chosen on held-out samples, and `fit_model`.
 
-Of the subspace models for several lengths of past and numbers of states n, it takes the least
+Of the subspace models for several dead times, lengths of past and orders, it takes the least
 
     mean over the outputs of (log V_predicted + log V_simulated / 4) + price n,
 
-where V is the held-out variance of one-step errors, or of a simulation's from the inputs.
+where V is the held-out variance of one-step errors, or of a simulation's from the inputs, and n
+counts the states and the dead times.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ from polydiag._support.errors import PolydiagError, collecting, listed, warn
 from polydiag._support.fields import whole_or_none
 from polydiag._support.text import printable, table
 from polydiag.commissioning.fitting import fit_model
+from polydiag.methods.identification._dead_time import dead_times
 from polydiag.methods.identification._record import Record, read_record
 from polydiag.methods.identification._subspace import Innovations, Subspace, is_smooth
 from polydiag.methods.pca import switch
@@ -30,6 +33,13 @@ _PRICE = 0.01  # the share of the held-out variance that each state must remove
 _SMOOTH_PRICE = 0.1  # if held-out samples repeat the same few frequencies, which a state can learn
 _SIMULATION = 0.25  # the weight of simulation errors beside those of one-step predictions
 _POOR = 0.5  # as a fit; one that sensor noise alone explains draws no warning
+
+
+class _Choice(NamedTuple):
+    score: float
+    record: Record
+    past: int
+    model: Innovations | None
 
 
 class IdentifiedModel(LinearModel):
@@ -91,9 +101,26 @@ def identify(
             f"The log has only a few frequencies in {listed(smooth)}, so the model is a guess at "
             "all others. Record steps or noise in it if you can."
         )
-    past, found = _best(record, order, direct, _SMOOTH_PRICE if smooth else _PRICE)
-    held_out = _report(record, found)
-    final = Subspace(record.pieces, len(record.inputs), past, direct).model(len(found.A))
+    price = _SMOOTH_PRICE if smooth else _PRICE
+    guesses = [] if smooth else dead_times(record.training, len(record.inputs), _longest(record))
+    records = [record, *map(record.without_dead_time, guesses)]
+    choices = [_best(own, order, direct, price) for own in records if own.training and own.held_out]
+    _, record, past, found = min(filter(_is_causal, choices), key=lambda choice: choice.score)
+    if found is None:
+        raise PolydiagError(
+            f"No model{f' of order {order}' if order else ''} predicts this log. Give a longer "
+            "one in which the inputs move more, or another order."
+        )
+    held_out, subspace = (
+        _report(record, found),
+        Subspace(record.pieces, len(record.inputs), past, direct),
+    )
+    if not direct and (bound := [*compress(record.inputs, subspace.feedback[1])]):
+        warn(
+            f"Nothing but feedback moves {listed(bound)} in this log, so it cannot tell the plant "
+            "from its controller, and the model is a guess. Record some steps in the set point."
+        )
+    final = subspace.model(len(found.A))
     if _score(record, final) > _score(record, found) + 0.1:  # more data, yet an unlucky estimate
         final = found
     with collecting():
@@ -109,15 +136,23 @@ def identify(
     return identified
 
 
-def _best(
-    record: Record, order: int | None, direct: bool | None, price: float
-) -> tuple[int, Innovations]:
-    pieces, width = record.training, len(record.scale)
-    lengths = [len(piece) for piece in pieces]
+def _longest(record: Record) -> int:
+    """The most past samples that an autoregression can use."""
+    lengths, width = [len(piece) for piece in record.training], len(record.scale)
     most = min(_MOST_REGRESSORS, sum(lengths) // _ROWS_PER_REGRESSOR) // width
-    best: tuple[float, int, Innovations | None] = np.inf, 0, None
-    for past in sorted({max(1, min(past, most, max(lengths) // 4)) for past in _PASTS}):
-        subspace = Subspace(pieces, len(record.inputs), past, direct)
+    return max(1, min(most, max(lengths) // 4))
+
+
+def _is_causal(choice: _Choice) -> bool:
+    """An output that the inputs do not explain, if read early, only tells the others' future."""
+    late = choice.record.delays[len(choice.record.inputs) :] > 0
+    return not (choice.model and (_report(choice.record, choice.model)["fit"][late] < _POOR).any())
+
+
+def _best(record: Record, order: int | None, direct: bool | None, price: float) -> _Choice:
+    best = _Choice(np.inf, record, 0, None)
+    for past in sorted({min(past, _longest(record)) for past in _PASTS}):
+        subspace = Subspace(record.training, len(record.inputs), past, direct)
         most_states = min(subspace.states.shape[1], MOST_STATES)
         own = np.inf, 0
         for states in [order] if order else range(1, most_states + 1):
@@ -126,15 +161,10 @@ def _best(
             ):
                 break
             model = subspace.model(states)
-            score = _score(record, model) + price * states
+            score = _score(record, model) + price * (states + np.count_nonzero(record.delays))
             own = min(own, (score, states))
-            best = (score, past, model) if score < best[0] else best
-    if best[2] is None:
-        raise PolydiagError(
-            f"No model{f' of order {order}' if order else ''} predicts this log. Give a longer "
-            "one in which the inputs move more, or another order."
-        )
-    return best[1], best[2]
+            best = _Choice(score, record, past, model) if score < best.score else best
+    return best
 
 
 def _variances(record: Record, model: Innovations, *, corrected: bool) -> Floats:
@@ -168,7 +198,13 @@ def _linear_model(record: Record, found: Innovations, name: str) -> LinearModel:
     of_u, of_y = np.split(record.scale, [count])
     matrices = {"A": A, "Bu": B / of_u, "C": of_y[:, None] * C, "Du": of_y[:, None] * D / of_u}
     variances = found.covariance.diagonal().clip(1e-14)
+    seconds = dict(zip((*record.inputs, *record.outputs), record.delays * record.dt, strict=True))
+    delays = {
+        key: {name: _rounded(seconds[name]) for name in names if seconds[name]}
+        for key, names in (("input_delays", record.inputs), ("output_delays", record.outputs))
+    }
     return LinearModel(
+        **{key: late for key, late in delays.items() if late},
         **{key: _rounded(matrix) for key, matrix in matrices.items() if matrix.size},
         dt=record.dt, name=name, inputs=record.inputs, outputs=record.outputs, faults="all",
         noise={"R": _rounded(variances * of_y**2), "Q": _rounded(found.K**2 @ variances)},

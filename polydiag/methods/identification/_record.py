@@ -1,15 +1,17 @@
 """The logs to identify from, as scaled, unbroken pieces, of which the last quarter is held out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from polydiag._support import fields
-from polydiag._support.arrays import Floats
+from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError, listed
 from polydiag._support.names import require_distinct, signal_names
+from polydiag.commissioning.plants import read_late
 from polydiag.diagnosis.generators import checked_values, each_log
 from polydiag.diagnosis.signals import LARGEST_SIGNAL
 from polydiag.methods.pca import open_parts
@@ -20,7 +22,7 @@ _SHORTEST_PIECE, _LONGEST_FILLED = 20, 10
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`pieces` are `training` and `held_out` before the cut. Each has the inputs first."""
+    """Each piece has the inputs first, and its signals moved to meet despite their `delays`."""
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
@@ -29,8 +31,27 @@ class Record:
     mean: Floats
     scale: Floats
     pieces: list[Floats]
-    training: list[Floats]
-    held_out: list[Floats]
+    delays: Indices
+
+    @property
+    def rows(self) -> int:
+        return sum(map(len, self.pieces))
+
+    @cached_property
+    def held_out(self) -> list[Floats]:
+        backwards = [piece[::-1] for piece in self.pieces[::-1]]
+        return [piece[::-1] for piece in _first(backwards, min(self.rows // 4, _MOST_HELD_OUT))]
+
+    @cached_property
+    def training(self) -> list[Floats]:
+        return _first(self.pieces, self.rows - min(self.rows // 4, _MOST_HELD_OUT))
+
+    def without_dead_time(self, delays: Indices) -> "Record":
+        """`delays` are the samples by which each input acts late, and each output shows late."""
+        lags = np.where(np.arange(len(delays)) < len(self.inputs), delays, -delays)
+        moved = [read_late(piece, lags) for piece in self.pieces]
+        whole = [piece[np.isfinite(piece).all(axis=1)] for piece in moved]
+        return replace(self, pieces=_first(whole, _MOST_ROWS), delays=delays)
 
 
 def read_record(log: Any, inputs: Any, outputs: Any, dt: float | None) -> Record:
@@ -57,8 +78,6 @@ def read_record(log: Any, inputs: Any, outputs: Any, dt: float | None) -> Record
             "it out, or give a log in which it moves."
         )
     mean, scale = values.mean(axis=0), values.std(axis=0)
-    pieces, held = [(piece - mean) / scale for piece in pieces], min(rows // 4, _MOST_HELD_OUT)
-    held_out = [piece[::-1] for piece in _first([piece[::-1] for piece in pieces[::-1]], held)]
     return Record(
         inputs,
         outputs,
@@ -66,9 +85,8 @@ def read_record(log: Any, inputs: Any, outputs: Any, dt: float | None) -> Record
         [pd.DataFrame(table, columns=signals, copy=True) for table in tables],
         mean,
         scale,
-        pieces,
-        _first(pieces, rows - held),
-        held_out,
+        [(piece - mean) / scale for piece in pieces],
+        np.zeros(len(signals), int),
     )
 
 

@@ -18,12 +18,14 @@ import numpy as np
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
-from polydiag._support.arrays import Flags, Floats
+from polydiag._support.arrays import Flags, Floats, Indices
 
 _RIDGE = 1e-10
 _LARGEST_STEPS = 5
 _SMOOTH = 1e-7  # of an input's variance is new, at most, if it holds only a few frequencies
 _SMOOTH_RIDGE = 1e-5
+_RARE = 0.3  # a median size over the standard deviation, which for noise is 0.67
+_BOUND = 1e-3  # of what is new in an input is its own, at most, if nothing but feedback moves it
 _DIRECT = 0.5  # of an output's innovation, for the present inputs to count as acting at once
 
 
@@ -65,24 +67,47 @@ class Subspace:
         self, logs: Sequence[Floats], inputs: int, past: int, feedthrough: bool | None
     ) -> None:
         self.past, width = past, logs[0].shape[1]
-        windows = [
-            sliding_window_view(log, past + 1, axis=0) for log in logs if len(log) > past + 1
-        ]
-        rows = np.vstack([w[:, :, ::-1].transpose(0, 2, 1).reshape(len(w), -1) for w in windows])
+        rows, ends = lagged(logs, past)
         self._means = rows[:, :width].mean(axis=0)
         self.u, self.y, self._z = np.hsplit(rows - rows.mean(axis=0), [inputs, width])
-        self._next = np.delete(np.arange(len(rows)), np.cumsum([len(w) for w in windows]) - 1)
+        self._next = np.delete(np.arange(len(rows)), ends)
         self._feedthrough = feedthrough
         self._ridge = _SMOOTH_RIDGE if any(is_smooth(logs, k) for k in range(inputs)) else _RIDGE
 
     @cached_property
-    def _autoregression(self) -> tuple[Floats, Flags, Floats]:
-        """The M_j side by side, which outputs have a D, and the innovations."""
+    def _new(self) -> tuple[Floats, Floats, Floats]:
+        """The weights of the past, and what it leaves of the inputs and of the outputs."""
         present = np.hstack([self.u, self.y])
         weights = _solved(self._z, present, self._ridge)
         new_u, new_y = np.hsplit(present - self._z @ weights, [self.u.shape[1]])
+        return weights, new_u, new_y
+
+    @cached_property
+    def feedback(self) -> tuple[Flags, Flags]:
+        """The inputs that answer the outputs' noise, but for rare steps; those that do only that.
+
+        Were it the output that answered, a sensor's noise would blur the relation in every sample.
+        """
+        _, new_u, new_y = self._new
+        own = new_u - new_y @ _solved(new_y, new_u)
+        noisy = (np.median(np.abs(new_u), axis=0) > _RARE * new_u.std(axis=0)) & (
+            new_u.var(axis=0) > _SMOOTH
+        )
+        bound = noisy & (own.var(axis=0) < _BOUND * new_u.var(axis=0))
+        return bound | noisy & (np.median(np.abs(own), axis=0) < _RARE * own.std(axis=0)), bound
+
+    @cached_property
+    def _acting(self) -> Flags:
+        """The inputs that may have a D."""
+        return ~self.feedback[0] | bool(self._feedthrough)
+
+    @cached_property
+    def _autoregression(self) -> tuple[Floats, Flags, Floats]:
+        """The M_j side by side, which outputs have a D, and the innovations."""
+        weights, new_u, new_y = self._new
+        new_u = new_u * self._acting
         # Feedback also ties the inputs to the present outputs, but not in their largest steps.
-        large = np.argsort(-np.abs(new_u), axis=0)[:_LARGEST_STEPS].ravel()
+        large = np.argsort(-np.abs(new_u), axis=0)[:_LARGEST_STEPS, self._acting].ravel()
         D, at_large = _solved(new_u, new_y), _solved(new_u[large], new_y[large])
         direct = (new_y - new_u @ at_large).var(axis=0) < _DIRECT * new_y.var(axis=0)
         if self._feedthrough is not None:
@@ -111,9 +136,8 @@ class Subspace:
     def model(self, order: int) -> Innovations:
         x, inputs, direct = self.states[:, :order], self.u.shape[1], self._autoregression[1]
         known = np.hstack([x, self.u])
-        CD = np.where(
-            direct, _solved(known, self.y), np.pad(_solved(x, self.y), ((0, inputs), (0, 0)))
-        )
+        at_once = _solved(np.hstack([x, self.u * self._acting]), self.y)
+        CD = np.where(direct, at_once, np.pad(_solved(x, self.y), ((0, inputs), (0, 0))))
         e, rows = self.y - known @ CD, self._next
         ABK = _solved(np.hstack([known, e])[rows], x[rows + 1]).T
         (A, B, K), (C, D) = np.hsplit(ABK, [order, order + inputs]), np.hsplit(CD.T, [order])
@@ -130,6 +154,18 @@ def is_smooth(logs: Sequence[Floats], column: int) -> bool:
     return bool((present - past @ _solved(past, present)).var() < _SMOOTH)
 
 
+def lagged(logs: Sequence[Floats], past: int) -> tuple[Floats, Indices]:
+    """A row of [z(k), z(k - 1), ..., z(k - past)] for each k, and the last row of each log."""
+    windows = [sliding_window_view(log, past + 1, axis=0) for log in logs if len(log) > past + 1]
+    rows = np.vstack([w[:, :, ::-1].transpose(0, 2, 1).reshape(len(w), -1) for w in windows])
+    return rows, np.cumsum([len(w) for w in windows]) - 1
+
+
+def gram_of(regressors: Floats, ridge: float = _RIDGE) -> Floats:
+    rows, columns = regressors.shape
+    return regressors.T @ regressors + ridge * max(rows, 1) * np.eye(columns)
+
+
 def _solved(regressors: Floats, targets: Floats, ridge: float = _RIDGE) -> Floats:
-    gram = regressors.T @ regressors + ridge * len(regressors) * np.eye(regressors.shape[1])
-    return scipy.linalg.cho_solve(scipy.linalg.cho_factor(gram), regressors.T @ targets)
+    factor = scipy.linalg.cho_factor(gram_of(regressors, ridge))
+    return scipy.linalg.cho_solve(factor, regressors.T @ targets)

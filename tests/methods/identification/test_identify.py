@@ -17,16 +17,16 @@ A, B = np.array([[0.9, 0.2], [-0.1, 0.8]]), np.array([[0.0], [0.3]])
 POINT = {"u": 5.0, "y1": 100.0, "y2": -3.0}
 
 
-def record(samples, seed=0, A=A, gain=0.0, direct=0.0, sines=()):
+def record(samples, seed=0, A=A, gain=0.0, direct=0.0, sines=(), reach=1.0, delay=0):
     """Feedback, if there is any, acts on the noisy y1 within the sample."""
     rng, x, rows = np.random.default_rng(seed), np.zeros(2), []
-    wishes = np.repeat(rng.uniform(-1, 1, samples // 40 + 1), 40)
+    wishes = reach * np.repeat(rng.uniform(-1, 1, samples // 40 + 1), 40)
     if sines:
         wishes = np.sin(np.outer(np.arange(samples), sines)).mean(axis=1)
     for wish, noise in zip(wishes, rng.normal(0, [0.02, 0.04], (samples, 2)), strict=False):
         u = wish - gain * (x[0] + noise[0])
         rows.append([u, *(x + noise + [0, direct * u])])
-        x = A @ x + B[:, 0] * u
+        x = A @ x + B[:, 0] * (rows[-1 - delay][0] if len(rows) > delay else 0)
     log = pd.DataFrame(rows, columns=list(POINT)) + pd.Series(POINT)
     return log.assign(time=0.5 * np.arange(samples))
 
@@ -65,6 +65,26 @@ def test_design_names_faults_from_lossy_logs():
     for name in POINT:
         result = diagnoser.run(log.assign(**{name: log[name] + 0.3 * (log.index >= 300)}))
         assert np.mean([names[:1] == (f"f_{name}",) for names in result.diagnosis[400:]]) > 0.9
+
+
+def test_feedback_is_not_taken_for_feedthrough_where_the_set_point_hardly_moves():
+    model = identify(record(2000, gain=1.0, reach=0.03), ["u"], ["y1", "y2"])
+    assert not model.Du.any()
+    found, true = responses(model.A, model.Bu, model.C, 0), responses(A, B, np.eye(2), 0)
+    np.testing.assert_allclose(found, true, atol=0.25)
+
+
+def test_a_set_point_that_never_moves_draws_a_warning():
+    with pytest.warns(PolydiagWarning, match="Nothing but feedback moves 'u'"):
+        assert not identify(record(600, gain=1.0, reach=0), ["u"], ["y1", "y2"]).Du.any()
+
+
+def test_it_finds_dead_times():
+    log = record(1200, gain=0.2, delay=15)
+    model = identify(log.assign(y2=log.y2.shift(12)), ["u"], ["y1", "y2"])
+    assert model.states == 2 and model.held_out["fit"].min() > 0.85
+    assert model.arguments["input_delays"]["u"] == pytest.approx(15 * 0.5, abs=0.5)
+    assert model.arguments["output_delays"]["y2"] == pytest.approx(11 * 0.5, abs=0.5)
 
 
 def test_a_few_sines_give_a_tame_model_and_a_warning():
