@@ -11,7 +11,8 @@ from scipy.signal import lfilter
 import polydiag
 from polydiag import Cusum, PolydiagError, PolydiagWarning, simulate
 from polydiag._support.errors import collecting
-from polydiag.commissioning.thresholds import _stand_ins
+from polydiag.commissioning.thresholds import _stand_ins, checked_rate, cross_validated
+from polydiag.diagnosis.decision import Decision, one_test_each
 
 MODEL = hand_made.plant()
 design = partial(polydiag.design, evidence=False, fit_model=False)
@@ -85,6 +86,30 @@ def test_spikes_in_the_log_do_not_become_events():
     with collecting():
         diagnoser = hand_made.diagnoser().calibrate(spiky(10_000, 1), "1/day")
     assert len(diagnoser.run(spiky(100_000, 2)).events()) <= 1
+
+
+def two_tests(residuals, ready):
+    decision = Decision(one_test_each(["a", "b"]), np.eye(2, dtype=bool))
+    rate = checked_rate("1/hour", 0.1, "instant")
+    with pytest.warns(PolydiagWarning):
+        found = cross_validated(decision, [(residuals * ready, ready)], rate)
+    return found.thresholds * found.scale
+
+
+def test_peaks_count_though_another_test_is_not_ready():
+    residuals = np.random.default_rng(0).standard_normal((4000, 2))
+    ready = np.ones(residuals.shape, dtype=bool)
+    ready[1000:1100, 1], residuals[1050, 0] = False, 12
+    assert two_tests(residuals, ready)[0] > 12
+
+
+def test_plain_peaks_in_one_test_make_faint_ones_in_another_count():
+    residuals = np.random.default_rng(0).standard_normal((4000, 2))
+    ready = np.ones(residuals.shape, dtype=bool)
+    residuals[250::500, 1] = 4.4
+    alone = two_tests(residuals, ready)[1]
+    residuals[250::500, 0] = 9
+    assert two_tests(residuals, ready)[1] > 1.1 * alone
 
 
 def test_a_rate_in_time_needs_the_sample_time():

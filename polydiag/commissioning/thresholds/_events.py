@@ -30,8 +30,11 @@ _PILOT = 2**17  # samples on which rules are compared
 _AIM = 0.8  # of the rate, since a tail can only bend upwards beyond where it was measured
 _STRONG, _SHARES, _NEVER = 8.0, (1, 0.5, 0.25), 1000.0  # see `_delay`
 _SURPRISE = 0.002  # the chance that a Gaussian log is taken for one with heavier tails
+_SUSPICION = 0.5  # the same for one more test, in a log that has them
+_CLEAR = 1.1  # of such a peak
 _SILENT, _FAR_FROM_SILENCE = 1e-3, 10.0
-_BLOCKS, _WIDEST_MARGIN = (8, 32), 3.0  # the margin is in standard errors
+_BLOCKS, _WIDEST_MARGIN = (8, 32), 4.0  # the margin is in standard errors
+_HEDGED = 2 / 3  # of those, for each doubling by which the rate may be off
 
 
 class _Levels(NamedTuple):
@@ -47,20 +50,24 @@ def for_events(
     rate: Rate,
     basis: str,
     effects: Floats | None = None,
-    seen: Floats | None = None,
+    log: tuple[Floats, Flags] | None = None,
 ) -> Decision:
-    """`stand_in` has simulated statistics, signed, and `seen` those of a log: a column per test.
+    """`stand_in` has simulated statistics, signed, and `log` those of a log: a column per test.
 
+    With the log's come the rows in which every test is ready. Only those tell the noise, but a test
+    may fire in any row, and the others hold the peaks near where a generator is undefined.
     `effects` has a row per fault, of what it adds to the residuals at its stated size.
     """
-    if seen is not None:
+    logged = seen = None
+    if log is not None:
+        seen = log[0][log[1]]
         error = np.maximum(*(_standard_error(seen**2, blocks) for blocks in _BLOCKS))
         # An error in a statistic's level, in its own spreads, is multiplied by the exponent.
         doublings = 6 * -math.log2(rate) * error / (seen**2).std(axis=0).clip(1e-300)  # 3 errors
-        margin = doublings.clip(1, _WIDEST_MARGIN) * error
+        margin = (_HEDGED * doublings).clip(1, _WIDEST_MARGIN) * error
         louder = 1 + margin / (2 * np.mean(seen**2, axis=0)).clip(1e-300)
-        stand_in, seen = stand_in * louder, seen * louder
-    runs, rule = _Runs(stand_in, seen, _AIM * rate), decision.rule
+        stand_in, logged = stand_in * louder, log[0] * louder
+    runs, rule = _Runs(stand_in, logged, _AIM * rate), decision.rule
     if rate.chooses_rule:
         strengths, usual = _strengths(decision, effects, runs.pilot), runs.pilot.mean(axis=0)
         rule = min(_RULES, key=lambda rival: _delay(runs.levels(rival), usual, strengths))
@@ -104,14 +111,28 @@ class _Runs:
             rate *= max(apart, 1) / max(len(event_starts(np.any(alarms, axis=0))), 1)
         gaussian, own = np.full(len(drift), _FAR_FROM_SILENCE), np.zeros(len(drift))
         least = self._swells.least(drift, rate) * summed
-        logged = None if self._seen is None else followed(rule, self._seen, drift)
         for test, tail in tails.items():
             gaussian[test] = max(tail.level(rate), least[test])
-            if logged is not None and (
-                self._spiky[test] or logged[:, test].max() > tail.level(_SURPRISE / logged.size)
-            ):
+        if self._seen is not None:
+            logged = followed(rule, self._seen, drift)
+            for test in self._heavy(logged, tails):
                 own[test] = Tail(logged[:, test], HEAVY).level(rate)
+                if rate * len(logged) < 1:  # even a single event in the log would be too many
+                    own[test] = max(own[test], _CLEAR * logged[:, test].max())
         return _Levels(rule, drift, np.maximum(gaussian, own), own > gaussian)
+
+    def _heavy(self, logged: Floats, tails: dict[int, Tail]) -> list[int]:
+        """The tests with higher peaks in the log than Gaussian noise has.
+
+        What the model misses touches many tests, and a log shows it plainly in only some. So once
+        one test has shown it, far less is asked of the others.
+        """
+
+        def beyond(chance: float) -> list[int]:
+            rate = chance / logged.size
+            return [k for k in tails if self._spiky[k] or logged[:, k].max() > tails[k].level(rate)]
+
+        return beyond(_SURPRISE) and beyond(_SUSPICION)
 
 
 def followed(rule: Rule, statistics: Floats, drift: Floats) -> Floats:

@@ -57,9 +57,11 @@ def from_statistics(
     count = int(usable.sum())
     require_enough(count)
     if isinstance(false_alarm, Rate) and false_alarm.per_time:
-        seen = np.vstack([run[0] for run in runs])[usable]
-        stand_in = like_norms(seen) if residuals is None else like_residuals(decision, residuals)
-        return for_events(decision, stand_in, false_alarm, basis, effects, seen)
+        seen = np.vstack([np.where(ready, values, 0) for values, ready in runs])
+        stand_in = (
+            like_norms(seen[usable]) if residuals is None else like_residuals(decision, residuals)
+        )
+        return for_events(decision, stand_in, false_alarm, basis, effects, (seen, usable))
     warn_if_few_exceed(count, false_alarm)
     drift, thresholds = np.zeros(tests), np.ones(tests)
     if isinstance(rule, Cusum):

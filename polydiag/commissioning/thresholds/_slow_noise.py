@@ -49,8 +49,10 @@ class SlowNoise:
         effects: Floats,
     ) -> Decision:
         rows = joined(logs)
-        (residuals, ready), least = self._run(rows), self._rounding(rows)
-        complete = ready.all(axis=1)
+        # Run as in service, where a lost value restarts only what needs it: `rows` would restart
+        # everything, and so cut the slow noise short.
+        residuals, ready = map(np.vstack, zip(*map(self._run, logs), strict=True))
+        complete, least = ready.all(axis=1), self._rounding(rows)
         if complete.any():
             residuals[complete] = tamed(residuals[complete], _OUTLIER)
         decision = cross_validated(
