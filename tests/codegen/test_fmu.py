@@ -57,6 +57,25 @@ def test_a_shorter_step_takes_the_same_samples_and_a_longer_one_is_refused(case,
     assert "needs its inputs every 0.1 s" in capsys.readouterr().out
 
 
+def test_thresholds_widen_outside_the_logs_range(tmp_path):
+    model = hand_made.plant(fault_sizes=dict.fromkeys(hand_made.plant().faults, 100))
+    diagnoser = polydiag.design(
+        model, evidence=False, fit_model=False, normal=polydiag.simulate(model, 600)
+    )
+    inputs = 8 * np.sin(np.arange(200) / 20)[:, None] ** 3
+    log = polydiag.simulate(model, 200, inputs=inputs, seed=1)
+    log["y1"] *= 1.08
+    (path,) = polydiag.export(diagnoser, "fmu", tmp_path, "mon")
+    found = fmpy.simulate_fmu(
+        str(path), stop_time=19.9, input=log.to_records(index=False), output_interval=0.1
+    )[1:]
+    narrow = replace(diagnoser.decision, widest=np.ones(len(diagnoser.tests)))
+    result, rigid = diagnoser.run(log[:-1]), replace(diagnoser, decision=narrow).run(log[:-1])
+    assert (rigid.alarm & ~result.alarm).sum() > 10
+    assert (found["alarm"] == result.alarm).all()
+    assert (found["unfamiliar"] == result.unfamiliar).all()
+
+
 def test_thresholds_are_parameters(case):
     path, diagnoser, log = case
     high = {f"threshold.{name}": 1e9 for name in diagnoser.tests}
