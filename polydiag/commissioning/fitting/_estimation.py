@@ -8,7 +8,7 @@ prediction errors and J their slopes, the Gauss-Newton step and the covariance f
 `tau` widens the prior where the log shows the model to be further off.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,7 @@ class Estimate:
     distances: Floats
     width: Floats
     decoupled: bool = False
+    spare: list[Floats] = field(default_factory=list)  # memory that the points of a search share
 
     @cached_property
     def _prior(self) -> tuple[Floats, np.ndarray]:
@@ -50,7 +51,17 @@ class Estimate:
     @cached_property
     def run(self) -> Pass:
         values, steps = self.values_at(self.distances)
-        return Pass(self.plant, replace(self.base, values=values), self.rows, steps)
+        settings = replace(self.base, values=values)
+        return Pass(self.plant, settings, self.rows, steps, recorded=True, spare=self.spare)
+
+    @cached_property
+    def _glance(self) -> Pass:
+        return replace(self.run, steps=None, recorded=False)
+
+    def scored(self, *, passing: bool) -> Pass:
+        """A run that was made already, or else the one needed: a `passing` point takes no step."""
+        made = [run for run in (self.run, self._glance) if run.is_made]
+        return (*made, self._glance if passing else self.run)[0]
 
     @cached_property
     def cost(self) -> float:
@@ -61,9 +72,8 @@ class Estimate:
 
     def normal_equations(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """J'J and J'e over some rows."""
-        slopes = self.run.slopes[rows]
-        J = slopes.reshape(slopes.shape[0] * slopes.shape[1], slopes.shape[2])
-        return J.T @ J, J.T @ self.run.surprises[rows].ravel()
+        J, e = self.run.slopes[rows].swapaxes(0, 1), self.run.surprises[rows].T
+        return sum(own.T @ own for own in J), sum(map(np.matmul, e, J))
 
     @cached_property
     def information(self) -> tuple[Floats, Floats]:

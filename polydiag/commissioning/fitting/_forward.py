@@ -15,6 +15,7 @@ class Forward(Filters):
     """
 
     poles: int = size()
+    kept: int = size()  # of each row of slopes and gains: all, or none where no smoother follows
     cursor: int = scratch(kind=int)
 
     def put(self, value: float) -> None:
@@ -38,7 +39,7 @@ class Forward(Filters):
         self.cursor = 0
         self.put(self.age)
         for x in range(self.states):
-            for j in range(self.order):
+            for j in range(self.kept):
                 self.put(self.change[x, j] if self.age > 0 else self.doubt(self.first_state + x))
             self.put(self.change[x, self.one] if self.age > 0 else 0)
         self.locate(0)
@@ -52,9 +53,9 @@ class Forward(Filters):
             self.put(self.sensed[y, self.one])
             self.put(self.surprise if there else 0)
             self.put(1 / self.deviation if there else 0)
-            for j in range(self.order):
+            for j in range(self.kept):
                 self.put(self.sensed[y, j])
-            for j in range(self.order):
+            for j in range(self.kept):
                 self.put(self.gain[j] if there else 0)
             for t in range(self.trackers):
                 self.put(self.effect[t] if there else 0)

@@ -1,6 +1,7 @@
 """A filter's run over a log, read as arrays: the likelihood, and what would raise it."""
 
-from dataclasses import dataclass
+import weakref
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,22 +17,37 @@ from polydiag.programs.kernels import Machine, checked_values
 _FAILURE = 25.0  # the cost of an output that could not be predicted
 
 
-def _run(kernel: Any, values: dict[str, Any], rows: Floats, results: int) -> Floats:
-    fields = kernel.fields()
-    own = {key: value for key, value in values.items() if key in fields}
-    own |= {"signal_count": rows.shape[1], "result_count": results}
-    machine = Machine(kernel, checked_values(kernel, own))
-    return machine.run(machine.start(), rows)
+def _run(kernel: Any, values: dict[str, Any], signals: list[Floats], results: Floats) -> Floats:
+    """The signals stand side by side."""
+    own = {key: value for key, value in values.items() if key in kernel.fields()}
+    own["signal_count"] = sum(part.shape[1] for part in signals)
+    machine = Machine(kernel, checked_values(kernel, own | {"result_count": results.shape[1]}))
+    machine.wired(machine.start(), signals, [results])()
+    return results
+
+
+def _reused(spare: list[Floats], rows: int, width: int) -> Floats:
+    """An empty table, whose memory goes to `spare` after it: fresh pages cost as much as a run."""
+    room = spare.pop() if spare else np.empty(0)
+    room = room if len(room) >= rows * width else np.empty(rows * width)
+    table = np.frombuffer(room.data, count=rows * width)  # every view of it keeps it alive
+    weakref.finalize(table, spare.append, room)
+    return table.reshape(rows, width)
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """A run over `rows`. `steps` gives the change in each parameter that its slope is per."""
+    """A run over `rows`. `steps` gives the change in each parameter that its slope is per.
+
+    What is known only in hindsight needs a run that is `recorded`, which takes much memory.
+    """
 
     plant: Plant
     settings: Settings
     rows: Floats
     steps: Floats | None = None
+    recorded: bool = False
+    spare: list[Floats] = field(default_factory=list)
 
     @cached_property
     def _values(self) -> dict[str, Any]:
@@ -41,15 +57,17 @@ class Pass:
         causes = np.r_[np.arange(len(plant.parameters) * fitting), np.full(extra, -1)]
         units = np.r_[self.steps if self.steps is not None else [], np.ones(extra)]
         values = kernel_values(plant, self.settings, [], causes, units)
-        return values | {"poles": poles, "order": len(values["keep"])}
+        order = len(values["keep"])
+        return values | {"poles": poles, "order": order, "kept": order * self.recorded}
 
     @cached_property
     def _forward(self) -> Floats:
-        values, order = self._values, self._values["order"]
-        per_output = 3 + 2 * order + values["causes"]
-        length = 1 + values["states"] * (order + 1) + values["outputs"] * per_output + order
+        values, order, kept = self._values, self._values["order"], self._values["kept"]
+        per_output = 3 + 2 * kept + values["causes"]
+        length = 1 + values["states"] * (kept + 1) + values["outputs"] * per_output + order
         kernel = BilinearForward if self.plant.is_linear else ProgramForward
-        results = _run(kernel, values, self.rows, length)
+        results = _reused(self.spare if self.recorded else [], len(self.rows), length)
+        _run(kernel, values, [np.asarray(self.rows, float)], results)
         results[results[:, 0] < 0, 1:] = 0
         return results
 
@@ -57,12 +75,17 @@ class Pass:
     def _parts(self) -> tuple[Floats, Floats, Floats]:
         """By sample and state, by sample and output, and the estimates."""
         order, count, n = len(self._values["keep"]), len(self.rows), len(self.plant.states)
-        _, changes, outputs, z = np.split(self._forward, [1, 1 + n * (order + 1), -order], axis=1)
+        width = self._values["kept"] + 1
+        _, changes, outputs, z = np.split(self._forward, [1, 1 + n * width, -order], axis=1)
         return (
-            changes.reshape(count, n, order + 1),
+            changes.reshape(count, n, width),
             outputs.reshape(count, len(self.plant.outputs), -1),
             z,
         )
+
+    @property
+    def is_made(self) -> bool:
+        return "_forward" in vars(self)
 
     @property
     def filling(self) -> int:
@@ -86,7 +109,7 @@ class Pass:
     @property
     def slopes(self) -> Floats:
         """Of the surprises, less, by each cause of `Forward`."""
-        return self._parts[1][:, :, 3 + 2 * len(self._values["keep"]) :]
+        return self._parts[1][:, :, 3 + 2 * self._values["kept"] :]
 
     @cached_property
     def squares(self) -> Floats:
@@ -123,7 +146,7 @@ class Pass:
         )
 
     @cached_property
-    def _recorded(self) -> dict[str, Any]:
+    def _smoothed(self) -> dict[str, Any]:
         """Known inputs keep nothing of their past, and gain no noise."""
         moves = np.arange(self._values["order"]) >= 2 + len(self.plant.inputs)
         return self._values | {key: self._values[key] * moves for key in ("keep", "spread")}
@@ -131,7 +154,9 @@ class Pass:
     @cached_property
     def _backward(self) -> list[Floats]:
         m, order = len(self.plant.outputs), self._values["order"]
-        results = _run(Backward, self._recorded, self._forward[::-1], 2 * (m + order + 1))[::-1]
+        assert self.recorded
+        results = np.empty((len(self.rows), 2 * (m + order + 1)))
+        _run(Backward, self._smoothed, [self._forward[::-1]], results[::-1])
         return np.split(results, np.cumsum([m, m, order, order]), axis=1)
 
     @cached_property
@@ -160,8 +185,10 @@ class Pass:
         """The log-likelihood's curvature by relative changes in the variances."""
         m, counted = len(self.plant.outputs), self.age[:, None] >= EASED_SAMPLES
         kinds = m + self._values["order"] + 2
-        rows = np.hstack([self._forward, *(part * counted for part in self._backward[:3])])
-        w = _run(Again, self._recorded, rows, m * kinds).reshape(-1, kinds)
+        rows = [self._forward, *(part * counted for part in self._backward[:3])]
+        w = _run(Again, self._smoothed, rows, np.empty((len(counted), m * kinds))).reshape(
+            -1, kinds
+        )
         return (w.T @ w / 2)[np.ix_(self._kinds, self._kinds)]
 
     def first_states(self) -> tuple[Floats, Floats]:

@@ -102,10 +102,11 @@ def described(
         index=[parameter.name for parameter in plant.parameters],
     )
     apart = replace(found, hidden_doubt=np.diag(np.diag(found.hidden_doubt)))
+    again = partial(replace, estimate.run, settings=apart, steps=None)
     initial = pd.DataFrame(
         np.vstack(
             [
-                np.column_stack(Pass(plant, apart, rows.values[rows.pieces[k]]).first_states())
+                np.column_stack(again(rows=rows.values[rows.pieces[k]]).first_states())
                 for k in rows.first_pieces
             ]
         ),

@@ -102,8 +102,8 @@ def _stepped(
     """As much of the steps as lowers the costs, and what that gains."""
 
     def cost(estimate: Estimate) -> float:
-        costs = estimate.run.squares if by_squares else estimate.run.costs
-        return costs.sum() + estimate.penalty(width)
+        run = estimate.scored(passing=by_squares)  # a step in the noise follows such a one
+        return (run.squares if by_squares else run.costs).sum() + estimate.penalty(width)
 
     for values, noise in _SHARES:
         if (values * step).any() or (noise * change).any():
@@ -115,7 +115,8 @@ def _stepped(
 
 def _with_free_disturbances(estimate: Estimate) -> Estimate:
     v, m = estimate.base.variances, len(estimate.plant.outputs)
-    a, b = (terms[2 * m :][: len(v.disturbances)] for terms in estimate.run.variance_terms())
+    run = estimate.run if estimate.run.is_made else replace(estimate.run, steps=None)
+    a, b = (terms[2 * m :][: len(v.disturbances)] for terms in run.variance_terms())
     # A disturbance that the sensors cannot feel at all is left alone.
     growth = np.where(b > 1, np.clip(FREEDOM**2 * a / b.clip(1), 1, 1e6), 1)
     variances = v._replace(disturbances=v.disturbances * growth)
@@ -203,10 +204,12 @@ def _with_best_dead_times(estimate: Estimate) -> Estimate:
 def _with_enough_substeps(estimate: Estimate) -> Estimate:
     plant = estimate.plant
     while 0 < plant.substeps < _MOST_SUBSTEPS and plant.states:
-        before = estimate.cost
+        before = estimate.scored(passing=False).costs.sum()
         plant.substeps *= 2
         finer = replace(estimate)
-        if not finer.cost < before - _WORTH_SUBSTEPS * len(estimate.rows):
+        if not finer.scored(passing=True).costs.sum() < before - _WORTH_SUBSTEPS * len(
+            estimate.rows
+        ):
             plant.substeps //= 2
             break
         estimate = finer

@@ -18,7 +18,7 @@ from polydiag.diagnosis.decision import Cusum
 
 _LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it, not yet judged
 _ONSETS = 3
-_WORK = 4e9  # multiplications, beyond which fewer onsets are tried
+_WORK = 4e9  # multiplications, beyond which fewer onsets are tried, and then shorter ones
 _TRIES, _CLOSE = 5, 1.5  # in the search for the smallest size
 
 # From the rows of a log, and the number of the one at which a change begins, to what it adds.
@@ -41,6 +41,36 @@ class Outcome(NamedTuple):
         """Of `Diagnoser.rehearsal`, as JSON data: None is infinity."""
         shown = self.detected, self.named, self.delay, self.smallest
         return [None if math.isinf(value) else float(value) for value in shown]
+
+
+class _Trial(NamedTuple):
+    """The results of one run. It is judged after the rows that fill buffers and that settle."""
+
+    parts: list[Result]
+    filling: int
+    settling: int
+
+    def _joined(self, table: str) -> np.ndarray:
+        return np.concatenate([getattr(part, table) for part in self.parts])
+
+    def judged(self, table: str) -> np.ndarray:
+        return self._joined(table)[self.filling + self.settling :]
+
+    @property
+    def strengths(self) -> Floats:
+        decision = self.parts[0].diagnoser.decision
+        residuals, ready = map(self.judged, ("residuals", "residual_ready"))
+        level = (
+            decision.drift if isinstance(decision.rule, Cusum) else decision.required_thresholds()
+        )
+        statistics = decision.statistics(residuals, ready) if len(ready) else [0 * level]
+        return np.median(statistics, axis=0) / level.clip(1e-300)
+
+    def delay(self, onset: int) -> float:
+        """Until three alarms in a row, which a stray one is not."""
+        alarm = self._joined("alarm")[max(onset, 0) :]
+        lasting = np.flatnonzero(alarm[:-2] & alarm[1:-1] & alarm[2:])
+        return lasting[0] - min(onset, 0) if len(lasting) else math.inf
 
 
 class Stage:
@@ -69,6 +99,7 @@ class Stage:
         self._stretches = _stretches(
             knowledge.rows.pieces, int(np.clip(_WORK / (work + 1), 1, _ONSETS)), self._filling
         )
+        self._dear = work > _WORK
         _, onset, stop = self._stretches[0]
         self._probe.stabilize(self._inputs[onset:stop], self._hidden[onset:stop])
         slopes = self._probe.slopes(self._inputs[onset], self._hidden[onset])[1]
@@ -103,32 +134,40 @@ class Stage:
 
     def _trial(
         self, monitors: Sequence[Monitor], columns: list[int], stretch: int, fault: int, size: float
-    ) -> Result:
+    ) -> _Trial:
+        """Where trials are dear, one ends early if its alarm and its diagnosis have not wavered."""
         effect, onset = self._effect(stretch, fault, size), self._stretches[stretch][1]
         added = np.vstack([np.zeros((self._filling, effect.shape[1])), effect])
         added = _held(read_late(added, -self._lags), np.zeros(1))
-        rows = self._rows[onset - self._filling : onset + len(effect)] + added
-        return copy.deepcopy(monitors[stretch]).run(rows[:, columns])
+        rows = (self._rows[onset - self._filling : onset + len(effect)] + added)[:, columns]
+        monitor, first = copy.deepcopy(monitors[stretch]), self._filling + 2 * _SETTLING
+        if not self._dear or len(effect) < 3 * _SETTLING:
+            return _Trial([monitor.run(rows)], self._filling, min(_SETTLING, len(effect) // 3))
+        trial = _Trial([monitor.run(rows[:first])], self._filling, _SETTLING)
+        if not trial.judged("alarm").all() or len(set(trial.judged("diagnosis"))) > 1:
+            trial.parts.append(monitor.run(rows[first:]))
+        return trial
 
     def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
         name = self._faults[fault]
         size = 1.0 if self._changes else self.plant.model.fault_sizes[name] or 1.0
         sign = -1 if not self._changes and self._on_sensors[fault] else 1
-        results = [
+        trials = [
             self._trial(monitors, columns, k, fault, size * sign**k) for k in range(len(monitors))
         ]
-        alarms = np.concatenate([self._judged(result.alarm) for result in results])
-        diagnoses = np.concatenate([self._judged(result.diagnosis) for result in results])[alarms]
+        alarms = np.concatenate([trial.judged("alarm") for trial in trials])
+        diagnoses = np.concatenate([trial.judged("diagnosis") for trial in trials])[alarms]
         votes, count = Counter((*named, UNKNOWN)[0] for named in diagnoses), max(len(alarms), 1)
-        named, delays = votes.pop(name, 0), [self._delay(result, fault) for result in results]
+        onset = self._filling - (0 if self._changes else self._fault_lags[fault])
+        named = votes.pop(name, 0)
         return Outcome(
             detected=alarms.sum() / count,
             named=named / count,
             listed=sum(name in diagnosis for diagnosis in diagnoses) / count,
-            delay=float(np.median(delays)) * self.plant.dt,
-            smallest=self._smallest(monitors, columns, fault, size, results[0]),
+            delay=float(np.median([trial.delay(onset) for trial in trials])) * self.plant.dt,
+            smallest=self._smallest(monitors, columns, fault, size, trials[0]),
             taken_for=votes.most_common(1)[0][0] if votes else "",
-            strengths=np.min([self._strengths(result) for result in results], axis=0),
+            strengths=np.min([trial.strengths for trial in trials], axis=0),
         )
 
     def _smallest(
@@ -137,20 +176,19 @@ class Stage:
         columns: list[int],
         fault: int,
         size: float,
-        result: Result,
+        trial: _Trial,
     ) -> float:
         """The size that alarms on most judged samples. The statistics grow about in proportion."""
         missed, found, share = 0.0, math.inf, 1.0
         for attempt in range(_TRIES):
             if attempt:
-                result = self._trial(monitors, columns, 0, fault, share * size)
-            if len(result) < self._filling + _SETTLING // 10:  # too large for the equations
+                trial = self._trial(monitors, columns, 0, fault, share * size)
+            if len(trial.parts[0]) < self._filling + _SETTLING // 10:  # too large for the equations
                 share /= 30
                 continue
-            strength = np.median(
-                self._judged((result.statistics / result.diagnoser.thresholds).max(axis=1))
-            )
-            seen = self._judged(result.alarm).mean() > 0.5
+            thresholds = np.asarray(trial.parts[0].diagnoser.thresholds)
+            strength = np.median(np.fmax.reduce(trial.judged("statistics") / thresholds, axis=1))
+            seen = trial.judged("alarm").mean() > 0.5
             missed, found = (missed, share) if seen else (share, found)
             if found < _CLOSE * missed or (seen and strength < _CLOSE):
                 break
@@ -161,26 +199,6 @@ class Stage:
                 else math.sqrt(missed * found) or share / 2
             )
         return found * abs(size)
-
-    def _strengths(self, result: Result) -> Floats:
-        decision = result.diagnoser.decision
-        residuals, ready = map(self._judged, (result.residuals, result.residual_ready))
-        level = (
-            decision.drift if isinstance(decision.rule, Cusum) else decision.required_thresholds()
-        )
-        statistics = decision.statistics(residuals, ready) if len(ready) else [0 * level]
-        return np.median(statistics, axis=0) / level.clip(1e-300)
-
-    def _judged(self, series: object) -> np.ndarray:
-        values = np.asarray(series)[self._filling :]
-        return values[min(_SETTLING, len(values) // 3) :]
-
-    def _delay(self, result: Result, fault: int) -> float:
-        """Until three alarms in a row, which a stray one is not."""
-        onset = self._filling - (0 if self._changes else self._fault_lags[fault])
-        alarm = result.alarm.to_numpy()[max(onset, 0) :]
-        lasting = np.flatnonzero(alarm[:-2] & alarm[1:-1] & alarm[2:])
-        return lasting[0] - min(onset, 0) if len(lasting) else math.inf
 
 
 def _held(values: Floats, otherwise: Floats) -> Floats:

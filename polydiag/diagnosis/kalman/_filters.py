@@ -1,9 +1,9 @@
 """Extended Kalman filters in square-root form, each of which also tracks jumps in its causes.
 
 A filter estimates z = [uncertain parameters, two fault sizes, inputs, drifting signals, states],
-in scaled deviations, and keeps an upper triangular U with covariance P = U'U. Only plane rotations
-change U (Bierman, Factorization Methods for Discrete Sequential Estimation), so P cannot lose its
-sign. The states come last, so that a step in time disturbs only their corner of U.
+in scaled deviations, and keeps an upper triangular U with covariance P = U'U. Only rotations and
+reflections change U (Bierman, Factorization Methods for Discrete Sequential Estimation), so P
+cannot lose its sign. The states come last, so that a step in time disturbs only their corner of U.
 
     time:      z <- keep z + change(z),  P <- F P F' + diag(spread^2 + (share change)^2) + G'G
     a sensor:  e = y - h(z),  S = H P H' + noise^2,  z <- z + K e,  P <- P - K S K'
@@ -25,6 +25,8 @@ from polydiag.diagnosis.kalman._reading import EASED_SAMPLES, Reading
 from polydiag.programs.kernels import constant, scratch, size, state
 
 EASING = 4.0
+LANES = 4  # numbers that a processor takes at once
+NEGLIGIBLE = 1e-30  # a variance whose inverse single precision can still hold
 
 
 class Filters(Reading):
@@ -45,6 +47,7 @@ class Filters(Reading):
     order: int = size("first_state", "states")
     one: int = size("order", "causes", "inputs")
     width: int = size("one", 1)
+    most_pending: int = size(2, "inputs", "drifting", "states", "states", "sources")
 
     noise: Floats = constant("outputs")
     keep: Floats = constant("order")
@@ -61,6 +64,7 @@ class Filters(Reading):
     error: Floats = state("filters", "order", "trackers")
     match: Floats = state("filters", "trackers")
     energy: Floats = state("filters", "trackers")
+    pending_count: int = state(kind=int)
 
     first_tracker: int = scratch(kind=int)
     end_tracker: int = scratch(kind=int)
@@ -70,6 +74,9 @@ class Filters(Reading):
     row: Floats = scratch("order")
     gain: Floats = scratch("order")
     block: Floats = scratch("order", "states")
+    pending: Floats = scratch("most_pending", "order")  # G
+    reaching: Indices = scratch("most_pending", kind=int)  # the rows of G that a reflection moves
+    normal: Floats = scratch("most_pending")
     moved: Floats = scratch("states", "trackers")
     effect: Floats = scratch("trackers")
     surprise: float = scratch()
@@ -135,32 +142,66 @@ class Filters(Reading):
             self.error[f, j, t] = 0
 
     def take_inputs(self, f: int) -> None:
+        """This ends a step in time: all the noise that entered is absorbed."""
         for i in range(self.inputs):
             j = self.first_input + i
             if math.isfinite(self.measured[self.outputs + i]):
                 self.forget(f, j, self.measured[self.outputs + i])
             else:
-                self.add_noise(f, j, self.absence[self.outputs + i] * self.spread[j])
+                self.add_noise(j, self.absence[self.outputs + i] * self.spread[j])
+        self.absorb(f, self.uncertain)
 
-    def add_noise(self, f: int, j: int, deviation: float) -> None:
+    def new_row(self) -> int:
+        """A row of zeros in G. P gains G'G at the next `absorb`."""
+        for j in range(self.order):
+            self.pending[self.pending_count, j] = 0
+        self.pending_count += 1
+        return self.pending_count - 1
+
+    def add_noise(self, j: int, deviation: float) -> None:
         if deviation > 0:
-            for i in range(j, self.order):
-                self.row[i] = 0
-            self.row[j] = deviation
-            self.absorb(f, j)
+            k = self.new_row()
+            self.pending[k, j] = deviation
+
+    def run_start(self, i: int) -> int:
+        """Where a loop along row i may start, among its zeros, so that it fills whole vectors."""
+        return max(i - (i + (LANES - 1) * self.order) % LANES, 0)
 
     def absorb(self, f: int, first: int) -> None:
-        """P <- P + row' row, for a row that is zero before `first`."""
+        """P <- P + G'G, by a reflection for each column of G from `first` on."""
         for i in range(first, self.order):
-            length = self.root[f, i, i] * self.root[f, i, i] + self.row[i] * self.row[i]
-            if self.row[i] != 0 and length > 0:
-                inverse = 1 / math.sqrt(length)
-                cosine = self.root[f, i, i] * inverse
-                sine = self.row[i] * inverse
-                for j in range(i, self.order):
-                    above = self.root[f, i, j]
-                    self.root[f, i, j] = cosine * above + sine * self.row[j]
-                    self.row[j] = cosine * self.row[j] - sine * above
+            count = 0
+            for k in range(self.pending_count):
+                self.reaching[count] = k
+                count += int(self.pending[k, i] != 0)
+            squares = 0.0
+            for n in range(count):
+                self.normal[n] = self.pending[self.reaching[n], i]
+                squares += self.normal[n] * self.normal[n]
+            if squares > NEGLIGIBLE:
+                self.reflect(f, i, count, squares)
+            for n in range(count):
+                self.pending[self.reaching[n], i] = 0
+        self.pending_count = 0
+
+    def reflect(self, f: int, i: int, count: int, squares: float) -> None:
+        """Move column i of G into row i of U. The mirror's normal is [top, normal]."""
+        top = self.root[f, i, i]
+        length = math.sqrt(top * top + squares)
+        top += length if top > 0 else -length
+        inverse = 1 / (length * abs(top))
+        start = self.run_start(i)
+        for j in range(start, self.order):
+            self.row[j] = top * self.root[f, i, j]
+        for n in range(count):
+            for j in range(start, self.order):
+                self.row[j] += self.normal[n] * self.pending[self.reaching[n], j]
+        for j in range(start, self.order):
+            self.row[j] *= inverse
+            self.root[f, i, j] -= top * self.row[j]
+        for n in range(count):
+            for j in range(start, self.order):
+                self.pending[self.reaching[n], j] -= self.normal[n] * self.row[j]
 
     def predict(self, f: int) -> None:
         """One step in time."""
@@ -177,9 +218,9 @@ class Filters(Reading):
             for t in range(self.first_tracker, self.end_tracker):
                 self.error[f, at, t] += self.moved[x, t]
         for i in range(self.first_state, self.order):
+            k = self.new_row()
             for x in range(self.states):
-                self.row[self.first_state + x] = self.block[i, x]
-            self.absorb(f, self.first_state)
+                self.pending[k, self.first_state + x] = self.block[i, x]
         self.drift(f)
 
     def carry(self, f: int, x: int) -> None:
@@ -208,14 +249,14 @@ class Filters(Reading):
                 self.root[f, i, j] *= self.keep[j]
             for t in range(self.first_tracker, self.end_tracker):
                 self.error[f, j, t] *= self.keep[j]
-            self.add_noise(f, j, self.spread[j])
+            self.add_noise(j, self.spread[j])
         for j in range(self.first_state, self.order):
             doubt = self.share * self.change[j - self.first_state, self.one]
-            self.add_noise(f, j, math.sqrt(self.spread[j] * self.spread[j] + doubt * doubt))
+            self.add_noise(j, math.sqrt(self.spread[j] * self.spread[j] + doubt * doubt))
         for i in range(self.sources):
+            k = self.new_row()
             for j in range(first, self.order):
-                self.row[j] = self.source[i, j]
-            self.absorb(f, first)
+                self.pending[k, j] = self.source[i, j]
 
     def project(self, f: int, y: int) -> float:
         """row <- U H' for one output. Returns H P H'."""
@@ -243,15 +284,17 @@ class Filters(Reading):
         for _ in range(self.age, EASED_SAMPLES):
             self.deviation *= EASING
         variance = self.deviation * self.deviation
-        for i in range(self.order - 1, -1, -1):
+        for i in range(self.order):
             self.gain[i] = 0
+        for i in range(self.order - 1, -1, -1):
             if self.row[i] != 0:
                 variance += self.row[i] * self.row[i]
                 length = math.sqrt(variance)
                 cosine = self.deviation / length
                 sine = self.row[i] / length
                 self.deviation = length
-                for j in range(i, self.order):
+                start = self.run_start(i)
+                for j in range(start, self.order):
                     above = self.root[f, i, j]
                     self.root[f, i, j] = cosine * above - sine * self.gain[j]
                     self.gain[j] = cosine * self.gain[j] + sine * above

@@ -79,7 +79,7 @@ class Hypotheses(Filters):
         for i in range(2):
             self.pace[f, i] *= CALMING
             drift = self.pace[f, i] + WANDER * abs(self.estimate[f, self.uncertain + i])
-            self.add_noise(f, self.uncertain + i, drift)
+            self.add_noise(self.uncertain + i, drift)
 
     def renew(self, f: int, t: int) -> None:
         self.restart_tracker(f, t)
@@ -120,10 +120,11 @@ class Hypotheses(Filters):
         self.since[f] = 0
         self.last_jump[f] = amount if f == origin else 0
         self.squares[f] = max(self.squares[f] - amount * self.match[origin, t] + 1, 0)
+        k = self.new_row()
         for i in range(self.order):
-            self.row[i] = self.error[origin, i, t] + float(i == self.uncertain + slot)
-            self.estimate[f, i] += amount * self.row[i]
-            self.row[i] /= math.sqrt(precision)
+            moved = self.error[origin, i, t] + float(i == self.uncertain + slot)
+            self.estimate[f, i] += amount * moved
+            self.pending[k, i] = moved / math.sqrt(precision)
         self.absorb(f, 0)
         for other in range(self.trackers):
             self.renew(f, other)

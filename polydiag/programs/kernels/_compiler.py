@@ -25,6 +25,11 @@ def source(kernel: Any, fixed: Mapping[str, Any]) -> str:
     `columns` has the address and the stride in bytes of each signal, and then of each result.
     """
     declarations: set[str] = set()
+    fixed = {  # a size that is the same in every design: to divide by a literal is cheap
+        name: sum(field.parts)
+        for name, field in kernel.fields().items()
+        if field.parts and all(isinstance(part, int) for part in field.parts)
+    } | dict(fixed)
     functions = [
         _Body(kernel, fixed, declarations).of(method) for method in methods_of(kernel).values()
     ]
