@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.evidence._bank import kalman_diagnoser
@@ -22,6 +23,7 @@ from polydiag.simulation import simulate
 
 _SIMULATED, _TRIAL = 4000, 600  # samples
 _ERRING_PLANTS = 24
+_BLOCK = 50  # samples over which a disturbance's level is taken
 
 
 def bank_from_logs(knowledge: Knowledge, request: DesignRequest, *, decouple: bool) -> Diagnoser:
@@ -37,10 +39,26 @@ def bank_from_logs(knowledge: Knowledge, request: DesignRequest, *, decouple: bo
 
 
 def _freed(knowledge: Knowledge, settings: Settings) -> Settings:
-    """A nonlinear filter is given less room, since it must stay near where it is linearized."""
+    """A nonlinear filter is given less room, since it must stay near where it is linearized.
+
+    Room beyond need hides onsets, and favours the faults under which a disturbance acts weakly.
+    So one that the log shows moving is given its whole range for each step, and no more.
+    """
     v, times = settings.variances, 1 + knowledge.plant.is_linear - knowledge.estimate.decoupled
     pace = FREEDOM ** (2 * times) * v.disturbances
+    if not knowledge.plant.is_linear:
+        pace = np.clip(_ranges(knowledge) ** 2, pace / FREEDOM**2, pace)
     return replace(settings, variances=v._replace(disturbances=pace))
+
+
+def _ranges(knowledge: Knowledge) -> Floats:
+    """Of each disturbance; infinite unless its blocks vary more than neighbours differ."""
+    run, count = knowledge.estimate.run, len(knowledge.plant.disturbances)
+    seen = run.hidden[run.settled.any(axis=1), :count]
+    blocks = np.array_split(seen, max(len(seen) // _BLOCK, 2))
+    means = np.array([block.mean(axis=0) for block in blocks])
+    chance = np.mean(np.diff(means, axis=0) ** 2, axis=0) / 2 * (1 + 4 / np.sqrt(len(means)))
+    return np.where(means.var(axis=0) > chance, np.ptp(means, axis=0), np.inf)
 
 
 def bank_from_model(model: Any, request: DesignRequest) -> tuple[Diagnoser, Any]:
