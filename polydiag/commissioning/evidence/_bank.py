@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polydiag._support.arrays import Flags, Floats
+from polydiag._support.arrays import Floats
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.plants import Plant, Settings, Unsuited, kernel_values
 from polydiag.commissioning.thresholds import for_evidence
@@ -113,15 +113,16 @@ def _sensitivity(model: Any, parts: Sequence[tuple[KalmanBank, Floats]]) -> dict
     return {"floor": floor, "prior": prior, "needs": _needs(*parts[-1])}
 
 
-def _needs(bank: KalmanBank, rows: Floats) -> Flags:
-    """By fault and signal: whether losing the signal makes the fault too faint to be found."""
+def _needs(bank: KalmanBank, rows: Floats) -> Floats:
+    """By fault and signal: the size's error, where losing the signal leaves the fault too faint."""
     look = LIFE_EXTENSION * _LOOK
     errors = []
     for lost in range(-1, rows.shape[1]):
         left = rows[: bank.startup + _LOOK + look].copy()
         left[bank.startup :, np.arange(rows.shape[1]) == lost] = np.nan
         errors.append(_sums([(bank, left)], look, min(_LOOK, len(left) // 3))[1] ** -0.5)
-    return np.transpose(errors[1:] > np.maximum(_HIDDEN, 1.5 * errors[0]))
+    faint = errors[1:] > np.maximum(_HIDDEN, 1.5 * errors[0])
+    return np.where(faint, np.minimum(errors[1:], _UNSEEN), 0).T
 
 
 def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], look: int) -> Floats:

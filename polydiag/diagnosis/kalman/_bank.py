@@ -1,7 +1,9 @@
 """One sample through all the filters in play, and what they then say of the faults.
 
-Each output, with its prediction error e of variance S, adds -(e^2 / S + log S) / 2 to a filter's
-score. A fault's evidence is its estimated size over sqrt(its variance + floor^2).
+Each output, with its prediction error e of variance S, adds -(e^2 / S + log(S / S0)) / 2 to a
+filter's score. S0 is what S would be if the sizes and parameters were known. The likelihood itself
+would also count log S0, which favours the states in which a free signal acts weakly, however badly
+they fit. A fault's evidence is its estimated size over sqrt(its variance + floor^2).
 """
 
 import math
@@ -41,7 +43,8 @@ class Bank(Hypotheses):
 
     The diagnosis is empty where the misfit is above `unexplained`. A second fault is named where
     it is `level` standard errors from zero. A fault's entry is NaN while it cannot be seen: when
-    the signals that remain no longer feel it, or one that it `needs` has long been missing.
+    the signals that remain no longer feel it, or one that it `needs` has long been missing. That
+    table holds the floor which then applies, and else zero.
     While no fault leads, the entries are at most `suspicion`.
     """
 
@@ -61,6 +64,7 @@ class Bank(Hypotheses):
 
     def step(self) -> None:
         self.read()
+        self.raise_floors()
         for i in range(self.result_count):
             self.results[i] = math.nan if i < self.diagnosis_at else -1
         if self.age == 0:
@@ -81,6 +85,13 @@ class Bank(Hypotheses):
             for f in range(self.filters):
                 if self.awake[f] == 1:
                     self.age_trackers(f)
+
+    def raise_floors(self) -> None:
+        for j in range(self.causes):
+            self.floor_now[j] = self.floor[j]
+        for i in range(self.signal_count):
+            for j in range(self.causes if self.absence[i] == LONGEST_GAP else 0):
+                self.floor_now[j] = max(self.floor_now[j], self.needs[j, i])
 
     def start_again(self) -> None:
         for f in range(self.filters):
@@ -111,7 +122,7 @@ class Bank(Hypotheses):
             if math.isfinite(self.measured[y]):
                 self.correct(f, y)
                 self.squares[f] += self.surprise * self.surprise
-                self.score[f] -= math.log(self.deviation)
+                self.score[f] -= math.log(self.deviation / self.bare_deviation)
                 if f == 0 and self.age >= WARM_UP:
                     self.results[y] = (self.measured[y] - self.sensed[y, self.one]) * self.unit[y]
                     for j in range(self.causes):
@@ -182,7 +193,7 @@ class Bank(Hypotheses):
         for t in range(self.trackers):
             j = t // self.per_cause
             precision = self.precision(0, t)
-            error = math.sqrt(1 / precision + self.floor[j] * self.floor[j])
+            error = math.sqrt(1 / precision + self.floor_now[j] * self.floor_now[j])
             seen = min(abs(self.match[0, t]) / precision / error, self.suspicion)
             if seen > abs(self.results[self.outputs + j]):
                 self.results[self.outputs + j] = seen if self.match[0, t] > 0 else -seen

@@ -15,7 +15,8 @@ match / energy, and its log-likelihood ratio match^2 / (2 energy).
     time:  m <- F m + dchange/dcause        a sensor:  m <- m - K g
 
 An input is known exactly while it is there, and drifts ever faster while it is missing, until it is
-as good as decoupled.
+as good as decoupled. Its estimates are then noisy, and slopes taken at them would be correlated with
+the errors, which biases the rest. So the plant is linearized `around` their running mean.
 """
 
 import math
@@ -25,6 +26,7 @@ from polydiag.diagnosis.kalman._reading import EASED_SAMPLES, Reading
 from polydiag.programs.kernels import constant, scratch, size, state
 
 EASING = 4.0
+SMOOTHING = 10.0  # samples over which a missing input's estimates are averaged
 LANES = 4  # numbers that a processor takes at once
 NEGLIGIBLE = 1e-30  # a variance whose inverse single precision can still hold
 
@@ -64,6 +66,7 @@ class Filters(Reading):
     error: Floats = state("filters", "order", "trackers")
     match: Floats = state("filters", "trackers")
     energy: Floats = state("filters", "trackers")
+    around: Floats = state("filters", "inputs")
     pending_count: int = state(kind=int)
 
     first_tracker: int = scratch(kind=int)
@@ -81,12 +84,17 @@ class Filters(Reading):
     effect: Floats = scratch("trackers")
     surprise: float = scratch()
     deviation: float = scratch()
+    bare_deviation: float = scratch()  # what it would be if the parameters and sizes were known
 
     def sense(self) -> None:
         raise NotImplementedError
 
     def advance(self) -> None:
         raise NotImplementedError
+
+    def stride(self, usual: float, absence: int) -> float:
+        """How far a missing input may move in a sample."""
+        return absence * usual
 
     def begin(self, f: int) -> None:
         """Start where the plant usually is, with more doubt if the sensors say otherwise."""
@@ -96,6 +104,8 @@ class Filters(Reading):
             self.estimate[f, i] = 0
             for j in range(self.order):
                 self.root[f, i, j] = self.first_root[i, j]
+        for i in range(self.inputs):
+            self.around[f, i] = 0
         for t in range(self.trackers):
             self.restart_tracker(f, t)
         self.take_inputs(f)
@@ -130,6 +140,7 @@ class Filters(Reading):
             if self.held[f, i] >= 0:
                 self.point[self.order + self.held[f, i]] = self.estimate[f, self.uncertain + i]
         for i in range(self.inputs):
+            self.point[self.first_input + i] = self.around[f, i]
             self.point[self.order + self.causes + i] = self.input_change[i]
         self.point[self.one] = 1
 
@@ -147,8 +158,10 @@ class Filters(Reading):
             j = self.first_input + i
             if math.isfinite(self.measured[self.outputs + i]):
                 self.forget(f, j, self.measured[self.outputs + i])
+                self.around[f, i] = self.estimate[f, j]
             else:
-                self.add_noise(j, self.absence[self.outputs + i] * self.spread[j])
+                self.add_noise(j, self.stride(self.spread[j], self.absence[self.outputs + i]))
+                self.around[f, i] += (self.estimate[f, j] - self.around[f, i]) / SMOOTHING
         self.absorb(f, self.uncertain)
 
     def new_row(self) -> int:
@@ -212,6 +225,8 @@ class Filters(Reading):
         for x in range(self.states):
             at = self.first_state + x
             self.estimate[f, at] += self.change[x, self.one]
+            for j in range(self.first_input, self.first_input + self.inputs):
+                self.estimate[f, at] += self.change[x, j] * (self.estimate[f, j] - self.point[j])
             for i in range(self.order):
                 self.block[i, x] += self.root[f, i, at]
                 self.root[f, i, at] = self.block[i, x] if i < self.first_state else 0
@@ -287,6 +302,8 @@ class Filters(Reading):
         for i in range(self.order):
             self.gain[i] = 0
         for i in range(self.order - 1, -1, -1):
+            if i == self.first_input - 1:
+                self.bare_deviation = self.deviation
             if self.row[i] != 0:
                 variance += self.row[i] * self.row[i]
                 length = math.sqrt(variance)

@@ -61,6 +61,7 @@ class Hypotheses(Filters):
     forgiven: Floats = state("filters", "trackers")
     slept: Indices = state("sets", "sets", kind=int)
 
+    floor_now: Floats = scratch("causes")
     squares: Floats = scratch("filters")
     sudden: Floats = scratch("outputs", "causes")  # this sample's effects, in filter 0
     tracker: int = scratch(kind=int)
@@ -137,6 +138,8 @@ class Hypotheses(Filters):
         for i in range(2):
             self.held[f, i] = self.held[origin, i]
             self.pace[f, i] = self.pace[origin, i]
+        for i in range(self.inputs):
+            self.around[f, i] = self.around[origin, i]
         self.misfit[f] = self.misfit[origin]
         self.squares[f] = self.squares[origin]
         self.awake[f] = 1
@@ -229,7 +232,7 @@ class Hypotheses(Filters):
             self.jump(f, slot, f, chosen)
 
     def size_error(self, f: int, slot: int) -> float:
-        variance = self.floor[self.held[f, slot]] * self.floor[self.held[f, slot]]
+        variance = self.floor_now[self.held[f, slot]] * self.floor_now[self.held[f, slot]]
         for i in range(self.uncertain + slot + 1):
             variance += (
                 self.root[f, i, self.uncertain + slot] * self.root[f, i, self.uncertain + slot]

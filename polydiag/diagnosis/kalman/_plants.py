@@ -6,6 +6,7 @@ from polydiag.programs.kernels import constant, indices, program, scratch, size,
 
 MOST_DOUBLINGS = 60
 TAYLOR_ORDER = 6
+INPUT_RANGE = 3.5  # in an input's unit, which is its standard deviation in the log
 
 
 class BilinearPlant(Filters):
@@ -92,6 +93,10 @@ class ProgramPlant(Filters):
     rates: Floats = scratch("rate_count")
     slopes: Floats = scratch("states", "width")
     square: Floats = scratch(4, "states", "states")  # A, phi(A), and two products
+
+    def stride(self, usual: float, absence: int) -> float:
+        """At most its range: wilder estimates would carry the states far from the truth."""
+        return min(absence * usual, max(usual, INPUT_RANGE))
 
     def unscale(self) -> None:
         for a in range(self.argument_count):
