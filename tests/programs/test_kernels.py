@@ -47,6 +47,7 @@ class Everything(Kernel):
             self.x[i] += self.mixed(self.order[i], self.seen // 2 % 2 != 0) / (i + 1)
             bounded = max(min(self.x[i], 1), -HALF)
             self.results[i] = math.sqrt(abs(bounded)) + math.exp(bounded) + abs(int(self.x[i]) - 1)
+        self.results[1] += int.bit_count((self.seen << 3 | 5) ^ (self.seen >> 1 & 6))
         if self.seen < 3:
             self.results[0] = math.nan
 

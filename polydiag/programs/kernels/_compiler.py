@@ -15,6 +15,7 @@ from polydiag.programs.native import Function, literal
 
 _TYPES: dict[Any, str] = {int: "i64", float: "double", bool: "i1", None: "void"}
 _WHOLE = {"Add": "add nsw", "Sub": "sub nsw", "Mult": "mul nsw", "FloorDiv": "sdiv", "Mod": "srem"}
+_WHOLE |= {"BitAnd": "and", "BitOr": "or", "BitXor": "xor", "LShift": "shl", "RShift": "ashr"}
 _REAL = {"Add": "fadd", "Sub": "fsub", "Mult": "fmul", "Div": "fdiv"}
 _ORDER = {"Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
 
@@ -241,6 +242,9 @@ class _Body(Function):
             case "abs" if given is int:
                 self.declarations.add("declare i64 @llvm.abs.i64(i64, i1)")
                 return self.value(f"call i64 @llvm.abs.i64(i64 {x[0]}, i1 0)")
+            case "bit_count":
+                self.declarations.add("declare i64 @llvm.ctpop.i64(i64)")
+                return self.value(f"call i64 @llvm.ctpop.i64(i64 {x[0]})")
             case "int" | "float" if given is node.type:
                 return x[0]
             case "int":

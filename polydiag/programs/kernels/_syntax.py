@@ -7,7 +7,8 @@
   `and`, `or`, `not`; `a if b else c`; `abs`, `min` and `max` of two, `int`, `float`;
   `math.isfinite`, `math.nan`, `math.inf` and `FUNCTIONS`; numbers named in the kernel's module.
 - `self.name[i, j]` takes an index for every axis, and none counts from the end.
-- A field of `text` is for kernels that run in process only.
+- For kernels that run in process only: a field of `text`; and `& | ^ << >>` and `int.bit_count`,
+  which act on 64 bits.
 
 Every expression in a tree has the attribute `type`. Named numbers have become `ast.Constant`s,
 with their name in `label`. An `int` that meets a `float` is wrapped in a call of `float`.
@@ -27,6 +28,7 @@ from polydiag.programs.kernels._declaration import Kernel
 
 FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tanh", "floor")
 _TYPES = {"int": int, "float": float, "bool": bool, "None": None}
+_BITWISE = (ast.BitAnd, ast.BitOr, ast.BitXor, ast.LShift, ast.RShift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +174,7 @@ class _Reader(ast.NodeTransformer):
 
     def _BinOp(self, node: Any) -> Any:
         node.left, node.right = self.alike([node.left, node.right], real=type(node.op) is ast.Div)
-        extra = (ast.Div,) if node.left.type is float else (ast.FloorDiv, ast.Mod)
+        extra = (ast.Div,) if node.left.type is float else (ast.FloorDiv, ast.Mod, *_BITWISE)
         allowed = isinstance(node.op, (ast.Add, ast.Sub, ast.Mult, *extra))
         return _typed(node, node.left.type) if allowed else self.refuse(node)
 
@@ -199,9 +201,8 @@ class _Reader(ast.NodeTransformer):
         owner, _, name = ast.unparse(node.func).rpartition(".")
         if owner == "self":
             return self.own_call(node, name)
-        known = (
-            (*FUNCTIONS, "isfinite") if owner == "math" else ("abs", "min", "max", "int", "float")
-        )
+        owned = {"math": (*FUNCTIONS, "isfinite"), "int": ("bit_count",)}
+        known = owned.get(owner, ("abs", "min", "max", "int", "float"))
         if name not in known or len(node.args) != 1 + (name in ("min", "max")):
             self.refuse(node)
         node.args = self.alike(node.args, real=owner == "math")
