@@ -8,7 +8,7 @@ states when a parameter moves, so each moved one is turned back to the basis of 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -124,11 +124,26 @@ class LinearPlant(Plant):
         model = self._form.substitute(changes) if changes else self._form
         return self._entries.model_at(physical[:entries], model) if self._entries else model
 
+    def _plain_system(self, physical: Floats) -> tuple[Floats, ...]:
+        assert self._entries
+        A, B, C, D = self._entries.matrices(physical)
+        return (A, B, C, D) if self.model.dt else (*held(A, B, self.dt), C, D)
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether the entries are the system, as they are if dead time only shifts signals."""
+        if not self._entries or self.model.is_descriptor:
+            return False
+        own = self._plain_system(self.nominal[: self._physical])
+        return self._entries.is_plain or all(
+            x.shape == y.shape and np.allclose(x, y, 1e-9, 0)
+            for x, y in zip(own, self._first.system, strict=True)
+        )
+
     def _system_at(self, values: tuple[float, ...]) -> tuple[Floats, ...]:
         model, physical = self.model, np.array(values)
-        if self._entries and self._entries.is_plain:
-            A, B, C, D = self._entries.matrices(physical)
-            return (A, B, C, D) if model.dt else (*held(A, B, self.dt), C, D)
+        if self._is_plain:
+            return self._plain_system(physical)
         system = _sampled(self._moved(physical) if len(physical) else model, self.dt).system
         if len(system[0]) != len(self.states):
             raise PolydiagError(f"The order of {model.name!r} changes with its parameters.")
