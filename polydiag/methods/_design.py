@@ -95,7 +95,8 @@ def design(
         false events, such as ``"1/day"``, for which the rule is chosen too unless one is given.
     normal : log or list of logs, optional
         Fault-free data, on which the model is fitted, the thresholds are set and the faults are
-        rehearsed. Without it the thresholds come from the model's noise.
+        rehearsed. Without it the thresholds come from the model's noise. A model that `identify`
+        returned brings its own.
     faulty : mapping, optional
         A log for each of some faults, in which that fault is present.
     rule : Cusum, Persistence or str, optional
@@ -118,6 +119,8 @@ def design(
     model = as_model(rivals.get("healthy", next(iter(rivals.values()))) if rivals else model)
     if faulty is not None and not isinstance(faulty, Mapping):
         raise PolydiagError("faulty must map fault names to logs, as in {'leak': log}.")
+    if normal is None and not (model_error or rivals):
+        normal = getattr(model, "identified_from", None)
     request = replace(_request(model, dt, false_alarm, normal, rule), faulty=faulty or {})
     request = replace(request, simultaneous=simultaneous, model_error=model_error)
     if rivals or "schedule" in options:

@@ -9,6 +9,7 @@ from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError, collecting
 from polydiag.commissioning._request import DesignRequest
 from polydiag.commissioning.evidence._bank import kalman_diagnoser
+from polydiag.commissioning.evidence._bend import with_bend
 from polydiag.commissioning.fitting import FREEDOM, Knowledge, knowledge_from
 from polydiag.commissioning.plants import (
     Settings,
@@ -35,7 +36,9 @@ def bank_from_logs(knowledge: Knowledge, request: DesignRequest, *, decouple: bo
 
     held_out = [(freed(settings), rows, lead) for settings, rows, lead in knowledge.held_out()]
     basis = "held-out parts of a fault-free log"
-    return kalman_diagnoser(plant, freed(knowledge.settings), request, held_out, basis)
+    bank = kalman_diagnoser(plant, freed(knowledge.settings), request, held_out, basis)
+    rows = knowledge.rows
+    return with_bend(bank, [rows.values[own] for own in rows.pieces]) if request.fitted else bank
 
 
 def _freed(knowledge: Knowledge, settings: Settings) -> Settings:

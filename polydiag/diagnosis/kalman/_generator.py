@@ -37,6 +37,13 @@ class KalmanBank(KernelGenerator):
     def outputs(self) -> tuple[str, ...]:
         return self.signals[: self.values["outputs"]]
 
+    @property
+    def bends(self) -> bool:
+        """Whether a linear model's filters have products of states and inputs as well."""
+        v = self.values
+        right = v["factors"][:, 1] if "factors" in v else ()
+        return any(v["first_input"] <= column < v["one"] for column in right)
+
     def set_names(self, faults: Sequence[str]) -> tuple[str, ...]:
         """The faults, and then any pairs, as ``"f5+f6"``."""
         pairs = (f"{low}+{high}" for at, high in enumerate(faults) for low in faults[:at])
