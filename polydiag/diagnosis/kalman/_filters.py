@@ -1,9 +1,6 @@
-"""Extended Kalman filters in square-root form, each of which also tracks jumps in its causes.
+"""Extended Kalman filters, each of which also tracks jumps in its causes.
 
-A filter estimates z = [uncertain parameters, two fault sizes, inputs, drifting signals, states],
-in scaled deviations, and keeps an upper triangular U with covariance P = U'U. Only rotations and
-reflections change U (Bierman, Factorization Methods for Discrete Sequential Estimation), so P
-cannot lose its sign. The states come last, so that a step in time disturbs only their corner of U.
+A filter estimates z, in scaled deviations, with the covariance P that `Roots` keeps.
 
     time:      z <- keep z + change(z),  P <- F P F' + diag(spread^2 + (share change)^2) + G'G
     a sensor:  e = y - h(z),  S = H P H' + noise^2,  z <- z + K e,  P <- P - K S K'
@@ -15,41 +12,31 @@ match / energy, and its log-likelihood ratio match^2 / (2 energy).
     time:  m <- F m + dchange/dcause        a sensor:  m <- m - K g
 
 An input is known exactly while it is there, and drifts ever faster while it is missing, until it is
-as good as decoupled. Its estimates are then noisy, and slopes taken at them would be correlated with
-the errors, which biases the rest. So the plant is linearized `around` their running mean.
+as good as decoupled. Its estimates are then noisy, and slopes taken at them would be correlated
+with the errors, which biases the rest. So the plant is linearized `around` their running mean.
 """
 
 import math
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.diagnosis.kalman._reading import EASED_SAMPLES, Reading
+from polydiag.diagnosis.kalman._reading import EASED_SAMPLES
+from polydiag.diagnosis.kalman._roots import Roots
 from polydiag.programs.kernels import constant, scratch, size, state
 
 EASING = 4.0
 SMOOTHING = 10.0  # samples over which a missing input's estimates are averaged
-LANES = 4  # numbers that a processor takes at once
-NEGLIGIBLE = 1e-30  # a variance whose inverse single precision can still hold
 
 
-class Filters(Reading):
+class Filters(Roots):
     """A subclass gives the plant. A `point` is z, the causes, the inputs' last change, and 1."""
 
     integrating = ("estimate",)
 
-    uncertain: int = size()
-    drifting: int = size()
-    states: int = size()
     causes: int = size()
-    sources: int = size()
-    filters: int = size(1)
     per_cause: int = size(1)
     trackers: int = size("causes")
-    first_input: int = size("uncertain", 2)
-    first_state: int = size("first_input", "inputs", "drifting")
-    order: int = size("first_state", "states")
     one: int = size("order", "causes", "inputs")
     width: int = size("one", 1)
-    most_pending: int = size(2, "inputs", "drifting", "states", "states", "sources")
 
     noise: Floats = constant("outputs")
     keep: Floats = constant("order")
@@ -61,30 +48,21 @@ class Filters(Reading):
     first_root: Floats = constant("order", "order")
 
     estimate: Floats = state("filters", "order")
-    root: Floats = state("filters", "order", "order")
     held: Indices = state("filters", 2, kind=int)  # the cause of each fault size, or -1
     error: Floats = state("filters", "order", "trackers")
     match: Floats = state("filters", "trackers")
     energy: Floats = state("filters", "trackers")
     around: Floats = state("filters", "inputs")
-    pending_count: int = state(kind=int)
 
     first_tracker: int = scratch(kind=int)
     end_tracker: int = scratch(kind=int)
     point: Floats = scratch("width")
     sensed: Floats = scratch("outputs", "width")  # slopes, with the value in the last column
     change: Floats = scratch("states", "width")
-    row: Floats = scratch("order")
-    gain: Floats = scratch("order")
     block: Floats = scratch("order", "states")
-    pending: Floats = scratch("most_pending", "order")  # G
-    reaching: Indices = scratch("most_pending", kind=int)  # the rows of G that a reflection moves
-    normal: Floats = scratch("most_pending")
     moved: Floats = scratch("states", "trackers")
     effect: Floats = scratch("trackers")
     surprise: float = scratch()
-    deviation: float = scratch()
-    bare_deviation: float = scratch()  # what it would be if the parameters and sizes were known
 
     def sense(self) -> None:
         raise NotImplementedError
@@ -163,58 +141,6 @@ class Filters(Reading):
                 self.add_noise(j, self.stride(self.spread[j], self.absence[self.outputs + i]))
                 self.around[f, i] += (self.estimate[f, j] - self.around[f, i]) / SMOOTHING
         self.absorb(f, self.uncertain)
-
-    def new_row(self) -> int:
-        """A row of zeros in G. P gains G'G at the next `absorb`."""
-        for j in range(self.order):
-            self.pending[self.pending_count, j] = 0
-        self.pending_count += 1
-        return self.pending_count - 1
-
-    def add_noise(self, j: int, deviation: float) -> None:
-        if deviation > 0:
-            k = self.new_row()
-            self.pending[k, j] = deviation
-
-    def run_start(self, i: int) -> int:
-        """Where a loop along row i may start, among its zeros, so that it fills whole vectors."""
-        return max(i - (i + (LANES - 1) * self.order) % LANES, 0)
-
-    def absorb(self, f: int, first: int) -> None:
-        """P <- P + G'G, by a reflection for each column of G from `first` on."""
-        for i in range(first, self.order):
-            count = 0
-            for k in range(self.pending_count):
-                self.reaching[count] = k
-                count += int(self.pending[k, i] != 0)
-            squares = 0.0
-            for n in range(count):
-                self.normal[n] = self.pending[self.reaching[n], i]
-                squares += self.normal[n] * self.normal[n]
-            if squares > NEGLIGIBLE:
-                self.reflect(f, i, count, squares)
-            for n in range(count):
-                self.pending[self.reaching[n], i] = 0
-        self.pending_count = 0
-
-    def reflect(self, f: int, i: int, count: int, squares: float) -> None:
-        """Move column i of G into row i of U. The mirror's normal is [top, normal]."""
-        top = self.root[f, i, i]
-        length = math.sqrt(top * top + squares)
-        top += length if top > 0 else -length
-        inverse = 1 / (length * abs(top))
-        start = self.run_start(i)
-        for j in range(start, self.order):
-            self.row[j] = top * self.root[f, i, j]
-        for n in range(count):
-            for j in range(start, self.order):
-                self.row[j] += self.normal[n] * self.pending[self.reaching[n], j]
-        for j in range(start, self.order):
-            self.row[j] *= inverse
-            self.root[f, i, j] -= top * self.row[j]
-        for n in range(count):
-            for j in range(start, self.order):
-                self.pending[self.reaching[n], j] -= self.normal[n] * self.row[j]
 
     def predict(self, f: int) -> None:
         """One step in time."""
@@ -298,23 +224,7 @@ class Filters(Reading):
         self.deviation = self.noise[y]
         for _ in range(self.age, EASED_SAMPLES):
             self.deviation *= EASING
-        variance = self.deviation * self.deviation
-        for i in range(self.order):
-            self.gain[i] = 0
-        for i in range(self.order - 1, -1, -1):
-            if i == self.first_input - 1:
-                self.bare_deviation = self.deviation
-            if self.row[i] != 0:
-                variance += self.row[i] * self.row[i]
-                length = math.sqrt(variance)
-                cosine = self.deviation / length
-                sine = self.row[i] / length
-                self.deviation = length
-                start = self.run_start(i)
-                for j in range(start, self.order):
-                    above = self.root[f, i, j]
-                    self.root[f, i, j] = cosine * above - sine * self.gain[j]
-                    self.gain[j] = cosine * self.gain[j] + sine * above
+        self.observe(f)
         distance = self.measured[y] - self.sensed[y, self.one]
         for t in range(self.first_tracker, self.end_tracker):
             self.effect[t] = self.sensed[y, self.order + t // self.per_cause]
