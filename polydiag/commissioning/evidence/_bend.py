@@ -179,7 +179,7 @@ def _ridged(J: Floats, e: Floats, linear: Flags) -> Floats | None:
     whole = bent.T @ bent + _LINEAR_RIDGE * taken.T @ taken + _RIDGE * np.eye(bent.shape[1])
     weights = np.empty(len(linear))
     weights[~linear] = np.linalg.solve(whole, e @ bent)
-    explained = e @ bent @ weights[~linear] / max(1, np.mean(e**2))
+    explained = e @ bent @ weights[~linear] / max(1.0, float(np.mean(e**2)))
     if explained - np.linalg.slogdet(whole / _RIDGE)[1] < _SURE:
         return None
     weights[linear] = -taken @ weights[~linear]
