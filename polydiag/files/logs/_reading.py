@@ -1,5 +1,6 @@
 """Logs in files: read whole, read in chunks, and written."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -165,7 +166,8 @@ def _frames(
     with reading(path), open(path, "rb") as stream:
         done, count = 0.0, 0
         reader = Stages(options)
-        options = replace(options, channels=options.channels or needed)
+        kept = whole * os.fstat(stream.fileno()).st_size
+        options = replace(options, channels=options.channels or needed, kept_bytes=kept)
 
         def tracked() -> Iterator[Piece]:
             nonlocal done

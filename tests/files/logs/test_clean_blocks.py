@@ -10,13 +10,17 @@ import pandas as pd
 import pytest
 
 from polydiag import PolydiagError, read_log
+from polydiag.files.logs.formats import _text_blocks
 from polydiag.files.logs.formats.text import _clean
 from polydiag.files.logs.formats.text._cells import split_lines
 
 
 def quickly(cells):
     data = "".join(f"{cell}\n" for cell in cells).encode()
-    return split_lines(data, len(cells), ",", ".", [True])[0][0]
+    numbers = np.empty((1, len(cells)))
+    for lines, _ in split_lines(data, ",", ".", [True], numbers).values():
+        numbers[0, lines] = np.nan
+    return numbers[0]
 
 
 @pytest.mark.parametrize("form", ["{!r}", "{:.18e}", "{:+.40E}", "{:.3f}", "{:.12f}", "{:.6g}"])
@@ -97,3 +101,38 @@ def test_an_odd_cell_is_read_as_it_is_row_by_row(separator, tmp_path, monkeypatc
             slow = outcome(path)
         assert quick[1] == slow[1], rows[8]
         pd.testing.assert_frame_equal(quick[0], slow[0], check_exact=True, obj=repr(rows[8]))
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize("middle", ["", "# a remark", "words", "short lines"])
+def test_blocks_join_to_the_whole_log(middle, end, tmp_path, monkeypatch):
+    """Whether they lie end to end in memory, or one is read row by row, or the room runs out."""
+    monkeypatch.setattr(_text_blocks, "BLOCK_BYTES", 2000)
+    log = pd.DataFrame(np.random.default_rng(0).normal(size=(900, 3)), columns=["a", "b", "c"])
+    log.loc[::7, "c"] = np.nan
+    if middle == "words":
+        log.insert(1, "mode", ["on", "off", "on"] * 300)
+    if middle == "short lines":
+        log[100:] = log[100:].round()
+    lines = log.to_csv(index=False).splitlines()
+    lines[500:500] = [middle] * middle.startswith("#")
+    (path := tmp_path / "log.csv").write_bytes(end.join(lines).encode())
+    found = read_log(path, time=False)
+    pd.testing.assert_frame_equal(found, log, check_exact=True)
+    found.iloc[0, 0] = 5.0
+    assert found["a"].tolist() == [5.0, *log["a"][1:]]
+
+
+def test_a_few_channels_do_not_keep_the_rest_in_memory(tmp_path):
+    log = pd.DataFrame(np.ones((50, 20))).add_prefix("y")
+    log.to_csv(path := tmp_path / "log.csv", index=False)
+    kept = read_log(path, channels=["y3"])["y3"].to_numpy()
+    assert (kept if kept.base is None else kept.base).size == 50
+
+
+def test_empty_lines_below_a_wide_table_claim_no_memory(tmp_path):
+    log = pd.DataFrame(np.ones((3, 20))).add_prefix("y")
+    (path := tmp_path / "log.csv").write_text(log.to_csv(index=False) + "\n" * 5000)
+    found = read_log(path)
+    pd.testing.assert_frame_equal(found, log)
+    assert _clean._Room(20, 10**6).take(5000, 5400).size == 0

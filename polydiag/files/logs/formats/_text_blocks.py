@@ -1,6 +1,7 @@
-"""A text log as blocks of whole lines, in UTF-8 with Unix line ends whatever it was saved as."""
+"""A text log as blocks of whole lines, in UTF-8 whatever it was saved as."""
 
 import codecs
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,23 +17,37 @@ from polydiag.files.logs.tables import option
 
 BLOCK_BYTES = 2**21
 MAX_LINE_BYTES = 2**23
+_SCANNED = 2**18
+_NEWLINE, _RETURN = b"\n\r"
 _QUOTED_LINES = 50  # how many lines a quoted cell may span at the end of a block
 
 
 @dataclass(frozen=True)
 class Block:
-    data: bytes
+    """`raw` may still have a return before a newline, which the quick reader passes over."""
+
+    raw: bytes
     first_line: int
     unfinished: bool = False  # the file ends here, and its last line end had to be added
 
     @cached_property
+    def data(self) -> bytes:
+        return self.raw.replace(b"\r", b"") if b"\r" in self.raw else self.raw
+
+    @cached_property
     def lines(self) -> int:
-        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
+        return sum(int(np.count_nonzero(part[:_SCANNED] == _NEWLINE)) for part in _parts(self.raw))
+
+
+def _parts(data: bytes) -> Iterator[np.ndarray]:
+    """Stretches that overlap by a byte. What numpy makes of one needs no fresh page of memory."""
+    codes = np.frombuffer(data, np.uint8)
+    return (codes[k : k + _SCANNED + 1] for k in range(0, len(codes), _SCANNED))
 
 
 def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[Block]:
     line, warned = 1, False
-    for data in _whole_lines(_unix_line_ends(_transcoded(stream, encoding))):
+    for data in _whole_lines(_without_lone_returns(_transcoded(stream, encoding))):
         if b"\0" in data:
             where = line + data.count(b"\n", 0, data.index(b"\0"))
             raise PolydiagError(
@@ -53,13 +68,24 @@ def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[
         line += block.lines
 
 
+def _read(stream: IO[bytes]) -> bytes:
+    """From a plain file, up to a line end, so that no block need be cut and joined."""
+    size = BLOCK_BYTES
+    if isinstance(stream, io.BufferedReader) and stream.seekable():
+        start = stream.tell()
+        stream.seek(start + size)
+        size += len(stream.readline(BLOCK_BYTES))
+        stream.seek(start)
+    return stream.read(size)
+
+
 def _transcoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
-    data = stream.read(BLOCK_BYTES)
+    data = _read(stream)
     stated = encoding or marked_encoding(data)
     decoder = codecs.getincrementaldecoder(stated)() if stated else None
     line = 1
     while data:
-        following = stream.read(BLOCK_BYTES)
+        following = _read(stream)
         if decoder is not None:
             try:
                 data = decoder.decode(data, final=not following).encode()
@@ -75,17 +101,14 @@ def _transcoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
         data = following
 
 
-def _unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
+def _without_lone_returns(pieces: Iterator[bytes]) -> Iterator[bytes]:
     after_return = False
     for piece in pieces:
         data = piece.removeprefix(b"\n") if after_return else piece
         after_return = piece.endswith(b"\r")
-        if b"\r" in data:
-            codes = np.frombuffer(data, np.uint8)
-            if (codes[np.flatnonzero(codes[:-1] == ord("\r")) + 1] != ord("\n")).any():
-                data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            else:  # the same, in a third of the time
-                data = data.replace(b"\r", b"") + b"\n" * data.endswith(b"\r")
+        lone = (((part[:-1] == _RETURN) > (part[1:] == _NEWLINE)).any() for part in _parts(data))
+        if after_return or (b"\r" in data and any(lone)):
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         yield data
 
 
@@ -100,7 +123,7 @@ def _whole_lines(pieces: Iterator[bytes]) -> Iterator[bytes]:
         if b'"' in rest or b'"' in piece:
             rest, piece = b"", rest + piece
         if cut := _end_of_last_record(piece):
-            yield b"".join([rest, memoryview(piece)[:cut]])
+            yield b"".join([rest, memoryview(piece)[:cut]]) if rest else piece[:cut]
             rest = b""
         rest += piece[cut:]
         if len(rest) > MAX_LINE_BYTES:

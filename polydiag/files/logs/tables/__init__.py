@@ -8,11 +8,11 @@ from polydiag.files.logs.tables._columns import (
     cell_kind,
     check_names,
     generated_name,
-    joined,
     missing_words,
     without_markers,
 )
 from polydiag.files.logs.tables._header import Row, Words, filled_width, find_header
+from polydiag.files.logs.tables._joining import joined
 from polydiag.files.logs.tables._layouts import repeated_times, tag_and_value
 from polydiag.files.logs.tables._numbers import number
 from polydiag.files.logs.tables._options import (

@@ -14,7 +14,7 @@ import pandas as pd
 from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.files._spreadsheet import unguarded
-from polydiag.files.logs.tables._numbers import MISSING, decimal_marks, is_number, number
+from polydiag.files.logs.tables._numbers import MISSING, all_plain, decimal_marks, is_number, number
 from polydiag.files.logs.tables._options import LogOptions
 from polydiag.files.logs.tables._timestamps import CLOCK, STAMP, BadCell, Timestamps, clock_seconds
 
@@ -61,16 +61,6 @@ class Coded(NamedTuple):
         return str(self.cells[self.codes[row]])
 
 
-def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """The frames of a log as one. A column that starts empty has its type only once it fills."""
-    types = frames[-1].dtypes
-    for frame in frames:
-        if not frame.dtypes.equals(types):
-            for name in frame.columns[frame.isna().all()]:
-                frame[name] = pd.Series(index=frame.index, dtype=types[name])
-    return pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0].copy()
-
-
 def generated_name(position: int) -> str:
     return f"column{position + 1}"
 
@@ -95,6 +85,8 @@ def cell_kind(cell: str, missing: frozenset[str]) -> str | None:
 
 def column_kind(cells: Sequence[str], missing: frozenset[str]) -> str | None:
     """The kind of most cells. A tie goes to values, so that a stray word is found, not kept."""
+    if all_plain(cells) and cell_kind(cells[0], missing):  # as usual, and far quicker to see
+        return "number"
     counts = Counter(cell_kind(cell, missing) for cell in cells)
     if counts["stamp"]:  # a spreadsheet leaves out the time at midnight
         counts["stamp"] += counts.pop("date", 0)
@@ -143,17 +135,16 @@ class Column:
                 self.mark, self._mark_known = marks.pop(), True
 
     def read(self, cells: Sequence[str] | Coded, lines: Indices, place: str) -> Any:
-        if isinstance(cells, Coded):
-            distinct, codes = cells
-            if self.kind is None:  # which is for the majority of cells to settle
-                return self.read([distinct[code] for code in codes], lines, place)
-            firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-            return pd.Index(self.read(distinct, lines[firsts], place)).array.take(codes)
+        cells, codes = cells if isinstance(cells, Coded) else (cells, None)
+        if codes is not None and self.kind is None:  # which is for the majority of cells to settle
+            cells, codes = [cells[code] for code in codes], None
         self.learn(cells)
         try:
-            return self._convert(cells)
+            values = self._convert(cells)
+            return values if codes is None else pd.Index(values).array.take(codes)
         except BadCell as bad:
-            line = lines[[cell.strip() for cell in cells].index(bad.cell.strip())]
+            row = [cell.strip() for cell in cells].index(bad.cell.strip())
+            line = lines[row if codes is None else np.argmax(codes == row)]
             where, cell = f"{place} {line}, column {self.name!r}", bad.cell.strip()
             error = RefusedCell(f"{where}: {cell!r:.60} {bad.problem}")
             error.line, error.where, error.cell = line, where, cell

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from polydiag.files.logs.tables._options import option
 from polydiag.files.logs.tables._timestamps import BadCell
@@ -30,6 +30,10 @@ _NUMBER = re.compile(
 _FORTRAN_WITHOUT_LETTER = re.compile(r"([-+]?\d?\.\d+)([-+][1-3]\d\d)", re.A)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # 1,234: decimals or thousands
 _ONES = str.maketrans("23456789", "1" * 8)
+_LATER_ZERO = re.compile(r"0(?<=\d0)")
+_ALL_PLAIN = re.compile(
+    r"(?: *+[-+]?\d{1,99}+(?:[.,]\d{0,99}+)?(?:[eE][-+]?\d{1,9}+)? *+\0)++", re.A
+)
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -50,11 +54,16 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(tidy)) or tidy.lower() in _WORDS
 
 
+def all_plain(cells: Sequence[str]) -> bool:
+    return bool(_ALL_PLAIN.fullmatch("\0".join([*cells, ""])))
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The marks that some cell uses in a way that only a decimal mark can be used."""
     marks = set()
     # Only the places of digits matter, and few cells differ in those.
-    for cell in map(_tidy, set("\0".join(cells).translate(_ONES).split("\0"))):
+    shapes = _LATER_ZERO.sub("1", "\0".join(cells).translate(_ONES))
+    for cell in map(_tidy, set(shapes.split("\0"))):
         if (found := _NUMBER.fullmatch(cell)) and not _EITHER.fullmatch(cell):
             marks |= set(cell) & {".", ","} - {found["group"]}
             if found["group"] in _OTHER_MARK:

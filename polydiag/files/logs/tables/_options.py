@@ -39,6 +39,7 @@ class LogOptions:
     resample: float | None = None
     interpolation: str = "linear"
     max_gap: float | None = None
+    kept_bytes: int = 0  # no keyword: the file's size, if all its pieces are to be joined
 
     def __post_init__(self) -> None:
         tidy: dict[str, Any] = {
@@ -66,7 +67,7 @@ class LogOptions:
 
 def log_options(given: Mapping[str, Any]) -> LogOptions:
     """Check keywords, suggesting the spelling of an unknown one."""
-    require_known(given, [field.name for field in fields(LogOptions)], "log option")
+    require_known(given, [field.name for field in fields(LogOptions)[:-1]], "log option")
     return LogOptions(**{key: value for key, value in given.items() if value is not None})
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.diagnosis.signals import GAP, seconds
+from polydiag.diagnosis.signals import GAP
 from polydiag.files.logs.tables._options import option
 
 STEPS_JUDGED = 1_000
@@ -51,7 +51,7 @@ class TimeCheck:
             self.origin = times.min()
         if pd.isna(self.origin):
             return np.full(len(times), np.nan)
-        return seconds(pd.Index(times - self.origin))
+        return (times.to_numpy("M8[ns]") - self.origin.to_datetime64()) / np.timedelta64(1, "s")
 
     def observe(self, times: Floats, lines: Indices) -> None:
         if not (known := np.isfinite(times)).all():
@@ -60,6 +60,12 @@ class TimeCheck:
         times = np.append(self.last, times)
         self.step, self.last = self.step or typical_step(times), times[-1]
         steps = np.diff(times)
+        if (
+            self.step
+            and len(steps)
+            and self.step / 2 <= steps.min() <= steps.max() <= GAP * self.step
+        ):
+            return
         self._note("repeats", lines[steps == 0])
         self._note("goes backwards", lines[steps < 0])
         if self.step:

@@ -1,13 +1,13 @@
 """Rows of text cells to pieces of a log, for text files and spreadsheets alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from polydiag._support.arrays import Indices
+from polydiag._support.arrays import Floats, Indices
 from polydiag._support.errors import PolydiagError
 from polydiag.files._spreadsheet import unguarded
 from polydiag.files.logs.tables._columns import (
@@ -59,6 +59,7 @@ class Table:
         pair = tag_and_value(self._kinds(), options) or ()
         for column in self.columns.values():  # each tag's values have a kind of their own
             column.kind = "text" if column.name in pair else column.kind
+        self._labels = pd.Index(list(self._kinds()))
         self._units = {
             name: unit for name, unit in zip(names, header.units, strict=False) if name and unit
         }
@@ -158,7 +159,7 @@ class Table:
             return None
         cells = [row.cells if len(row.cells) == self.width else self._fitted(row) for row in kept]
         lines = np.array([row.line for row in kept], dtype=np.intp)
-        return self.piece(dict(enumerate(zip(*cells, strict=True))), lines)
+        return self.piece(list(zip(*cells, strict=True)), lines)
 
     def _is_comment(self, row: Row) -> bool:
         first = row.cells[0]
@@ -180,19 +181,13 @@ class Table:
             )
         return (row.cells + [""] * self.width)[: self.width]
 
-    def piece(self, cells: Mapping[int, Any], lines: Indices) -> Piece:
-        """Columns by position, each as text or already as an array of its type."""
-        values = {}
-        for k in range(self._labelled, self.width):
-            column = self.columns.get(k)
-            if column is None:
-                self._require_empty(k, cells[k], lines)
-            elif isinstance(cells[k], list | tuple):
-                values[column.name] = self._read_column(column, cells[k], lines)
-            elif column.kind == "number":
-                values[column.name] = without_markers(cells[k], self._options)
-            else:
-                values[column.name] = cells[k]
+    def piece(self, cells: Sequence[Any] | Floats, lines: Indices) -> Piece:
+        """Columns by position, each as text or already as an array of its type; or all numbers."""
+        if isinstance(cells, np.ndarray):
+            frame = pd.DataFrame(without_markers(cells, self._options).T, copy=False)
+        else:
+            frame = pd.DataFrame(dict(enumerate(self._values(cells, lines))), copy=False)
+        frame.columns = self._labels
         columns = self.columns.values()
         doubts = [*self._doubts, *(column.doubt for column in columns if column.doubt)]
         first, last = (
@@ -202,8 +197,21 @@ class Table:
             doubts.append(
                 f"{self.place} {lines[-1]} was read as a sample. If it sums up, remove it."
             )
-        frame = pd.DataFrame(values, copy=False)
         return Piece(frame, lines, self.place, self._units, self._kinds(), doubts, self._mark)
+
+    def _values(self, cells: Any, lines: Indices) -> Iterator[Any]:
+        for k in range(self._labelled, self.width):
+            column = self.columns.get(k)
+            if column is None:
+                self._require_empty(k, cells[k], lines)
+            elif isinstance(cells[k], list | tuple):
+                yield self._read_column(column, cells[k], lines)
+            else:
+                yield (
+                    without_markers(cells[k], self._options)
+                    if column.kind == "number"
+                    else cells[k]
+                )
 
     def _read_column(self, column: Column, cells: Any, lines: Indices) -> Any:
         try:

@@ -1,15 +1,9 @@
 """Lines to cells and plain numbers in one pass, as machine code.
 
-The parsers of pyarrow and pandas split first and convert afterwards, which takes twice as long.
-
-A number is (whole + tail) 10^power, where `whole` holds its first 18 digits. The product is taken
-as a sum of two doubles, by Dekker's splitting, and is good to 2^-100. If it rounds alike when moved
-either way by far more than that, it is correctly rounded. Any other cell is left to the caller.
+The parsers of pyarrow and pandas split first and convert afterwards, which takes longer.
 """
 
-# ruff: noqa: SIM109 (a kernel has no tuples)
 import math
-from fractions import Fraction
 from functools import cache
 from string import ascii_letters, digits, punctuation
 from typing import Any
@@ -17,72 +11,53 @@ from typing import Any
 import numpy as np
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.programs.kernels import (
-    Kernel,
-    Machine,
-    constant,
-    indices,
-    size,
-    state,
-    text,
-)
+from polydiag.files.logs.formats.text._decimals import PLACES, Decimal, among, decimal_tables
+from polydiag.programs.kernels import Machine, indices, size, state
 
-NEWLINE, QUOTE, HASH, PERCENT = b'\n"#%'
-NO_DIGIT = -10_000  # so that four places sum to less than zero
-FULL = 10**17  # from here on, `whole` takes no further digit
-MOST_POWER = 270  # within which no part of a product overflows or loses digits
-SHORT, EXACT_POWER = 10**13, 22  # such numbers are doubles, so their quotient is rounded once
-SPLITTER, DOUBT = 2.0**27 + 1, 2.0**-90
-PLACES = 2**26  # more than a block has bytes
+NEWLINE, RETURN, QUOTE, HASH, PERCENT = b'\n\r"#%'
+PLACED = 2.0**1000  # beyond any number; a result above it has a start and an end as its fraction
 
 
-class Line(Kernel):
-    """A step reads a line. Its results are each cell's number or NaN, and then where each lies.
+class Line(Decimal):
+    """A step reads a line. Its results are each cell's number, or else where the cell lies.
 
-    Every loop stops at a newline, so there must be one for each step, and three bytes more. What a
-    byte means is looked up, since jumps that depend on a sign cannot be foreseen.
+    Every loop stops at a newline, so there must be one for each step.
     """
 
-    width: int = size()
     spaced: int = size()  # 1 where spaces separate, so that no cell is empty
-    mark: int = size()
-    data: Indices = text(PLACES)
-    numeric: Indices = indices("width", below=2)
+    numeric: Indices = indices("result_count", below=2)
+    opens: Indices = indices(256, below=2)  # padding, quotes and comment marks
     ends: Indices = indices(256, below=2)
     pads: Indices = indices(256, below=2)
     fills: Indices = indices(256, below=2)
-    raises: Indices = indices(256, below=2)  # the letters before an exponent
-    signed: Indices = indices(256, below=2)
-    digit: Indices = indices(256, below=10)
-    sign: Floats = constant(256)
-    powers: Floats = constant(2 * MOST_POWER + 1, 3)
 
-    at: int = state(kind=int)
+    left: Indices = state("result_count", kind=int)  # how many cells of each column are placed
     refused: bool = state(kind=bool)
 
     def step(self) -> None:
         if self.refused:
             return
         filled = 0
-        for column in range(self.width):
+        for column in range(self.result_count):
             if column > 0:
-                if self.data[self.at] == NEWLINE:
+                if self.data[self.at] == NEWLINE or self.data[self.at] == RETURN:
                     self.refused = True
                     return
                 self.at += 1
-            self.pass_padding()
             start = self.at
-            quoted = self.data[start] == QUOTE
-            if quoted:
-                self.at += 1
-            code = self.data[self.at]
-            filled += self.fills[code]
-            if column == 0 and (code == HASH or code == PERCENT):
-                self.refused = True
-            self.results[column] = self.number() if self.numeric[column] == 1 else math.nan
-            if quoted or self.ends[self.data[self.at]] == 0 or self.at == start:
-                self.finish_cell(column, start)
-            self.results[self.width + column] = start * PLACES + self.at
+            quoted = False
+            if self.opens[self.data[start]] == 1:
+                self.pass_padding()
+                start = self.at
+                quoted = self.data[start] == QUOTE
+                self.at += int(quoted)
+                if column == 0 and (self.data[self.at] == HASH or self.data[self.at] == PERCENT):
+                    self.refused = True
+            filled += self.fills[self.data[self.at]]
+            value = self.number() if self.numeric[column] == 1 else math.nan
+            if quoted or self.ends[self.data[self.at]] == 0 or value != value:
+                value = self.finish_cell(column, start, value)
+            self.results[column] = value
         for _ in range(PLACES):  # cells beyond the last column must be empty
             if self.data[self.at] == NEWLINE or self.ends[self.data[self.at]] == 0:
                 break
@@ -97,7 +72,7 @@ class Line(Kernel):
                 break
             self.at += 1
 
-    def finish_cell(self, column: int, start: int) -> None:
+    def finish_cell(self, column: int, start: int, value: float) -> float:
         """Its number stands only if no more than a closing quote and padding follow."""
         quoted = self.data[start] == QUOTE
         plain = self.at + int(quoted)
@@ -111,10 +86,14 @@ class Line(Kernel):
             if self.ends[self.data[self.at]] == 1:
                 break
             self.at += 1
-        if self.at > plain or not whole:
-            self.results[column] = math.nan
         if (quoted and self.at > plain) or (self.spaced == 1 and self.at == start):
             self.refused = True
+        if whole and self.at == plain and value == value:
+            return value
+        if self.at == start and self.numeric[column] == 1:
+            return math.nan
+        self.left[column] += 1
+        return PLACED * (1 + (start + self.at / PLACES) / PLACES)
 
     def close_quote(self) -> None:
         """Two quotes in a row stand for one."""
@@ -127,113 +106,42 @@ class Line(Kernel):
                 self.at = k
                 return
 
-    def number(self) -> float:
-        """Read as far as a plain number goes."""
-        sign = self.data[self.at]
-        first = self.at + self.signed[sign]
-        whole = 0
-        for k in range(first, PLACES):
-            if self.digit[self.data[k]] < 0 or whole >= FULL:
-                break
-            whole = 10 * whole + self.digit[self.data[k]]
-        point = -1
-        if self.data[k] == self.mark:
-            point = k
-            for k in range(point + 1, PLACES, 4):
-                four = 1000 * self.digit[self.data[k]] + 100 * self.digit[self.data[k + 1]]
-                four += 10 * self.digit[self.data[k + 2]] + self.digit[self.data[k + 3]]
-                if four < 0 or whole >= FULL // 1000:
-                    break
-                whole = 10_000 * whole + four
-        power = 0
-        tail = 0.0
-        unit = 1.0
-        rest = k
-        for k in range(rest, PLACES):
-            digit = self.digit[self.data[k]]
-            if digit < 0:
-                break
-            if whole < FULL:
-                whole = 10 * whole + digit
-            else:
-                unit /= 10
-                tail += unit * digit
-                power += 1
-        self.at = k
-        if k - first == int(point >= 0):
-            return math.nan
-        if point >= 0:
-            power -= k - point - 1
-        if self.raises[self.data[k]] == 1:
-            power += self.exponent()
-        if abs(power) > MOST_POWER:
-            return math.nan
-        return self.sign[sign] * self.product(whole, tail, power + MOST_POWER)
-
-    def exponent(self) -> int:
-        """It stays at the letter, unless digits follow."""
-        sign = self.data[self.at + 1]
-        found = 0
-        for k in range(self.at + 1 + self.signed[sign], PLACES):
-            if self.digit[self.data[k]] < 0:
-                break
-            found = min(10 * found + self.digit[self.data[k]], FULL)
-            self.at = k + 1
-        return int(self.sign[sign]) * found
-
-    def product(self, whole: int, tail: float, row: int) -> float:
-        a = float(whole)
-        if whole < SHORT and row <= MOST_POWER and row >= MOST_POWER - EXACT_POWER:
-            return a / (self.powers[2 * MOST_POWER - row, 0] + self.powers[2 * MOST_POWER - row, 1])
-        high = a * SPLITTER - (a * SPLITTER - a)
-        low = a - high
-        ten = self.powers[row, 0] + self.powers[row, 1]
-        head = a * ten
-        rest = high * self.powers[row, 0] - head + high * self.powers[row, 1]
-        rest = rest + low * self.powers[row, 0] + low * self.powers[row, 1]
-        rest += a * self.powers[row, 2] + (whole - int(a) + tail) * ten
-        value = head + (rest - head * DOUBT)
-        return value if value == head + (rest + head * DOUBT) else math.nan
-
 
 @cache
 def _tables(separator: str, mark: str) -> dict[str, Any]:
-    def among(characters: str) -> Indices:
-        return np.isin(range(256), [*characters.encode()]).astype(np.int64)
-
-    exact = [Fraction(10) ** power for power in range(-MOST_POWER, MOST_POWER + 1)]
-    nearest, tab = np.array(exact, float), "\t" * (separator == " ")
-    high = nearest * SPLITTER - (nearest * SPLITTER - nearest)
-    return {
+    tab = "\t" * (separator == " ")
+    return decimal_tables(mark) | {
+        "signal_count": 0,
         "spaced": separator == " ",
-        "mark": ord(mark),
-        "ends": among(f"{separator}{tab}\n"),
+        "opens": among(f' {tab}"#%'),
+        "ends": among(f"{separator}{tab}\r\n"),
         "pads": among(f" {tab}"),
         "fills": among(digits + ascii_letters + punctuation) * (1 - among(f'{separator}"')),
-        "raises": among("eEdD"),
-        "signed": among("+-"),
-        "digit": np.where(among(digits), np.arange(256) - ord("0"), NO_DIGIT),
-        "sign": 1.0 - 2 * among("-"),
-        # The two halves of the double nearest each power of ten, and what that leaves.
-        "powers": np.c_[high, nearest - high, [float(x - Fraction(float(x))) for x in exact]],
     }
 
 
 def split_lines(
-    data: bytes, lines: int, separator: str, mark: str, numeric: list[bool]
-) -> tuple[Floats, Floats] | None:
-    """A row per column: numbers, and places for `edges`. None if a line is no plain sample."""
-    width, padded = len(numeric), np.frombuffer(data + b"\n\n\n", np.uint8)
-    if len(padded) >= PLACES:
+    data: bytes, separator: str, mark: str, numeric: list[bool], numbers: Floats
+) -> dict[int, tuple[Indices, np.ndarray]] | None:
+    """Fill `numbers`, which has a row per column. None if a line is no plain sample.
+
+    Otherwise, for each column with cells that are left to the caller: their lines, and where each
+    starts and ends, by turns. An empty cell of a numeric column is NaN.
+    """
+    if len(data) >= PLACES:
         return None
-    sizes = {"signal_count": 0, "result_count": 2 * width, "width": width}
-    machine = Machine(Line, _tables(separator, mark) | sizes | {"numeric": numeric, "data": padded})
-    memory, (numbers, places) = machine.start(), (np.empty((width, lines)) for _ in range(2))
-    machine.wired(memory, [np.empty((lines, 0))], [numbers.T, places.T])()
-    return None if machine.view(memory, "refused") else (numbers, places)
+    codes = np.frombuffer(data, np.uint8)
+    given = {"result_count": len(numeric), "numeric": numeric, "data": codes}
+    machine = Machine(Line, _tables(separator, mark) | given)
+    memory = machine.start()
+    machine.view(memory, "last_word")[...] = len(data) - 8
+    machine.wired(memory, [np.empty((numbers.shape[1], 0))], [numbers.T])()
+    if machine.view(memory, "refused"):
+        return None
+    return {k: _placed(numbers[k]) for k in np.flatnonzero(machine.view(memory, "left")).tolist()}
 
 
-def edges(places: Floats) -> np.ndarray:
-    """Where each cell starts and ends, by turns."""
-    whole = places.astype(np.int64)
-    return np.stack([whole // PLACES, whole & (PLACES - 1)], axis=1, dtype=np.int32).ravel()
+def _placed(results: Floats) -> tuple[Indices, np.ndarray]:
+    lines = np.flatnonzero(results >= PLACED)
+    bits = results[lines].view(np.int64)
+    return lines, np.stack([bits // PLACES, bits], axis=1, dtype=np.int32).ravel() & (PLACES - 1)

@@ -59,7 +59,7 @@ class Dialect:
         else:
             split = (line.split(self.separator) for line in text.split("\n"))
             rows = enumerate(split, block.first_line)
-        return (Row(line, cells) for line, cells in rows if filled_width(cells))
+        return (Row(line, cells) for line, cells in rows if any(map(str.strip, cells)))
 
     def _words(self, line: str) -> Words:
         if not self.stamps and '"' not in line:
@@ -103,7 +103,8 @@ def text_pieces(blocks: Iterator[Block], options: LogOptions) -> Iterator[Piece]
         yield from _transposed(chain([first], blocks), dialect, options)
         return
     table = Table(_head_rows(sample, dialect, options), options, separator=dialect.separator)
-    for block, piece, last in clean_pieces(chain([first], blocks), dialect.separator, table):
+    split = clean_pieces(chain([first], blocks), dialect.separator, table, options.kept_bytes)
+    for block, piece, last in split:
         piece = piece or table.read(list(dialect.rows(block)), last=last)
         if piece is not None:
             yield piece
