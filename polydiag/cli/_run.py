@@ -144,7 +144,7 @@ def _event_table(events: list[dict[str, Any]], count: int, units: dict[str, str]
 
 def _blind_spots(summary: dict[str, Any]) -> Iterator[str]:
     def share(count: int) -> str:
-        return f"{count:,} samples, {100 * count / summary['samples']:.3g}%"
+        return f"{count:,} sample{'s' * (count != 1)}, {100 * count / summary['samples']:.3g}%"
 
     for key, title in (
         ("missing", "Signals missing"),
