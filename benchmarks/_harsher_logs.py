@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from _invented_logs import GEARS, wander
+from scipy.signal import lfilter
 
 
 def trip(seed, seconds=900):
@@ -55,6 +56,27 @@ def trip(seed, seconds=900):
         asked = log.index % len(steps) == turn
         log[name] = ((log[name] / step).round() * step).round(2).where(asked).ffill()
     return log.assign(time=rng.uniform(0.15, 0.25, rows).cumsum())
+
+
+def trip_errors(log):
+    """In the equations of `trip`, with the gear and the recirculation that fit each row best."""
+
+    def from_nearest(ratio, values):
+        errors = np.log(ratio.to_numpy()[:, None] / values)
+        return np.abs(errors).min(axis=1)
+
+    log = log.bfill()
+    fresh = log.air_flow * 21 * (273 + log.intake) / log.manifold / log.rpm
+    gear = (log.rpm / log.speed / 0.85).where((log.rpm > 1050) & (log.speed > 0))
+    heat = 0.2 * (log.coolant - log.ambient) / (1 + log.speed / 20) + 0.08 * (log.manifold - 99)
+    errors = {
+        "air": from_nearest(fresh.where(log.rpm > 500), np.array([0.6, 1])),
+        "gear": from_nearest(gear, GEARS),
+        "pedal": log.pedal_e - log.pedal_d - 0.4,
+        "intake": log.intake - log.ambient - lfilter([1 / 300], [1, 1 / 300 - 1], heat),
+        "coolant": log.coolant.cummax() - log.coolant,
+    }
+    return pd.DataFrame(errors)
 
 
 TRIP_FAULTS = {

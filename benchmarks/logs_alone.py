@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from _harsher_logs import NETWORK_FAULTS, TRIP_FAULTS, network, trip
+from _harsher_logs import NETWORK_FAULTS, TRIP_FAULTS, network, trip, trip_errors
 from _invented_logs import CAR_FAULTS, WATER_FAULTS, drive, waterworks
 from common import data_path, print_table
 from sklearn.decomposition import PCA
@@ -31,10 +31,14 @@ FAULTY_SIGNALS = {
 
 
 class Case(NamedTuple):
-    """`tests` holds logs, each with its healthy rows and its faulty rows."""
+    """`tests` holds logs, each with its healthy rows and its faulty rows.
+
+    `oracle` gives a log's errors in the relations that made it.
+    """
 
     normal: list
     tests: list
+    oracle: object = None
 
 
 def healthy(log):
@@ -78,13 +82,13 @@ def air_handler(path):
     yield Case(good[::2], [*map(healthy, good[1::2]), *(faulty_from(day, 0) for day in bad)])
 
 
-def vehicle(normal, later, faults, onset):
+def vehicle(normal, later, faults, onset, oracle=None):
     tests = [*map(healthy, later)]
     for name, fault in faults.items():
         for log in later[:3]:
             changed = log[name].where(log.index < onset, fault(log[name][onset:]))
             tests.append(faulty_from(log.assign(**{name: changed}), onset))
-    yield Case(normal, tests)
+    yield Case(normal, tests, oracle)
 
 
 def car():
@@ -94,7 +98,7 @@ def car():
 
 def van():
     trips = [trip(seed) for seed in range(400, 421)]
-    return vehicle(trips[:12], trips[12:], TRIP_FAULTS, 2000)
+    return vehicle(trips[:12], trips[12:], TRIP_FAULTS, 2000, trip_errors)
 
 
 def episodes(faults, first, apart):
@@ -104,7 +108,8 @@ def episodes(faults, first, apart):
 
 
 def attacked(log):
-    return log, np.zeros(len(log), bool), log.ATT_FLAG.to_numpy() == 1
+    """The hours between the faults count as healthy, though the plant may still be recovering."""
+    return log, log.ATT_FLAG.to_numpy() == 0, log.ATT_FLAG.to_numpy() == 1
 
 
 def water():
@@ -155,6 +160,17 @@ def peer_scores(learn, case, signals):
     return [np.abs(errors(log) / spread).max(axis=1) / limit for log in logs]
 
 
+def oracle_scores(case, window):
+    """The largest running median of the true relations' errors, in units of its threshold."""
+
+    def medians(log):
+        return case.oracle(log).abs().rolling(window, min_periods=window // 2).median()
+
+    seen = pd.concat(map(medians, case.normal))
+    limits = seen.quantile(1 - RATE / seen.shape[1])
+    return [(medians(log) / limits).fillna(0).max(axis=1) for log, _, _ in case.tests]
+
+
 def measure(title, cases, alone):
     names = ["fit", 'fit, method="pca"', "scikit-learn PCA", "gradient boosting"][: 4 - 2 * alone]
     scores, seconds = {name: [] for name in names}, dict.fromkeys(names, 0.0)
@@ -171,9 +187,12 @@ def measure(title, cases, alone):
                 signals = [signal for signal, kind in kinds.items() if kind != "constant"]
                 scores[name] += peer_scores(method, case, signals)
             seconds[name] += time.process_time() - start
+        for window in (150, 400) if case.oracle else ():
+            scores[name := f"true relations, median of {window}"] = oracle_scores(case, window)
+            seconds[name] = ""
     good, bad = (np.concatenate([t[k] for case in cases for t in case.tests]) for k in (1, 2))
     rows, ours = [], (np.concatenate(scores["fit"])[good] > 1).mean()
-    for name in names:
+    for name in scores:
         alarm = (score := np.concatenate(scores[name])) > 1
         f1 = 2 * alarm[bad].sum() / (alarm[good | bad].sum() + bad.sum())
         matched = (score[bad] > np.quantile(score[good], 1 - ours)).mean()
@@ -256,7 +275,9 @@ def main(words):
         "trains. No SKAB file is unseen any more. The default method was developed on the even "
         "files, but the odd ones were measured on its first version, and their false alarms led to "
         "the baseline that follows wander. PCA's constants were set with all 16 in view. All the "
-        "other data were in view, the van and the network with other seeds."
+        "other data were in view. The van's true relations know its equations and gears, but "
+        "nothing that is not logged; 9% of its faulty samples are unchanged, since a gain error "
+        "leaves a zero alone. In the two water plants, the hours between faults count as healthy."
     )
     if (not chosen or "identify" in chosen) and (folder := data_path("proving_ground")):
         identification(folder)

@@ -1,24 +1,24 @@
 """From logs to a diagnoser of learnt relations."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from polydiag._support.errors import listed, warn
 from polydiag.commissioning.thresholds import CROSS_VALIDATION, calibrated_on_norms, checked_rate
 from polydiag.diagnosis import Diagnoser
-from polydiag.diagnosis.decision import Decision, ResidualTest, read_rule
-from polydiag.diagnosis.generators.learnt import TESTS, KnownRanges
+from polydiag.diagnosis.decision import Cusum, Decision, ResidualTest, read_rule
+from polydiag.diagnosis.generators.learnt import TESTS
 from polydiag.methods.learning._choice import chosen_relations
-from polydiag.methods.learning._columns import MEASURED
+from polydiag.methods.learning._coverage import coverage_of
 from polydiag.methods.learning._generator import learnt_generator
 from polydiag.methods.learning._naming import recorded_ranking, signal_ranking
 from polydiag.methods.learning._notes import bad_stretches_note, details_of, notes_of
-from polydiag.methods.learning._samples import Samples, read_samples
-
-_MARGIN = 0.05  # of its range, by which a measurement may pass it and still be familiar
+from polydiag.methods.learning._samples import read_samples
 
 
 def fit_relations(
@@ -55,24 +55,16 @@ def fit_relations(
         tests, np.tile(named, (len(tests), 1)), rule=read_rule(rule), ranking=ranking
     )
     norms = np.where(np.isnan(held_out[:, -1:]), np.nan, np.nan_to_num(held_out[:, first:]))
+    if not isinstance(decision.rule, Cusum):
+        # Thresholds go by each test's usual size, and the largest of many means is seldom small.
+        norms[:, 0] = norms[:, :2].max(axis=1)
     decision = calibrated_on_norms(decision, norms, rate, CROSS_VALIDATION)
+    if decision.rule is None:
+        # Exact relations have no errors to set them by, but a later log's rounding counts as noise.
+        least = -ndtri(rate / 2) * np.array([1, 1, 0])
+        decision = replace(decision, thresholds=np.maximum(decision.required_thresholds(), least))
     return Diagnoser(
         layout.signals, faults, layout.dt, (generator,), decision, method="relations", name="logs",
         notes=tuple(notes), details=details_of(samples, choice), levels=layout.levels,
-        longest_step=None if layout.dt else layout.longest_step, coverage=_coverage(samples),
+        longest_step=None if layout.dt else layout.longest_step, coverage=coverage_of(samples),
     )  # fmt: skip
-
-
-def _coverage(samples: Samples) -> KnownRanges:
-    low, high = np.nanmin(samples.log.values, axis=0), np.nanmax(samples.log.values, axis=0)
-    measured = np.maximum(_MARGIN * (high - low), samples.resolution)
-    margin = np.where(
-        samples.kinds == MEASURED, measured, 1e-3 * (high - low) + 1e-6 * samples.scale
-    )
-    signals = samples.layout.signals
-    values = {
-        "signal_count": len(signals),
-        "middle": (low + high) / 2,
-        "reach": (high - low) / 2 + margin,
-    }
-    return KnownRanges(signals, signals, values)

@@ -1,41 +1,44 @@
 """From relations to the generator that runs them, scaled on what each fit did not see.
 
-Each residual is scaled by the far tail of its held-out values, so that one with wild errors does
-not raise the threshold of the rest. The thresholds are set on those values. Afterwards the scale
-is widened for what a short log cannot show, by the larger of two allowances: Student's t for the
-number of independent samples, and the variance of the folds' means beyond what noise explains.
-That variance has four degrees of freedom, which at the threshold is worth counting it five times,
-or less where each fold holds several logs, which have already differed as later ones will.
+No one memory suits every error, so a relation has running means of 12, 48, 192, ... samples, as
+many as the log can calibrate. The held-out values give each its scale, and so decide which of them
+sees a change first. The slower ones show how logs differ, and have only as many trials as logs.
 
-The less the other signals explain of a level, the more of that wander is left to a baseline, which
+The less the other signals explain of a level, the more of its wander is left to a baseline, which
 follows it over the length of a fold. Such a level then alarms if it moves faster, or too far.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.signal import lfilter
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag.commissioning.thresholds import upper_quantile
 from polydiag.diagnosis.generators import with_breaks
-from polydiag.diagnosis.generators.learnt import MEMORY, TAPS, TESTS, LearntRelations
+from polydiag.diagnosis.generators.learnt import (
+    MEMORY,
+    SLOWER,
+    TAPS,
+    TESTS,
+    USUAL_SIZE,
+    WILDEST,
+    LearntRelations,
+)
 from polydiag.methods.learning._choice import Choice
 from polydiag.methods.learning._columns import MODE, NEVER, SWITCH
-from polydiag.methods.learning._independence import independent_samples
 from polydiag.methods.learning._layout import relation_values, residual_names, signal_values
 from polydiag.methods.learning._relation import BY_MODE, CHANGE, Relation
 from polydiag.methods.learning._samples import Samples
+from polydiag.methods.learning._scales import freedom_of, rms, scales_of, tail_scale, wander_to_come
 from polydiag.methods.learning._training_log import FOLDS, TrainingLog
 
-_TAIL, _FEWEST_IN_TAIL = 0.005, 8
-_SIDES_ROWS, _SIDES_WORTH = 4000, 300  # from which each sign gets a scale of its own
-_CERTAIN = 1.15  # times the level at which a lasting error alarms
+_CERTAIN = 1.25  # times the level at which a lasting error alarms
 _UNDENIABLE = 2.0  # times that: a fault that drives the plant out of range must not so hide itself
-_LEAST_SHIFT = 0.4  # a level that nothing explains has moved only if by about its own noise
+_LEAST_SHIFT = 0.4  # what is not recorded may shift a relation by about as much as it scatters it
+_SPANS = 10  # of the slowest mean, in a fold
 _WARM_UP = 256  # samples
 _REACH = 3.0  # spreads, by which a level that nothing explains may wander
-_WANDER_TO_COME, _FAR = 4.0, 1e-4
 
 
 def learnt_generator(
@@ -44,55 +47,91 @@ def learnt_generator(
     """The generator, and its held-out residuals before the allowances."""
     relations, count = choice.relations, len(choice.relations)
     shared, names = signal_values(samples, choice), residual_names(samples, relations)
-    loose = drift * np.array([(r.role != CHANGE) * min(r.unexplained, 1) for r in relations])
-    shared |= {"reach": _REACH * loose, "pace": [FOLDS / len(r.target) for r in relations]}
+    shared["reach"] = drift * _REACH * _looseness(relations)
+    shared["pace"] = np.full(count, FOLDS / len(samples.features))
     fits = [shared | relation_values(samples, relations, k) for k in range(len(samples.folds) + 1)]
-    rehearsed, floors = _in_shared_modes(samples), np.array([r.floor for r in relations])
-    factor, usual, gains = np.ones(count), np.ones(count), np.ones((2 * count, 2))
+    rehearsed = _in_shared_modes(samples)
+    factor, usual, share = np.ones(count), np.ones(count), rate / count
 
-    def generator(values: dict[str, Any], certain: float = NEVER) -> LearntRelations:
-        scaled = {"spread": values["spread"] * factor, "usual": usual, "gains": gains}
+    def generator(values: dict[str, Any], gains: Floats, certain: float) -> LearntRelations:
+        """`gains` is for z, each of its means, and last its scatter."""
+        scaled = {"spread": values["spread"] * factor, "usual": usual, "weighs_doubt": 1}
+        scaled |= {"gains": np.vstack([*gains[:2]]), "scatter_gain": gains[-1, :, 1]}
+        scaled |= {"slow_gains": gains[2:-1], "slow_count": len(gains) - 3}
+        scaled |= {"certain": certain, "undeniable": _UNDENIABLE * certain}
         order = TAPS * len(samples.kinds) + count
-        return LearntRelations(
-            samples.layout.signals,
-            names,
-            values | scaled | {"certain": certain, "undeniable": _UNDENIABLE * certain},
-            order,
-        )
+        return LearntRelations(samples.layout.signals, names, values | scaled, order)
 
     def held_out() -> Floats:
+        plain = np.multiply.outer([1.0, 1, 0], np.ones((count, 2)))
         pairs = zip(fits, samples.blocks, strict=False)
-        found = np.vstack([_warmed_up(generator(fit), samples, rows) for fit, rows in pairs])
-        return np.where(rehearsed[:, None], found, np.nan)
+        found = [_warmed_up(generator(fit, plain, NEVER), samples, rows) for fit, rows in pairs]
+        return np.where(rehearsed[:, None], np.vstack(found), np.nan)
 
     # The first pass brings z near its final size, against which doubts and spikes are measured.
     z = held_out()[:, :count].T
-    factor = np.array([max(_tail_scale(np.abs(one)), 1e-3) for one in z])
-    at_floor = floors / np.maximum([_rms(relation.errors) for relation in relations], floors)
-    usual = np.maximum(np.array([*map(_rms, z)]) / factor, at_floor).clip(0.05, 1)
+    factor = np.array([max(tail_scale(np.abs(one), share), 1e-3) for one in z])
+    usual = np.maximum(np.array([*map(rms, z)]) / factor, _at_floor(relations)).clip(0.05, 1)
     residuals = held_out()
-    least = np.r_[
-        np.maximum(at_floor, 0.7), np.maximum(0.5 * at_floor / usual, (2 * MEMORY - 1) ** -0.5)
-    ]
-    own = residuals[:, : 2 * count]
-    worth = np.array([*map(independent_samples, own.T)])
-    sides = np.array([*map(_side_scales, own.T, worth)]).reshape(-1, 2).clip(least[:, None])
-    to_come = _WANDER_TO_COME * min(FOLDS / samples.log.count, 1) * (1 - loose)
-    wander = to_come * _wander(np.nan_to_num(own[:, :count]), samples.blocks)
-    freedom = np.minimum(worth.clip(5), np.tile([*map(_freedom, relations)], 2))
-    widened = np.maximum(
-        np.sqrt(sides**2 + np.r_[wander, wander / usual**2][:, None]),
-        sides * (stdtrit(freedom, _FAR) / ndtri(_FAR))[:, None],
+    gains, residuals[:, : 2 * count] = _gains(
+        residuals[:, : 2 * count], choice, share, usual, drift
     )
-    widened[count:] = widened[count:].clip(_LEAST_SHIFT * choice.unexplained[:, None])
-    # Modes alone cannot tell a new operating point from a small lasting error.
-    tested = np.r_[np.ones(count), [relation.role != BY_MODE for relation in relations]]
-    gains = tested[:, None] / (widened if drift else sides)
-    own *= tested / np.where(own > 0, sides[:, 1], sides[:, 0])
     for test, part in enumerate(np.split(residuals[:, : -len(TESTS)], [count, 2 * count], axis=1)):
         residuals[:, test - len(TESTS)] = np.fmax.reduce(np.abs(part), axis=1, initial=np.nan)
     level = upper_quantile(np.nan_to_num(residuals[rehearsed, -2]), rate / 2)
-    return generator(fits[-1], _CERTAIN * max(level, 2.0)), residuals
+    return generator(fits[-1], gains, _CERTAIN * max(level, 2.0)), residuals
+
+
+def _gains(
+    held_out: Floats, choice: Choice, share: float, usual: Floats, drift: bool
+) -> tuple[Floats, Floats]:
+    """The gains, and the held-out sudden and lasting errors in their scales before widening."""
+    relations, (z, mean) = choice.relations, np.hsplit(held_out, 2)
+    samples, at_floor = relations[0].samples, _at_floor(relations)
+    freedom, wander = np.array([*map(freedom_of, relations)]), wander_to_come(z, samples)
+    wander *= 1 - _looseness(relations)
+    of_z, wide = scales_of(z, share, at_floor.clip(0.7), freedom, wander)
+    gains = [1 / (wide if drift else of_z)]
+
+    memories = MEMORY * SLOWER ** np.arange(1, 8)
+    slow = [_running(mean, memory) for memory in memories[memories * _SPANS * FOLDS <= len(z)]]
+    logs = np.full(len(relations), max(samples.log.count, FOLDS))
+    # Only a line that has held through a long log can be taken as exact.
+    inexact = choice.unexplained | [r.fits[-1].bends or not slow for r in relations]
+    # Modes alone cannot tell a new operating point from a small lasting error.
+    tested = np.array([relation.role != BY_MODE for relation in relations])
+    least, means = np.maximum(0.5 * at_floor / usual, (2 * MEMORY - 1) ** -0.5), []
+    for series, trials in [(mean, freedom), *((one, logs) for one in slow)]:
+        seen, wide = scales_of(series, share, least, trials, wander / usual**2)
+        wide = wide.clip(_LEAST_SHIFT * inexact[:, None])
+        gains.append(tested[:, None] / (wide if drift else seen))
+        means.append(np.abs(_scaled(series, seen)))
+
+    off = np.abs(_scaled(z - usual * mean, of_z)).clip(0, WILDEST)
+    scatter = _running(off / USUAL_SIZE - 1, MEMORY).clip(0)
+    scale = np.array([max(tail_scale(one, share, 0.5), _LEAST_SHIFT) for one in scatter.T])
+    gains.append(np.outer(tested / scale, [1, 1]))
+    others = np.max([*means[1:], scatter / scale], axis=0)
+    lasting = tested * np.maximum(means[0], others * (others > 1))
+    return np.array(gains), np.hstack([_scaled(z, of_z), lasting])
+
+
+def _looseness(relations: list[Relation]) -> Floats:
+    return np.array([(r.role != CHANGE) * min(r.unexplained, 1) for r in relations])
+
+
+def _at_floor(relations: list[Relation]) -> Floats:
+    """The share of each relation's error that the signal's resolution would explain."""
+    return np.array([r.floor / max(rms(r.errors), r.floor) for r in relations])
+
+
+def _scaled(series: Floats, sides: Floats) -> Floats:
+    return series / np.where(series > 0, sides[:, 1], sides[:, 0])
+
+
+def _running(series: Floats, memory: int) -> Floats:
+    means = lfilter([1 / memory], [1, 1 / memory - 1], np.nan_to_num(series), axis=0)
+    return np.where(np.isnan(series), np.nan, means)
 
 
 def residuals_of(generator: LearntRelations, log: TrainingLog, rows: slice = slice(None)) -> Floats:
@@ -106,16 +145,6 @@ def _warmed_up(generator: LearntRelations, samples: Samples, rows: slice) -> Flo
     return residuals_of(generator, samples.log, slice(rows.start - before, rows.stop))[before:]
 
 
-def _freedom(relation: Relation) -> float:
-    """Terms that were chosen on a few slow swings fit those swings, held out or not.
-
-    A separate log is a fresh trial, whatever its errors are like.
-    """
-    terms = max(len(relation.fits[-1].linear.features), 1)
-    shown = independent_samples(relation.errors) / terms, independent_samples(relation.target) / 2
-    return max(min(shown), 2 * relation.samples.log.count)
-
-
 def _in_shared_modes(samples: Samples) -> Flags:
     """A mode that only one fold has is new to the fit without it, but not to the final one."""
     switches = samples.x[:, np.isin(samples.kinds, [SWITCH, MODE])]
@@ -124,37 +153,3 @@ def _in_shared_modes(samples: Samples) -> Flags:
         for own, others in zip(switches[block].T, np.delete(switches, block, 0).T, strict=True):
             shared[block] &= np.isin(own, others)
     return shared if shared.mean() > 0.5 else np.ones_like(shared)
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.nansum(values**2) / max(np.isfinite(values).sum(), 1)))
-
-
-def _side_scales(z: Floats, worth: float) -> list[float]:
-    """Below zero and above it. Neither is taken as less than half of the other."""
-    both = _tail_scale(np.abs(z))
-    if len(z) < _SIDES_ROWS or worth < _SIDES_WORTH:
-        return [both, both]
-    return [max(_tail_scale(side, 0.5), both / 2) for side in (-z, z)]
-
-
-def _tail_scale(values: Floats, side: float = 1.0) -> float:
-    """The root mean square, or more if the upper tail is heavier than a Gaussian's beyond chance.
-
-    `side` is the share of the two tails that the upper one of `values` holds.
-    """
-    values = values[np.isfinite(values)]
-    if not len(values):
-        return 1.0
-    shares = min(max(_TAIL, _FEWEST_IN_TAIL / len(values)), 0.3) * np.array([1, 0.5, 0.25])
-    far = np.mean(np.quantile(values, 1 - side * shares) / -ndtri(shares / 2))
-    return max(side**0.5 * _rms(values), far / (1 + 0.4 / np.sqrt(side * shares[0] * len(values))))
-
-
-def _wander(z: Floats, blocks: list[slice]) -> Floats:
-    """Noise is measured by the steps between the means of eighths of a fold."""
-    z = z.clip(-4, 4)
-    parts = [np.array([p.mean(axis=0) for p in np.array_split(z[b], 8) if len(p)]) for b in blocks]
-    between = np.mean([part.mean(axis=0) ** 2 for part in parts], axis=0)
-    noise = np.mean(np.vstack([np.diff(part, axis=0) for part in parts]) ** 2, axis=0) / 2 / 8
-    return np.maximum(between - noise * len(blocks) / (len(blocks) - 1), 0)

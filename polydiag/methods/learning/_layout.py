@@ -9,7 +9,7 @@ from polydiag._support.arrays import Floats
 from polydiag.diagnosis.generators.learnt import FEATURES, PREDICTED, TAPS, TESTS
 from polydiag.methods.learning._choice import Choice
 from polydiag.methods.learning._columns import MEASURED, NEVER, freezing_limit
-from polydiag.methods.learning._relation import CHANGE, Fit, Relation
+from polydiag.methods.learning._relation import CHANGE, LEVEL, Fit, Relation
 from polydiag.methods.learning._samples import Samples
 from polydiag.methods.learning._trees import Trees
 
@@ -37,6 +37,9 @@ def signal_values(samples: Samples, choice: Choice) -> dict[str, Any]:
     )
     steps = np.abs(np.diff(samples.x, axis=0))[~samples.log.breaks[1:]].max(axis=0, initial=0)
     jumps = _JUMP_MARGIN * np.maximum(steps, samples.resolution / samples.scale)
+    # A level that is known less well than it can move in a step shows a fault first by its jump.
+    levels = {r.signal: r.variance for r in choice.relations if r.role == LEVEL}
+    errors = np.sqrt([levels.get(signal, 0) for signal in range(len(steps))])
     return {
         "signal_count": len(samples.kinds),
         "center": samples.center,
@@ -46,7 +49,7 @@ def signal_values(samples: Samples, choice: Choice) -> dict[str, Any]:
         "patience": samples.patience,
         "longest_run": np.where(samples.kinds == MEASURED, limits, NEVER),
         "rests": rests,
-        "largest_jump": np.where(choice.free, jumps, NEVER),
+        "largest_jump": np.where(choice.free | (steps < errors), jumps, NEVER),
         "wander": np.ptp(samples.x, axis=0) / np.sqrt(len(samples.x)),
     }
 

@@ -1,5 +1,6 @@
 """What runs a diagnoser that was learnt from logs alone."""
 
+from polydiag.diagnosis.generators.learnt._generator import LearntRelations
 from polydiag.diagnosis.generators.learnt._history import (
     FEATURES,
     PREDICTED,
@@ -7,5 +8,11 @@ from polydiag.diagnosis.generators.learnt._history import (
     TAPS,
     features_of,
 )
-from polydiag.diagnosis.generators.learnt._ranges import KnownRanges
-from polydiag.diagnosis.generators.learnt._relations import MEMORY, TESTS, LearntRelations
+from polydiag.diagnosis.generators.learnt._ranges import DUTY_MEMORY, KnownRanges
+from polydiag.diagnosis.generators.learnt._relations import (
+    MEMORY,
+    SLOWER,
+    TESTS,
+    USUAL_SIZE,
+    WILDEST,
+)

@@ -9,36 +9,34 @@ With f the features that `History` keeps, a relation of the signal x gives
 
 where d_i is the doubt of f_i, plus `distrust` times its distance from the range of the training
 log. So a relation widens where it extrapolates, but never for the signal that it tests. A missing
-signal is replaced by its surest prediction. A running mean of z shows small lasting errors.
-The baseline b follows slow wander, by at most `reach`.
+signal is replaced by its surest prediction. The baseline b follows slow wander, by at most `reach`.
+
+A lasting error is the largest of a running mean of z, ever slower means of that mean, and the excess
+of z's scatter about its mean, each in its own scale. A mean m is dropped when what it averages, f
+with the spread d, favours no error over m by the log-likelihood ratio m (m - 2 f) / (2 d^2).
 """
 
 import math
-from collections.abc import Mapping
-from typing import Any, Self
-
-import numpy as np
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag._support.errors import warn
-from polydiag.diagnosis.generators._kernel_generator import KernelGenerator
 from polydiag.diagnosis.generators.learnt._history import (
     FEATURES,
     PREDICTED,
     History,
-    feature_filter,
 )
 from polydiag.programs.kernels import constant, indices, scratch, size, state
 
 TESTS = ("sudden", "lasting", "stuck")
-MEMORY = 12  # samples, of the running mean
+MEMORY, SLOWER = 12, 4  # samples, of the running mean; each further one has so many times more
+USUAL_SIZE = math.sqrt(2 / math.pi)  # the mean of |z|, were it Gaussian
 SPIKE = 3.0  # how far a sample may exceed the one before, and still enter the mean whole
-RECOVERED = 8.0  # twice the log-likelihood ratio by which one sample ends a lasting error
+WILDEST = 4.0  # the most that one |z| counts for
+RECOVERED = 8.0  # twice the log-likelihood ratio that ends a lasting error
 BRIDGED = 10.0  # samples for which the mean of a missing signal's residual still stands
 DEEPEST = 64
 
 
-class _Relations(History):
+class Relations(History):
     """`term_span[r]` bounds the terms of relation r, and `tree_span[r]` its trees for p and for s.
 
     A node whose `left` is 0 is a leaf.
@@ -48,6 +46,7 @@ class _Relations(History):
     term_count: int = size()
     tree_count: int = size()
     node_count: int = size()
+    slow_count: int = size()
     scaled_count: int = size("relation_count", "relation_count")
     result_count: int = size("scaled_count", "signal_count", len(TESTS))
     term_ends: int = size("term_count", 1)
@@ -64,10 +63,13 @@ class _Relations(History):
     distrust: Floats = constant("relation_count")
     usual: Floats = constant("relation_count")  # the root mean square of z
     gains: Floats = constant("scaled_count", 2)  # on each z and each mean, below and above zero
+    slow_gains: Floats = constant("slow_count", "relation_count", 2)
+    scatter_gain: Floats = constant("relation_count")
     pace: Floats = constant("relation_count")  # of the baseline, per sample
     reach: Floats = constant("relation_count")  # of the baseline, in units of s
     certain: float = constant()  # a lasting error past this stands until it is back within 1
     undeniable: float = constant()  # and while z is past this, however far the relation has widened
+    weighs_doubt: float = constant()  # if 0, no sample in doubt can end a lasting error
 
     term_signal: Indices = indices("term_count", 2, below="signal_count")
     term_kind: Indices = indices("term_count", 2, below=FEATURES + 1)  # PREDICTED is no factor
@@ -83,6 +85,9 @@ class _Relations(History):
     node_value: Floats = constant("node_count")
 
     mean: Floats = state("relation_count")
+    mean_error: Floats = state("relation_count")  # the same, in the units of x
+    slow: Floats = state("slow_count", "relation_count")
+    scatter: Floats = state("relation_count")
     held: Floats = state("relation_count")
     previous: Floats = state("relation_count")
     baseline: Floats = state("relation_count")
@@ -141,10 +146,14 @@ class _Relations(History):
             self.results[r] = self.gains[r, int(z > 0.0)] * z
             plain = self.gains[r, int(z > 0.0)] * error / math.sqrt(self.variance)
             self.follow(r, error)
+            self.follow_slowly(r)
+            self.follow_scatter(r, z - self.usual[r] * self.mean[r])
             self.follow_wander(r, z)
         elif self.known[k] > 0 or self.absent[k] > BRIDGED:
-            self.mean[r] = 0.0
+            self.forget(r)
             self.held[r] = 0.0
+            for j in range(self.slow_count):
+                self.slow[j, r] = 0.0
             return
         place = self.relation_count + r
         lasting = self.gains[place, int(self.mean[r] > 0.0)] * self.mean[r]
@@ -154,7 +163,24 @@ class _Relations(History):
             lasting = self.held[r] * self.certain
         else:
             self.held[r] = 0.0
-        self.results[place] = lasting
+        self.results[place] = self.plainest(r, lasting)
+
+    def plainest(self, r: int, lasting: float) -> float:
+        """The other means take the place of the first only where they stand out of their noise."""
+        found = lasting
+        for j in range(self.slow_count):
+            slow = self.slow_gains[j, r, int(self.slow[j, r] > 0.0)] * self.slow[j, r]
+            if abs(slow) > max(abs(found), 1.0):
+                found = slow
+        scatter = self.scatter_gain[r] * self.scatter[r]
+        if scatter > max(abs(found), 1.0):
+            found = scatter if found > 0.0 else -scatter
+        return found
+
+    def forget(self, r: int) -> None:
+        self.mean[r] = 0.0
+        self.mean_error[r] = 0.0
+        self.scatter[r] = 0.0
 
     def follow(self, r: int, error: float) -> None:
         """The running mean. It ignores a lone spike, and ends when the relation clearly holds.
@@ -163,12 +189,34 @@ class _Relations(History):
         """
         gain = max(self.gains[self.relation_count + r, int(error > 0.0)], 1.0)
         noise = self.usual[r] * self.usual[r] * self.variance
-        u = error / math.sqrt(noise + gain * gain * self.widening)
+        unit = math.sqrt(noise + gain * gain * self.widening)
+        u = error / unit
         bound = SPIKE + self.previous[r]
         self.previous[r] = abs(u)
-        if self.widening < noise and self.mean[r] * (self.mean[r] - 2.0 * u) > RECOVERED:
-            self.mean[r] = 0.0
-        self.mean[r] += (min(max(u, -bound), bound) - self.mean[r]) / MEMORY
+        # The error may grow with the spread, or keep its size. This sample must refute both.
+        expected = self.mean[r]
+        if self.weighs_doubt == 0.0:
+            expected = self.mean[r] if self.widening < noise else 0.0
+        elif abs(self.mean_error[r]) < abs(expected) * unit:
+            expected = self.mean_error[r] / unit
+        if expected * (expected - 2.0 * u) > RECOVERED:
+            self.forget(r)
+        u = min(max(u, -bound), bound)
+        self.mean[r] += (u - self.mean[r]) / MEMORY
+        self.mean_error[r] += (u * unit - self.mean_error[r]) / MEMORY
+
+    def follow_slowly(self, r: int) -> None:
+        gain = self.gains[self.relation_count + r, int(self.mean[r] > 0.0)]
+        memory = 1.0 * MEMORY
+        for j in range(self.slow_count):
+            memory *= SLOWER
+            if gain * gain * self.slow[j, r] * (self.slow[j, r] - 2.0 * self.mean[r]) > RECOVERED:
+                self.slow[j, r] = 0.0
+            self.slow[j, r] += (self.mean[r] - self.slow[j, r]) / memory
+
+    def follow_scatter(self, r: int, off: float) -> None:
+        scaled = min(self.gains[r, int(off > 0.0)] * abs(off), WILDEST)
+        self.scatter[r] += (scaled / USUAL_SIZE - 1.0 - self.scatter[r]) / MEMORY
 
     def follow_wander(self, r: int, z: float) -> None:
         """A Kalman filter of a random walk, which takes no sample while an error stands."""
@@ -212,59 +260,3 @@ class _Relations(History):
                 node = self.left[node] if f <= self.node_value[node] else self.right[node]
             total += self.node_value[node]
         return total
-
-
-class LearntRelations(KernelGenerator):
-    """Each relation's z, then their means, each signal's being stuck, and the largest of each."""
-
-    kind = "learnt_relations"
-    kernel = _Relations
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """A file of version 2 has no baselines, and lets doubt end an alarm."""
-        none = np.zeros(np.shape(data["values"]["spread"]))
-        values = {"pace": none, "reach": none, "undeniable": 1e300, **data["values"]}
-        return super().from_dict({**data, "values": values})
-
-    @property
-    def bridges_gaps(self) -> bool:
-        return True
-
-    @property
-    def offset(self) -> Floats:
-        """Each signal's usual value."""
-        return self.values["center"]
-
-    @property
-    def owners(self) -> Indices:
-        """The signal that each residual tests, but for the last three."""
-        return np.r_[self.values["target"], self.values["target"], range(len(self.signals))]
-
-    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        warn(
-            "These matrices hold only the linear terms of the learnt relations, without their "
-            'constants, products and trees. For a wholly linear diagnoser, fit with method="pca".'
-        )
-        return self.linear_terms()
-
-    def linear_terms(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """A, B, C and D. Residuals with no such terms, as being stuck, get rows of zeros."""
-        v, count = self.values, self.values["relation_count"]
-        errors = np.zeros((count, len(self.signals), FEATURES))
-        errors[range(count), v["target"], 0] = 1
-        for r, span in enumerate(v["term_span"]):
-            for i in range(*span):
-                if v["term_kind"][i, 1] == PREDICTED:
-                    errors[r, v["term_signal"][i, 0], v["term_kind"][i, 0]] -= v["weight"][i]
-        z = errors.reshape(count, -1) / np.maximum(v["spread"], v["least_spread"])[:, None]
-        each = np.eye(len(self.signals))
-        A, B, C, D = (np.kron(each, matrix) for matrix in feature_filter())
-        sudden = z @ np.hstack([C, np.zeros((len(C), count)), D / v["scale"]])
-        means = sudden / (MEMORY * v["usual"][:, None])
-        means[:, len(A) : len(A) + count] = (1 - 1 / MEMORY) * np.eye(count)
-        step = np.vstack([np.hstack([A, np.zeros((len(A), count)), B / v["scale"]]), means])
-        shown = np.zeros((len(self.residuals), step.shape[1]))
-        shown[: 2 * count] = v["gains"].mean(axis=1, keepdims=True) * np.vstack([sudden, means])
-        n = len(step)
-        return step[:, :n], step[:, n:], shown[:, :n], shown[:, n:]
