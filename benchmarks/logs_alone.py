@@ -27,6 +27,7 @@ FAULTY_SIGNALS = {
     "linearized_tanks": {"f_v1": "v1", "f_v2": "v2", "f_y1": "y1", "f_y4": "y4"},
     "tanks": {"f_y1": "y1", "f_y4": "y4"},
     "car": {"f_steer": "delta", "f_r": "y_r", "f_ay": "y_ay", "f_dw": "y_dw"},
+    "motor": {"f_d": "yd", "f_q": "yq", "f_w": "yw"},
 }
 
 
@@ -213,7 +214,7 @@ def identified(plant, faults, unit, conditions):
     """For each condition, the shares of samples that are false alarms, unfamiliar, and named."""
     normal = plant.logs([(0, ())], 4000, conditions["off"], unit)[0]
     model = polydiag.identify(normal, plant.inputs, list(plant.noise))
-    diagnoser = polydiag.design(model, normal=normal)
+    diagnoser = polydiag.design(model)  # on the log that the model came from
     runs = [(seed, ()) for seed in range(1, 5)] + [(7 + k, (f,)) for k, f in enumerate(faults)]
     for condition in (conditions["off"], conditions["wide"]):
         results = [*map(diagnoser.run, plant.logs(runs, 2000, condition, unit, condition.wide))]
@@ -241,9 +242,10 @@ def identification(folder):
     print_table("`identify`, then `design`, on three units of each plant", header, rows)
     print(
         "\nEach gets 4,000 fault-free samples of a plant of the proving ground, and no model. The "
-        "faults are offsets on its sensors and inputs. The last two plants are not linear, and "
+        "faults are offsets on its sensors and inputs. The last three are not linear, and "
         "`wide` leaves the log's range: the tanks' levels fall by a third, and the car, whose "
-        "steering is four pure sines, goes 60% faster."
+        "steering is four pure sines, goes 60% faster. The motor is far from linear and has a "
+        "load that is not recorded, which `identify` and `design` warn of. All were in view."
     )
 
 
