@@ -11,9 +11,9 @@ where d_i is the doubt of f_i, plus `distrust` times its distance from the range
 log. So a relation widens where it extrapolates, but never for the signal that it tests. A missing
 signal is replaced by its surest prediction. The baseline b follows slow wander, by at most `reach`.
 
-A lasting error is the largest of a running mean of z, ever slower means of that mean, and the excess
-of z's scatter about its mean, each in its own scale. A mean m is dropped when what it averages, f
-with the spread d, favours no error over m by the log-likelihood ratio m (m - 2 f) / (2 d^2).
+A lasting error is the largest of a running mean of z, ever slower means of that mean, and the
+excess of z's scatter about its mean, each in its own scale. A mean m is dropped when its input f,
+of spread d, favours no error over m by the log-likelihood ratio m (m - 2 f) / (2 d^2).
 """
 
 import math
