@@ -70,7 +70,7 @@ def trip_errors(log):
     gear = (log.rpm / log.speed / 0.85).where((log.rpm > 1050) & (log.speed > 0))
     heat = 0.2 * (log.coolant - log.ambient) / (1 + log.speed / 20) + 0.08 * (log.manifold - 99)
     errors = {
-        "air": from_nearest(fresh.where(log.rpm > 500), np.array([0.6, 1])),
+        "air": from_nearest(fresh.where((log.rpm > 500) & (fresh > 0)), np.array([0.6, 1])),
         "gear": from_nearest(gear, GEARS),
         "pedal": log.pedal_e - log.pedal_d - 0.4,
         "intake": log.intake - log.ambient - lfilter([1 / 300], [1, 1 / 300 - 1], heat),

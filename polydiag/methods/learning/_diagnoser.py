@@ -9,7 +9,12 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from polydiag._support.errors import listed, warn
-from polydiag.commissioning.thresholds import CROSS_VALIDATION, calibrated_on_norms, checked_rate
+from polydiag.commissioning.thresholds import (
+    CROSS_VALIDATION,
+    calibrated_on_norms,
+    checked_rate,
+    is_per_time,
+)
 from polydiag.diagnosis import Diagnoser
 from polydiag.diagnosis.decision import Cusum, Decision, ResidualTest, read_rule
 from polydiag.diagnosis.generators.learnt import TESTS
@@ -55,7 +60,7 @@ def fit_relations(
         tests, np.tile(named, (len(tests), 1)), rule=read_rule(rule), ranking=ranking
     )
     norms = np.where(np.isnan(held_out[:, -1:]), np.nan, np.nan_to_num(held_out[:, first:]))
-    if not isinstance(decision.rule, Cusum):
+    if not isinstance(decision.rule, Cusum) and not is_per_time(false_alarm):
         # Thresholds go by each test's usual size, and the largest of many means is seldom small.
         norms[:, 0] = norms[:, :2].max(axis=1)
     decision = calibrated_on_norms(decision, norms, rate, CROSS_VALIDATION)

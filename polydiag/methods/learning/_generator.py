@@ -93,15 +93,16 @@ def _gains(
     of_z, wide = scales_of(z, share, at_floor.clip(0.7), freedom, wander)
     gains = [1 / (wide if drift else of_z)]
 
-    memories = MEMORY * SLOWER ** np.arange(1, 8)
-    slow = [_running(mean, memory) for memory in memories[memories * _SPANS * FOLDS <= len(z)]]
+    slower = MEMORY * SLOWER ** np.arange(1, 8)
+    slower = slower[slower * _SPANS * FOLDS <= len(z)]
     logs = np.full(len(relations), max(samples.log.count, FOLDS))
     # Only a line that has held through a long log can be taken as exact.
-    inexact = choice.unexplained | [r.fits[-1].bends or not slow for r in relations]
+    inexact = choice.unexplained | [r.fits[-1].bends or not len(slower) for r in relations]
     # Modes alone cannot tell a new operating point from a small lasting error.
-    tested = np.array([relation.role != BY_MODE for relation in relations])
-    least, means = np.maximum(0.5 * at_floor / usual, (2 * MEMORY - 1) ** -0.5), []
-    for series, trials in [(mean, freedom), *((one, logs) for one in slow)]:
+    tested, means = np.array([relation.role != BY_MODE for relation in relations]), []
+    for memory in (MEMORY, *slower):
+        series, trials = (mean, freedom) if memory == MEMORY else (_running(mean, memory), logs)
+        least = np.maximum(0.5 * at_floor, (2 * memory - 1) ** -0.5)  # as of white noise
         seen, wide = scales_of(series, share, least, trials, wander / usual**2)
         wide = wide.clip(_LEAST_SHIFT * inexact[:, None])
         gains.append(tested[:, None] / (wide if drift else seen))
