@@ -18,6 +18,7 @@ class Verdict(Ranked):
 
     found: int = size()  # the length of a Kalman bank's findings, where one names the faults
     accompanied: int = size()
+    bank_names: int = size()  # 0 if it does so only while it stands in
 
     findings: Floats = scratch("found")  # a size, its error, and the diagnosis
     companion_ready: bool = scratch(kind=bool)
@@ -26,20 +27,21 @@ class Verdict(Ranked):
 
     def step(self) -> None:
         self.judge()
-        if self.accompanied == 1 and not self.ready:  # the companion stands in
-            self.ready = self.companion_ready
-            self.alarm = self.companion_alarm
+        own_alarm = self.alarm
+        if self.accompanied == 1 and (not self.ready or self.recovering > 0):  # it stands in
+            self.ready = self.ready or self.companion_ready
+            self.alarm = self.alarm or self.companion_alarm
         if self.longest_diagnosis > 0:
-            self.diagnose()
+            self.diagnose(self.companion_alarm and (self.bank_names == 1 or not own_alarm))
 
-    def diagnose(self) -> None:
+    def diagnose(self, by_companion: bool) -> None:
         self.diagnosis_count = 0
         self.fault_size = math.nan
         self.fault_size_error = math.nan
         for j in range(self.longest_diagnosis):
             self.diagnosis[j] = -1
         if self.decided == 1 and self.alarm:
-            if self.found > 0 and (self.accompanied == 0 or self.companion_alarm):
+            if self.found > 0 and (self.accompanied == 0 or by_companion):
                 self.adopt()
             elif self.groups > 0:
                 self.rank()
@@ -61,9 +63,7 @@ def decision_unit(diagnoser: Diagnoser, name: str, single: bool, found: int | No
     ranking = decision.order_of_faults if found == 0 or accompanied else Ranking(())
     values = {
         **decision.kernel_values(
-            diagnoser.settling,
-            diagnoser.bridges_gaps,
-            None if found is None else diagnoser.coverage,
+            diagnoser.generators, None if found is None else diagnoser.coverage
         ),
         **ranking_values(ranking, decision.signature, len(decision.scale), single),
         **({"largest": _LARGEST_SINGLE_RESIDUAL} if single else {}),
@@ -72,6 +72,7 @@ def decision_unit(diagnoser: Diagnoser, name: str, single: bool, found: int | No
         "longest_diagnosis": 0 if found is None else max(faults, found - 2, 1),
         "found": found or 0,
         "accompanied": accompanied,
+        "bank_names": diagnoser.companion_names,
     }
     calibrated = ("thresholds", "center", "scale", "drift")
     public = _JUDGED if found is None else (*_JUDGED, *_NAMED)

@@ -75,7 +75,7 @@ class Commission:
         large = (states if isinstance(states, int) else len(states)) > _LARGEST_COMPANION
         if diagnoser.kalman_bank or not (needed or wanted is None):
             return diagnoser
-        if not needed and (large or self.request.faulty):  # recorded faults rank by their logs
+        if large and not needed:
             return diagnoser
         try:
             if any(test.one_sided for test in diagnoser.decision.tests):
@@ -83,7 +83,8 @@ class Commission:
             if not self._can_try(diagnoser) or len(diagnoser.signals) < len(self._signals):
                 raise Unsuited("It needs thresholds, and the model's own signals and faults.")
             with collecting():
-                return replace(diagnoser, companion=self.bank())
+                names = needed or not self.request.faulty  # recorded faults rank by their logs
+                return replace(diagnoser, companion=self.bank(), companion_names=names)
         except Unsuited as reason:
             if needed:
                 raise PolydiagError(f"Evidence cannot be gathered over time. {reason}") from None

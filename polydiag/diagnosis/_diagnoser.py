@@ -61,6 +61,7 @@ class Diagnoser(Printable):
     levels: dict[str, list[str]] = field(default_factory=dict)
     coverage: Generator | None = None  # a residual of it beyond 1 marks a sample as unfamiliar
     companion: "Diagnoser | None" = None  # a Kalman bank that ranks faults, and bridges gaps
+    companion_names: bool = True  # if not, it ranks only while it stands in
 
     def __post_init__(self) -> None:
         fields.settle(
@@ -71,6 +72,7 @@ class Diagnoser(Printable):
             longest_step=fields.positive_or_none(self.longest_step, "longest_step"),
             generators=tuple(self.generators),
             method=str(self.method),
+            companion_names=bool(self.companion_names),
             name=model_name(self.name),
             checks={str(k): fields.real(v, f"The check {k!r}") for k, v in self.checks.items()},
             notes=tuple(map(str, self.notes)),
@@ -87,7 +89,7 @@ class Diagnoser(Printable):
         if shape != (len(self.decision.scale), self.decision.signature.shape[1]):
             raise PolydiagError("A diagnoser's decision does not fit its residuals and faults.")
         if self.coverage and self.decision.widest is not None:
-            self.decision.kernel_values(0, True, self.coverage)  # checks that they fit
+            self.decision.kernel_values(coverage=self.coverage)  # checks that they fit
         if (bank := self.kalman_bank) and bank.values["causes"] != len(self.faults):
             raise PolydiagError("A diagnoser's Kalman bank does not fit its faults.")
         if (other := self.companion) and not (

@@ -36,7 +36,7 @@ _MACHINES: "WeakKeyDictionary[Diagnoser, Machine]" = WeakKeyDictionary()
 def _tests(diagnoser: "Diagnoser") -> Machine:
     """All its monitors share one, which counts their samples towards compiling for it."""
     if diagnoser not in _MACHINES:
-        own = diagnoser.settling, diagnoser.bridges_gaps, diagnoser.coverage
+        own = diagnoser.generators, diagnoser.coverage
         _MACHINES[diagnoser] = Machine(Tests, diagnoser.decision.kernel_values(*own))
     return _MACHINES[diagnoser]
 

@@ -1,7 +1,7 @@
 """What a diagnoser made of some samples, as arrays that are worked out when first asked for.
 
 Where a companion runs beside the diagnoser's own tests, it gives the verdict on samples for which
-those have none, and it names the fault wherever it alarms too.
+those have none or are unsure, and it names the fault wherever it alarms too.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from polydiag._support.arrays import Flags, Floats, Indices
-from polydiag.diagnosis.decision import ALARM, READY
+from polydiag.diagnosis.decision import ALARM, READY, UNSURE
 from polydiag.diagnosis.generators import zeroed
 
 if TYPE_CHECKING:
@@ -96,11 +96,13 @@ class Outcome:
     def _own_ready(self) -> Flags:
         return self._judged.status[:, 0] >= READY
 
-    def _covered(self, own: np.ndarray, name: str) -> np.ndarray:
-        """`own`, with the companion's array of this name where the own tests have no verdict."""
-        if self.companion and len(rows := np.flatnonzero(~self._own_ready)):
-            own = own.copy()
-            own[rows] = getattr(self.companion(rows[-1] + 1), name)[rows]
+    def _covered(self, own: Flags, name: str) -> Flags:
+        """`own`, or the companion's flags of this name where the own tests do not suffice."""
+        if self.companion:
+            rows = np.flatnonzero(~self._own_ready | (self._judged.status[:, 0] == UNSURE))
+            if len(rows):
+                own = own.copy()
+                own[rows] |= getattr(self.companion(rows[-1] + 1), name)[rows]
         return own
 
     @cached_property
@@ -132,7 +134,7 @@ class Outcome:
         if not (self.companion and len(rows)):
             return self._own_findings(rows)
         other = self.companion(rows[-1] + 1)
-        theirs = other.alarm[rows]
+        theirs = other.alarm[rows] & (self.diagnoser.companion_names | ~self._own_alarm[rows])
         parts = other._own_findings(rows[theirs]), self._own_findings(rows[~theirs])
         findings = np.full((len(rows), max(part.shape[1] for part in parts)), -1.0)
         findings[theirs, : parts[0].shape[1]], findings[~theirs, : parts[1].shape[1]] = parts

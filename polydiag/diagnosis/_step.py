@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from polydiag._support.arrays import Floats
-from polydiag.diagnosis.decision import ALARM, READY
+from polydiag.diagnosis.decision import ALARM, READY, UNSURE
 from polydiag.diagnosis.generators import Bank, zeroed
 from polydiag.diagnosis.signals import LARGEST_SIGNAL
 from polydiag.programs.kernels import Machine, Memory
@@ -37,7 +37,7 @@ class Step:
     _places: _Places
     _row: Floats
     _status: float
-    _companion: "Step | None"
+    _namer: "Step | None"  # the companion's, where that names the fault
 
     @property
     def residuals(self) -> Floats:
@@ -56,7 +56,7 @@ class Step:
     def _findings(self) -> list[float]:
         if not self.alarm:
             return [math.nan, math.nan]
-        namer = self._companion if self._companion and self._companion.alarm else self
+        namer = self._namer or self
         return namer._row[namer._places.findings].tolist()
 
     @property
@@ -140,8 +140,11 @@ class Stepper:
         status = self._row.item(-1)
         if status == ALARM and self._rank:
             self._rank()
-        other = None
+        namer = None
         if self._companion:
             other = self._companion.take([values[k] for k in self._shared])
-            status = status or other._status
-        return Step(self._diagnoser, self._places, self._row.copy(), status, other)
+            if other._status == ALARM and (status != ALARM or self._diagnoser.companion_names):
+                namer = other
+            if not status or (status == UNSURE and namer):
+                status = other._status
+        return Step(self._diagnoser, self._places, self._row.copy(), status, namer)

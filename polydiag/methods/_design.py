@@ -168,6 +168,7 @@ def estimator(
     attenuate: Any = None,
     rule: Any = None,
     fit_model: bool = True,
+    evidence: bool = False,
 ) -> Diagnoser:
     """A diagnoser whose residuals are estimates of the faults of a linear model.
 
@@ -183,6 +184,8 @@ def estimator(
     attenuate : list of str, or mapping, optional
         The disturbances, with their sizes, that an estimate which cannot be exact need not
         decouple. By default all of them, if they hide a fault.
+    evidence : bool
+        True adds a Kalman bank, which names the fault and keeps watch while a sensor is lost.
     """
     model = as_model(model)
     _imported("methods.linear.relations:require_linear")(model, "estimator")
@@ -192,6 +195,7 @@ def estimator(
         function = _imported("methods.dead_time:with_dead_time")(function, of_filters=True)
     options = {"faults": faults, "bandwidth": bandwidth, "attenuate": attenuate}
     diagnoser = function(commission.model, commission.request, **options)
+    diagnoser = commission.with_evidence(diagnoser, evidence)
     outcomes = commission.rehearse(diagnoser) or {}
     return commission.finished(
         diagnoser, {f: o for f, o in outcomes.items() if f in diagnoser.tests}

@@ -1,11 +1,13 @@
 """The Kalman bank on plants that differ from their models: alone, and beside other methods."""
 
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.signal
+from exported import assert_exports_agree
 from real_plants import DT, TANKS, named_share, tank_diagnoser, tank_log
 
 import polydiag
@@ -127,6 +129,39 @@ def test_every_method_gets_the_ranking_and_keeps_watching(method):
     monitor = diagnoser.stream()
     parts = [monitor.run(log[a:b]).to_frame() for a, b in pairwise([0, 1, 7, 705, 1500])]
     pd.testing.assert_frame_equal(pd.concat(parts), result.to_frame())
+
+
+def test_sequences_that_start_again_from_a_faulty_reading_do_not_end_the_alarm(tmp_path):
+    log = tank_log(6, 1200, f_level2=Fault(start=300))
+    log.loc[np.random.default_rng(0).random(1200) < 0.05, "flow"] = np.nan
+    diagnoser = tank_diagnoser(method="sequential")
+    result, monitor = diagnoser.run(log), diagnoser.stream()
+    alone = replace(diagnoser, companion=None).run(log)
+    assert result.alarm[400:].all() and (alone.ready & ~alone.alarm)[400:].any()
+    assert [monitor.step(row).alarm for row in log.to_dict("records")] == result.alarm.tolist()
+    assert_exports_agree(diagnoser, log[200:500], tmp_path)
+
+
+def test_recorded_faults_rank_until_a_sensor_dies_and_then_the_bank_does(tmp_path):
+    def log(seed, **faults):
+        return simulate(F16, 1000, seed=seed, faults=faults)
+
+    faulty = {name: log(1, **{name: Fault(1, start=0)}) for name in ("f1", "f2")}
+    diagnoser = design(F16, normal=log(0), faulty=faulty)
+    late = log(2, f1=Fault(2, start=300))
+    late.loc[600:, "y3"] = np.nan
+    result, alone = diagnoser.run(late), replace(diagnoser, companion=None).run(late)
+    assert result.diagnosis[100:600].equals(alone.diagnosis[100:600])
+    assert named_share(result, "f1", LATE) > 0.95 and not alone.ready[LATE].any()
+    monitor = diagnoser.stream()
+    assert [monitor.step(row).diagnosis for row in late.to_dict("records")] == [*result.diagnosis]
+    assert_exports_agree(diagnoser, late[200:700], tmp_path)
+
+
+def test_an_estimator_keeps_watch_if_it_is_given_evidence():
+    log = simulate(F16, 1500, faults={"f1": Fault(2, start=700)}).assign(y3=np.nan)
+    result = polydiag.estimator(F16, ["f1"], evidence=True).run(log)
+    assert result.ready.mean() > 0.95 and named_share(result, "f1", LATE) > 0.95
 
 
 def test_a_gap_in_time_is_bridged_or_starts_it_again():

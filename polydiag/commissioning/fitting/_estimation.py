@@ -73,7 +73,7 @@ class Estimate:
     def normal_equations(self, rows: slice = slice(None)) -> tuple[Floats, Floats]:
         """J'J and J'e over some rows."""
         J, e = self.run.slopes[rows].swapaxes(0, 1), self.run.surprises[rows].T
-        return sum(own.T @ own for own in J), sum(map(np.matmul, e, J))
+        return np.sum(J.swapaxes(1, 2) @ J, axis=0), np.einsum("mk,mkp->p", e, J)
 
     @cached_property
     def information(self) -> tuple[Floats, Floats]:

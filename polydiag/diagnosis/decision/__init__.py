@@ -16,4 +16,4 @@ from polydiag.diagnosis.decision._rules import (
     initial_memory,
     read_rule,
 )
-from polydiag.diagnosis.decision._tests import ALARM, READY, Tests
+from polydiag.diagnosis.decision._tests import ALARM, READY, UNSURE, Tests

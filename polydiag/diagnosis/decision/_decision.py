@@ -156,8 +156,8 @@ class Decision:
         self._instant.wired(self._instant.start(), signals, results)()
         return results[0]
 
-    def kernel_values(self, startup: int, bridges: bool, coverage: Any = None) -> dict[str, Any]:
-        """Those of `Tests`, for generators that take `startup` samples and may bridge gaps."""
+    def kernel_values(self, generators: Sequence[Any] = (), coverage: Any = None) -> dict[str, Any]:
+        """Those of `Tests`, for the residuals of these generators."""
         ranges = len(coverage.residuals) if coverage else 0
         widest, weights = np.ones(len(self.tests)), np.zeros(ranges)
         if ranges and self.widest is not None:
@@ -168,8 +168,9 @@ class Decision:
         return with_sizes(Tests, {
             "signal_count": len(self.scale) + 1 + ranges,
             "result_count": len(tests) + 1,
-            "startup": startup,
-            "bridges": bridges,
+            "startup": max((generator.startup for generator in generators), default=0),
+            "recovery": max((generator.recovery for generator in generators), default=0),
+            "bridges": all(generator.bridges_gaps for generator in generators),
             "decided": decided,
             "sums": isinstance(rule, Cusum),
             "needed": persistence.k if persistence else 0,
@@ -191,7 +192,7 @@ class Decision:
 
     @cached_property
     def _instant(self) -> Machine:
-        return Machine(Tests, self.kernel_values(0, True) | {"decided": 1, "sums": 0, "window": 0})
+        return Machine(Tests, self.kernel_values() | {"decided": 1, "sums": 0, "window": 0})
 
     @cached_property
     def ranker(self) -> Machine:

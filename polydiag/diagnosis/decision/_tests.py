@@ -5,19 +5,21 @@ import math
 from polydiag._support.arrays import Flags, Floats, Indices
 from polydiag.programs.kernels import Kernel, constant, indices, scratch, size, state
 
-READY, ALARM = 1, 2
+READY, ALARM, UNSURE = 1, 2, 3
 
 
 class Tests(Kernel):
     """A residual comes as NaN where it is not ready, and is left as zero.
 
     Its signals are the residuals, 1 if the sample lacks nothing, and the coverage's residuals. Its
-    results are what each test compares with its threshold, and then 0, `READY` or `ALARM`.
+    results are what each test compares with its threshold, and then 0, `READY` or `ALARM`; or
+    `UNSURE`, where no test fires but the generators started again within `recovery` samples.
     """
 
     width: int = size()
     tests: int = size()
     startup: int = size()
+    recovery: int = size()
     bridges: int = size()
     decided: int = size()
     sums: int = size()  # 1 under the CUSUM rule
@@ -39,6 +41,7 @@ class Tests(Kernel):
     one_sided: Indices = indices("tests", below=2)
 
     unbroken: int = state(kind=int)
+    recovering: int = state(kind=int)
     excursion: float = state()
     sum: Floats = state("tests")
     recent: Floats = state("tests", "window")
@@ -64,13 +67,17 @@ class Tests(Kernel):
         self.judge()
         for i in range(self.tests):
             self.results[i] = self.statistics[i]
-        self.results[self.tests] = ALARM if self.alarm else READY if self.ready else 0
+        quiet = UNSURE if self.recovering > 0 else READY
+        self.results[self.tests] = ALARM if self.alarm else quiet if self.ready else 0
 
     def judge(self) -> None:
+        in_service = self.unbroken > self.startup or self.recovering > 0
         going_on = self.bridges == 1 or self.whole
         self.unbroken = min(self.unbroken + 1, self.startup + 1) if going_on else 0
         started = self.unbroken > self.startup
         complete = self.normalize()
+        broken = in_service and not (started and complete)
+        self.recovering = self.recovery if broken else max(self.recovering - 1, 0)
         if self.widens == 1:
             self.note_excursion()
         some = False

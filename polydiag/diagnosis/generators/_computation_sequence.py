@@ -13,6 +13,8 @@ from polydiag.diagnosis.generators._generator import Generator
 from polydiag.programs import Program, Runner, bound, program_from_dict, program_to_dict
 from polydiag.programs.kernels import Kernel, Memory, program, size, state
 
+_RECOVERY = 400  # samples: integrators that start from faulty readings take the fault for a state
+
 
 class Sequences(Kernel):
     """Computation sequences, and residuals that are weighted sums of their values."""
@@ -55,6 +57,10 @@ class ComputationSequence(Generator):
     @property
     def order(self) -> int:
         return self.states
+
+    @property
+    def recovery(self) -> int:
+        return _RECOVERY if self.states else 0
 
     @property
     def startup(self) -> int:

@@ -40,6 +40,11 @@ class Generator(ABC):
     residuals: tuple[str, ...]
 
     @property
+    def recovery(self) -> int:
+        """How many samples after a restart it may be ready, and yet not show a present fault."""
+        return 0
+
+    @property
     def bridges_gaps(self) -> bool:
         """Whether it goes on while some signals are missing, rather than starting again.
 
