@@ -29,6 +29,7 @@ _LOOK = LIFE_RATIO**2  # the samples that the longest tracker usually sees
 _LARGEST_JUMP = 5.0  # a jump's prior standard deviation, in stated sizes
 _FAINT, _HIDDEN, _UNSEEN = 0.1, 0.15, 100.0  # floors
 _NEVER = 1e30
+_TRACKED = ("match", "energy", "error", "lived")
 
 
 def kalman_diagnoser(
@@ -102,11 +103,10 @@ def _sensitivity(model: Any, parts: Sequence[tuple[KalmanBank, Floats]]) -> dict
     raises no alarm. A fault that would then be faint is given the longest look that a tracker has.
     """
     stated = np.isin(model.faults, list(model.arguments.get("fault_sizes", ())))
-    floor = _scatter(parts, _LOOK)
+    floor, longest = _scatter(parts, _LOOK, LIFE_EXTENSION * _LOOK)
     if not (floor >= 0).all():
         raise Unsuited(f"A Kalman filter does not settle on {model.name!r}.")
-    if (floor > _FAINT).any():
-        floor = np.fmin(floor, np.maximum(_scatter(parts, LIFE_EXTENSION * _LOOK), _FAINT))
+    floor = np.fmin(floor, np.maximum(longest, _FAINT))
     # What the log cannot show at all, such as a gain on a signal that was zero, may show later.
     floor = np.where(floor > np.where(stated, _UNSEEN, 1e10), _FAINT, floor)
     prior = np.maximum(_LARGEST_JUMP, np.where(stated, 30, 1e4) * floor) ** -2
@@ -120,28 +120,38 @@ def _needs(bank: KalmanBank, rows: Floats) -> Floats:
     for lost in range(-1, rows.shape[1]):
         left = rows[: bank.startup + _LOOK + look].copy()
         left[bank.startup :, np.arange(rows.shape[1]) == lost] = np.nan
-        errors.append(_sums([(bank, left)], look, min(_LOOK, len(left) // 3))[1] ** -0.5)
+        errors.append(_sums([(bank, left)], [look], min(_LOOK, len(left) // 3))[0, 1] ** -0.5)
     faint = errors[1:] > np.maximum(_HIDDEN, 1.5 * errors[0])
     return np.where(faint, np.minimum(errors[1:], _UNSEEN), 0).T
 
 
-def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], look: int) -> Floats:
+def _scatter(parts: Sequence[tuple[KalmanBank, Floats]], *looks: int) -> Floats:
     """The error of a size estimated over so many rows: 1 / sqrt(energy), or as it really is."""
-    squares, energy = _sums(parts, look)
+    squares, energy = _sums(parts, looks).swapaxes(0, 1)
     return np.sqrt(np.maximum(squares, energy)) / energy
 
 
-def _sums(parts: Sequence[tuple[KalmanBank, Floats]], look: int, skipped: int = 0) -> Floats:
-    """Each fault's mean match^2 and energy, over stretches of `look` rows, once it has started."""
-    sums = []
+def _sums(
+    parts: Sequence[tuple[KalmanBank, Floats]], looks: Sequence[int], skipped: int = 0
+) -> Floats:
+    """By look, each fault's mean match^2 and energy over stretches of so many rows.
+
+    Each look, a multiple of the first, takes over one of the fault's longer trackers.
+    """
+    sums: list[list[Floats]] = [[] for _ in looks]
     for bank, rows in parts:
         machine, memory, lead = bank.machine, bank.start(), bank.startup + skipped
         machine.run(memory, rows[:lead])
-        match, energy, error, lived = (
-            machine.view(memory, key)[0][..., 2::3] for key in ("match", "energy", "error", "lived")
-        )
-        for start in range(lead, len(rows) - look // 3, look):
-            match[:], energy[:], error[:], lived[:] = 0, 0, 0, -look
-            misfit = machine.run(memory, rows[start : start + look])[:, len(bank.residuals) - 1]
-            sums += [[match**2, energy.copy()]] * bool(np.isfinite(misfit).any())
-    return np.mean(sums, axis=0) + 1e-200 if sums else np.full((2, len(match)), np.nan)
+        rest, views = rows[lead:], [machine.view(memory, key)[0] for key in _TRACKED]
+        for start in range(0, len(rest), looks[0]):
+            for k, look in enumerate(looks, 1):
+                for view, value in zip(views, (0, 0, 0, -look), strict=True):
+                    view[..., k::3] = value if start % look == 0 else view[..., k::3]
+            misfit = machine.run(memory, rest[start : start + looks[0]])[:, len(bank.residuals) - 1]
+            stop = start + len(misfit)
+            for k, look in enumerate(looks, 1):
+                whole = stop % look == 0 or (stop == len(rest) and stop % look > look // 3)
+                if whole and np.isfinite(misfit).any():
+                    sums[k - 1].append(np.array([views[0][k::3] ** 2, views[1][k::3]]))
+    nothing = np.full((2, bank.values["causes"]), np.nan)
+    return np.array([np.mean(own, axis=0) + 1e-200 if own else nothing for own in sums])

@@ -20,7 +20,7 @@ from polydiag.diagnosis.generators import each_log
 from polydiag.models import as_model, checked_step, is_static
 
 _MOST_ROWS, _MOST_RECORDED = 20_000, 25_000_000  # in a fit; numbers in the record of one pass
-_FEWEST_ROWS = 1200
+_FEWEST_ROWS, _MANY = 1200, 10  # rows; sensors
 _MOST_CHECKED = 300_000  # rows on which thresholds are checked
 _LEAD = 100  # rows before a fold, in which the filter settles
 _UNSETTLED = 2.0  # the mean squared surprise, which is 1 at the optimum
@@ -162,7 +162,8 @@ def knowledge_from(
         rows = Rows.of(
             tables, min(_MOST_ROWS, max(_MOST_RECORDED // recorded, _FEWEST_ROWS)), 2 * filling
         )
-        first = max(len(rows.values) // 4, _FEWEST_ROWS) // len(tables[:4])
+        # Many sensors say as much in fewer rows.
+        first = max(len(rows.values) // 4, _FEWEST_ROWS) // len(tables[:4]) // (1 + (m > _MANY))
         sample = Rows.of([table[: first + 2 * filling] for table in tables[:4]]).values
         with progress("Fitting the model", 2 * ROUNDS) as advance, np.errstate(all="ignore"):
             return Knowledge(

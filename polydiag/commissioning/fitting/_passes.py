@@ -29,7 +29,7 @@ def _run(kernel: Any, values: dict[str, Any], signals: list[Floats], results: Fl
 def _reused(spare: list[Floats], rows: int, width: int) -> Floats:
     """An empty table, whose memory goes to `spare` after it: fresh pages cost as much as a run."""
     room = spare.pop() if spare else np.empty(0)
-    room = room if len(room) >= rows * width else np.empty(rows * width)
+    room = room if len(room) >= rows * width else np.empty(2 * rows * width)  # unused is free
     table = np.frombuffer(room.data, count=rows * width)  # every view of it keeps it alive
     weakref.finalize(table, spare.append, room)
     return table.reshape(rows, width)
@@ -86,6 +86,11 @@ class Pass:
     @property
     def is_made(self) -> bool:
         return "_forward" in vars(self)
+
+    def release(self) -> None:
+        """Give up the record, for another run to use. It is made again if it is asked for."""
+        for name in ("_forward", "_parts", "_backward"):
+            vars(self).pop(name, None)
 
     @property
     def filling(self) -> int:

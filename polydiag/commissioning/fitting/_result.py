@@ -18,6 +18,7 @@ from polydiag.commissioning.fitting._passes import Pass
 from polydiag.commissioning.fitting._rows import Rows
 from polydiag.commissioning.plants import Plant, Settings
 
+_HINDSIGHT = 1000  # rows from which a log's initial state is estimated
 _DETERMINED = 0.4  # of the prior's standard deviation
 _SUPPORTED = 25.0  # the samples' worth of freedom that a noise must use, to be more than chance
 _POOR_FORM = 1.5  # the prediction error over the sensor's noise
@@ -106,7 +107,7 @@ def described(
     initial = pd.DataFrame(
         np.vstack(
             [
-                np.column_stack(again(rows=rows.values[rows.pieces[k]]).first_states())
+                np.column_stack(again(rows=rows.values[rows.pieces[k]][:_HINDSIGHT]).first_states())
                 for k in rows.first_pieces
             ]
         ),

@@ -105,10 +105,13 @@ def _stepped(
         run = estimate.scored(passing=by_squares)  # a step in the noise follows such a one
         return (run.squares if by_squares else run.costs).sum() + estimate.penalty(width)
 
+    before = cost(origin)
     for values, noise in _SHARES:
         if (values * step).any() or (noise * change).any():
+            if not by_squares:
+                origin.run.release()
             trial = _moved(origin, values * step, noise * change, width)
-            if (gain := cost(origin) - cost(trial)) > -slack:
+            if (gain := before - cost(trial)) > -slack:
                 return trial, gain
     return origin, 0.0
 

@@ -19,7 +19,7 @@ from polydiag.diagnosis.decision import Cusum
 _LEAD, _LENGTH, _SETTLING = 300, 600, 100  # samples: before the onset, after it, not yet judged
 _ONSETS = 3
 _WORK = 4e9  # multiplications, beyond which fewer onsets are tried, and then shorter ones
-_TRIES, _CLOSE = 5, 1.5  # in the search for the smallest size
+_TRIES, _CLOSE, _CLOSE_IF_DEAR = 5, 1.5, 2.0  # in the search for the smallest size
 
 # From the rows of a log, and the number of the one at which a change begins, to what it adds.
 Change = Callable[[Floats, int], Floats]
@@ -108,9 +108,10 @@ class Stage:
         self._on_sensors = felt[:m].any(axis=0) & ~felt[m:].any(axis=0)
         self._effect = cache(self._effect_of)
 
-    def _effect_of(self, stretch: int, fault: int, size: float) -> Floats:
+    def _effect_of(self, stretch: int, fault: int, size: float, length: int) -> Floats:
         """It ends early where the fault drives the model out of its equations' domain."""
         start, onset, stop = self._stretches[stretch]
+        stop = min(stop, onset + length)
         if self._changes:
             return size * self._changes[self._faults[fault]](
                 self._filled[start:stop], onset - start
@@ -132,20 +133,26 @@ class Stage:
                 advance()
         return outcomes
 
+    def _faulty_rows(self, stretch: int, fault: int, size: float, length: int) -> Floats:
+        effect, onset = self._effect(stretch, fault, size, length), self._stretches[stretch][1]
+        added = np.vstack([np.zeros((self._filling, effect.shape[1])), effect])
+        added = _held(read_late(added, -self._lags), np.zeros(1))
+        return self._rows[onset - self._filling : onset + len(effect)] + added
+
     def _trial(
         self, monitors: Sequence[Monitor], columns: list[int], stretch: int, fault: int, size: float
     ) -> _Trial:
         """Where trials are dear, one ends early if its alarm and its diagnosis have not wavered."""
-        effect, onset = self._effect(stretch, fault, size), self._stretches[stretch][1]
-        added = np.vstack([np.zeros((self._filling, effect.shape[1])), effect])
-        added = _held(read_late(added, -self._lags), np.zeros(1))
-        rows = (self._rows[onset - self._filling : onset + len(effect)] + added)[:, columns]
-        monitor, first = copy.deepcopy(monitors[stretch]), self._filling + 2 * _SETTLING
-        if not self._dear or len(effect) < 3 * _SETTLING:
-            return _Trial([monitor.run(rows)], self._filling, min(_SETTLING, len(effect) // 3))
-        trial = _Trial([monitor.run(rows[:first])], self._filling, _SETTLING)
-        if not trial.judged("alarm").all() or len(set(trial.judged("diagnosis"))) > 1:
-            trial.parts.append(monitor.run(rows[first:]))
+        monitor, parts, done = copy.deepcopy(monitors[stretch]), [], 0
+        for length in (2 * _SETTLING, _LENGTH)[not self._dear :]:
+            rows = self._faulty_rows(stretch, fault, size, length)
+            parts.append(monitor.run(rows[done:, columns]))
+            done, ahead = len(rows), len(rows) - self._filling
+            trial = _Trial(
+                parts, self._filling, min(_SETTLING, ahead // (2 if ahead == length else 3))
+            )
+            if trial.judged("alarm").all() and len(set(trial.judged("diagnosis"))) == 1:
+                break
         return trial
 
     def _outcome(self, monitors: Sequence[Monitor], columns: list[int], fault: int) -> Outcome:
@@ -180,6 +187,7 @@ class Stage:
     ) -> float:
         """The size that alarms on most judged samples. The statistics grow about in proportion."""
         missed, found, share = 0.0, math.inf, 1.0
+        close = _CLOSE_IF_DEAR if self._dear else _CLOSE
         for attempt in range(_TRIES):
             if attempt:
                 trial = self._trial(monitors, columns, 0, fault, share * size)
@@ -190,7 +198,7 @@ class Stage:
             strength = np.median(np.fmax.reduce(trial.judged("statistics") / thresholds, axis=1))
             seen = trial.judged("alarm").mean() > 0.5
             missed, found = (missed, share) if seen else (share, found)
-            if found < _CLOSE * missed or (seen and strength < _CLOSE):
+            if found < close * missed or (seen and strength < close):
                 break
             guess = share * 1.1 / strength if seen else 10 * share
             share = (

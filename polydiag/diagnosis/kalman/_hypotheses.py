@@ -23,7 +23,8 @@ MERCY = 0.1  # the share of a deficit beyond CAP that is forgiven each sample
 STEADINESS = 2.0  # by which a set must pass the leader, so that the diagnosis does not flicker
 LEAST_EVIDENCE = math.sqrt(2 * FEE + STEADINESS)  # below this, no fault is in the lead
 TRIAL = 25  # samples in which a set that is far behind may prove itself
-REST = 100  # samples before it is tried again
+REST = 100  # samples before it is tried again,
+CROWD = 8  # for each so many faults: the trials then take the same work for any number
 CLOCK_PERIOD = 1_000_000
 LIFE_RATIO = 10  # a fault's trackers look back 1, 10 and 100 samples
 PROMISING = 3.0  # a tracker whose squared significance is above this may live on,
@@ -164,7 +165,7 @@ class Hypotheses(Filters):
         since = (
             self.clock + CLOCK_PERIOD - self.slept[min(a, b) + 1, max(a, b) + 1]
         ) % CLOCK_PERIOD
-        if since < REST and not contends:
+        if since < REST * max(self.causes // CROWD, 1) and not contends:
             return -1
         paired = min(a, b) >= 0
         worst = -1
