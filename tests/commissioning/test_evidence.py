@@ -46,6 +46,16 @@ def test_a_drifting_fault_is_followed(fault):
     assert result.fault_size.iloc[-1] == pytest.approx(size, rel=0.15)
 
 
+def test_a_sensor_that_is_off_by_thousands_of_times_its_noise_stays_named():
+    model = LinearModel(
+        A=[[0.99, 0], [0.01, 0.98]], Bu=[[0.05], [0]], C=np.eye(2), dt=1, faults="all",
+        noise={"R": 1e-4, "Q": [1e-4, 1e-4]},
+    )  # fmt: skip
+    diagnoser = design(model, normal=simulate(model, 2000))
+    result = diagnoser.run(simulate(model, 3000, seed=1, faults={"f_y1": Fault(100, start=300)}))
+    assert named_share(result, "f_y1", slice(300, None)) > 0.99
+
+
 def test_what_no_fault_explains_is_unknown():
     log = tank_log(4)
     log.loc[500:, "flow"] += 0.1

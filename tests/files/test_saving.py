@@ -42,8 +42,8 @@ def test_released_formats_still_give_their_results(path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version": 3', '"version": 99'), "Upgrade polydiag"),
-        (lambda text: text.replace('"version": 3', '"version": "3"'), "must be a whole number"),
+        (lambda text: text.replace('"version": 4', '"version": 99'), "Upgrade polydiag"),
+        (lambda text: text.replace('"version": 4', '"version": "3"'), "must be a whole number"),
         (lambda text: text[:500], "not a saved diagnoser"),
         (lambda text: "[" * 100_000, "not a saved diagnoser"),
         (lambda text: text.replace('"A": [[0.5]]', '"A": [[NaN]]'), "A holds NaN"),

@@ -25,6 +25,7 @@ from polydiag.diagnosis.kalman import (
 HeldOut = Sequence[tuple[Settings, Floats, int]]
 
 _MOST_RIVALS, _MOST_PAIRS = 10, 12
+_CROWD = 8  # faults: more are retried less often, so that the trials take the same work
 _LOOK = LIFE_RATIO**2  # the samples that the longest tracker usually sees
 _LARGEST_JUMP = 5.0  # a jump's prior standard deviation, in stated sizes
 _FAINT, _HIDDEN, _UNSEEN = 0.1, 0.15, 100.0  # floors
@@ -82,6 +83,9 @@ def _bank(plant: Plant, settings: Settings, simultaneous: int) -> KalmanBank:
     values |= {
         "rivals": min(count, _MOST_RIVALS),
         "pair_room": min(count * (count - 1) // 2, _MOST_PAIRS) * (simultaneous > 1),
+        "sleep": _LOOK * max(count // _CROWD, 1),
+        "most_wander": 1.0,
+        "relative": 1,
         "fault_unit": sizes,
         "prior": np.full(count, _NEVER),
         "floor": np.ones(count),

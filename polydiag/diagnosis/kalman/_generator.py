@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import scipy.linalg
 
+from polydiag._support import fields
 from polydiag._support.arrays import Floats
 from polydiag._support.errors import PolydiagError
 from polydiag.diagnosis.generators import KernelGenerator
@@ -27,7 +28,13 @@ class KalmanBank(KernelGenerator):
         needs = np.broadcast_to(0.0, (data["values"]["causes"], len(data["signals"])))
         before_version_3 = {"needs": needs, "suspicion": SUSPICION, "depth": 1}
         before_version_3["lag"] = [0] * len(data["signals"])
-        return cls(**{**data, "values": before_version_3 | data["values"]})
+        values = before_version_3 | data["values"]
+        if "sleep" not in values:  # before version 4, `needs` held flags and raised no floor
+            flags = (
+                fields.float_array(values["needs"], needs.shape, "needs") if needs.size else needs
+            )
+            values |= {"sleep": 100, "most_wander": 1e30, "relative": 0, "needs": 1e-30 * flags}
+        return cls(**{**data, "values": values})
 
     @property
     def bridges_gaps(self) -> bool:

@@ -23,8 +23,7 @@ MERCY = 0.1  # the share of a deficit beyond CAP that is forgiven each sample
 STEADINESS = 2.0  # by which a set must pass the leader, so that the diagnosis does not flicker
 LEAST_EVIDENCE = math.sqrt(2 * FEE + STEADINESS)  # below this, no fault is in the lead
 TRIAL = 25  # samples in which a set that is far behind may prove itself
-REST = 100  # samples before it is tried again,
-CROWD = 8  # for each so many faults: the trials then take the same work for any number
+REST = 100  # samples in which a jump or a diagnosis counts as recent
 CLOCK_PERIOD = 1_000_000
 LIFE_RATIO = 10  # a fault's trackers look back 1, 10 and 100 samples
 PROMISING = 3.0  # a tracker whose squared significance is above this may live on,
@@ -48,6 +47,8 @@ class Hypotheses(Filters):
     sets: int = size("causes", 1)
     prior: Floats = constant("causes")  # the precision of a jump's size before it is seen
     floor: Floats = constant("causes")
+    most_wander: float = constant()  # in floors: more would leave a sensor with a large fault idle
+    sleep: int = size()  # samples before a set that fell far behind is tried again
 
     clock: int = state(kind=int)
     leader: int = state(kind=int)
@@ -80,8 +81,10 @@ class Hypotheses(Filters):
         self.since[f] = min(self.since[f] + 1, REST)
         for i in range(2):
             self.pace[f, i] *= CALMING
-            drift = self.pace[f, i] + WANDER * abs(self.estimate[f, self.uncertain + i])
-            self.add_noise(self.uncertain + i, drift)
+            drift = WANDER * abs(self.estimate[f, self.uncertain + i])
+            if self.held[f, i] >= 0:
+                drift = min(drift, self.most_wander * self.floor[self.held[f, i]])
+            self.add_noise(self.uncertain + i, self.pace[f, i] + drift)
 
     def renew(self, f: int, t: int) -> None:
         self.restart_tracker(f, t)
@@ -165,7 +168,7 @@ class Hypotheses(Filters):
         since = (
             self.clock + CLOCK_PERIOD - self.slept[min(a, b) + 1, max(a, b) + 1]
         ) % CLOCK_PERIOD
-        if since < REST * max(self.causes // CROWD, 1) and not contends:
+        if since < self.sleep and not contends:
             return -1
         paired = min(a, b) >= 0
         worst = -1

@@ -12,7 +12,7 @@ from polydiag.diagnosis import Diagnoser, require_diagnoser
 from polydiag.files._text import decode, reading
 from polydiag.files._versions import checked_version
 
-FORMAT, VERSION = "polydiag diagnoser", 3  # each version only adds entries that have defaults
+FORMAT, VERSION = "polydiag diagnoser", 4  # each version only adds entries that have defaults
 _OTHER_FORMATS = [
     ".c",
     ".h",
