@@ -21,6 +21,7 @@ LOSSES = {
     "a fifth as fast": lambda rng: np.arange(SAMPLES) % 5 == 0,
     "5% lost": lambda rng: rng.random(SAMPLES) > 0.05,
 }
+INPUT_LOSS = "an input's, dead"
 
 
 def events(plant, condition, unit):
@@ -45,9 +46,10 @@ def losses(plant, condition):
     normal = plant.logs([(0, ())], 2 * SAMPLES, condition)[0]
     diagnoser = polydiag.design(model_of(plant), normal=normal)
     logs = plant.logs([(1, ()), *((7, (fault,)) for fault in faults)], SAMPLES, condition)
-    for kind, present in LOSSES.items():
+    of_inputs = {INPUT_LOSS: LOSSES["dead"]} if plant.inputs else {}
+    for kind, present in (LOSSES | of_inputs).items():
         healthy, named, listed = [], [], []
-        for sensor in plant.noise:
+        for sensor in plant.inputs if kind == INPUT_LOSS else plant.noise:
             quiet, *results = (
                 diagnoser.run(log.assign(**{sensor: log[sensor].where(present(rng))}))
                 for log in logs
