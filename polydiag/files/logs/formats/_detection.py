@@ -72,7 +72,7 @@ def _is_matlab(start: Start) -> bool:
 def _text(stream: io.BufferedReader, options: LogOptions) -> Iterator[Piece]:
     text: Any = gzip.GzipFile(fileobj=stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream
     try:
-        rest = blocks(text, stream.name, options.encoding)
+        rest = blocks(text, stream.name, options.encoding, options.kept_bytes > 0)
         first = next(rest, Block(b"", 1))
         read = lvm_pieces if is_lvm(first, options) else text_pieces
         yield from read(chain([first], rest), options)

@@ -15,7 +15,7 @@ from polydiag._support.errors import PolydiagError
 from polydiag.files._text import from_code_page, marked_encoding, warn_of_code_page
 from polydiag.files.logs.tables import option
 
-BLOCK_BYTES = 2**21
+BLOCK_BYTES, _GROWTH = 2**21, 4
 MAX_LINE_BYTES = 2**23
 _SCANNED = 2**18
 _NEWLINE, _RETURN = b"\n\r"
@@ -45,9 +45,10 @@ def _parts(data: bytes) -> Iterator[np.ndarray]:
     return (codes[k : k + _SCANNED + 1] for k in range(0, len(codes), _SCANNED))
 
 
-def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[Block]:
+def blocks(stream: IO[bytes], path: PathLike, encoding: str | None, kept: bool) -> Iterator[Block]:
+    """Where the whole log is `kept`, later blocks are larger, since each costs pandas some work."""
     line, warned = 1, False
-    for data in _whole_lines(_without_lone_returns(_transcoded(stream, encoding))):
+    for data in _whole_lines(_without_lone_returns(_transcoded(stream, encoding, kept))):
         if b"\0" in data:
             where = line + data.count(b"\n", 0, data.index(b"\0"))
             raise PolydiagError(
@@ -68,24 +69,25 @@ def blocks(stream: IO[bytes], path: PathLike, encoding: str | None) -> Iterator[
         line += block.lines
 
 
-def _read(stream: IO[bytes]) -> bytes:
+def _read(stream: IO[bytes], growing: bool) -> bytes:
     """From a plain file, up to a line end, so that no block need be cut and joined."""
     size = BLOCK_BYTES
     if isinstance(stream, io.BufferedReader) and stream.seekable():
         start = stream.tell()
+        size = min(max(size, growing * start // 2), _GROWTH * size)
         stream.seek(start + size)
         size += len(stream.readline(BLOCK_BYTES))
         stream.seek(start)
     return stream.read(size)
 
 
-def _transcoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
-    data = _read(stream)
+def _transcoded(stream: IO[bytes], encoding: str | None, growing: bool) -> Iterator[bytes]:
+    data = _read(stream, growing)
     stated = encoding or marked_encoding(data)
     decoder = codecs.getincrementaldecoder(stated)() if stated else None
     line = 1
     while data:
-        following = _read(stream)
+        following = _read(stream, growing)
         if decoder is not None:
             try:
                 data = decoder.decode(data, final=not following).encode()
