@@ -9,6 +9,7 @@ counts the states and the dead times.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -52,6 +53,11 @@ class IdentifiedModel(LinearModel):
 
     held_out: Any = None
     identified_from: Any = None
+
+    @cached_property
+    def _matrices(self) -> dict[str, Any]:
+        """Nobody asked for dead time, so its matrices are there all the same, with more states."""
+        return (self.sample(self.dt) if self.has_delays else self)._core
 
     def __str__(self) -> str:
         if self.held_out is None:

@@ -85,6 +85,8 @@ def test_it_finds_dead_times():
     assert model.states == 2 and model.held_out["fit"].min() > 0.85
     assert model.arguments["input_delays"]["u"] == pytest.approx(15 * 0.5, abs=0.5)
     assert model.arguments["output_delays"]["y2"] == pytest.approx(11 * 0.5, abs=0.5)
+    pulse = [model.C[0] @ np.linalg.matrix_power(model.A, k) @ model.Bu[:, 0] for k in range(20)]
+    assert not any(pulse[:13]) and any(pulse)
 
 
 def test_a_few_sines_give_a_tame_model_and_a_warning():
