@@ -15,6 +15,7 @@ from polydiag._support.progress import progress
 from polydiag.diagnosis.generators.learnt import FEATURES, TAPS
 from polydiag.methods.learning._columns import CONSTANT, MEASURED, MODE, runs_of
 from polydiag.methods.learning._independence import independent_samples
+from polydiag.methods.learning._ratios import Ratio, hidden_ratios
 from polydiag.methods.learning._relation import BY_MODE, CHANGE, LEVEL, SECOND, Fit, Relation
 from polydiag.methods.learning._samples import Samples
 from polydiag.methods.learning._selection import Selector
@@ -41,6 +42,7 @@ class Choice:
     relations: list[Relation]
     unexplained: Flags
     free: Flags
+    ratios: list[Ratio]
 
 
 def chosen_relations(samples: Samples, drift: bool) -> Choice:
@@ -56,7 +58,8 @@ def chosen_relations(samples: Samples, drift: bool) -> Choice:
     tested = [relation.signal for relation in found if relation.role == LEVEL]
     free = (samples.kinds == MEASURED) & ~np.isin(range(len(samples.kinds)), tested)
     unexplained = np.array([r.role == LEVEL and not learner.is_explained(r) for r in found], bool)
-    return Choice([relation.with_spread() for relation in found], unexplained, free)
+    found = [relation.with_spread() for relation in found]
+    return Choice(found, unexplained, free, hidden_ratios(samples, found))
 
 
 def _without_inputs(relations: list[Relation], learner: "_Learner") -> list[Relation]:

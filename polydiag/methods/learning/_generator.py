@@ -28,6 +28,7 @@ from polydiag.diagnosis.generators.learnt import (
 from polydiag.methods.learning._choice import Choice
 from polydiag.methods.learning._columns import MODE, NEVER, SWITCH
 from polydiag.methods.learning._layout import relation_values, residual_names, signal_values
+from polydiag.methods.learning._ratios import ratio_values
 from polydiag.methods.learning._relation import BY_MODE, CHANGE, Relation
 from polydiag.methods.learning._samples import Samples
 from polydiag.methods.learning._scales import freedom_of, rms, scales_of, tail_scale, wander_to_come
@@ -47,6 +48,7 @@ def learnt_generator(
     """The generator, and its held-out residuals before the allowances."""
     relations, count = choice.relations, len(choice.relations)
     shared, names = signal_values(samples, choice), residual_names(samples, relations)
+    shared |= ratio_values([])  # they have limits of their own, and only the final fit gets them
     shared["reach"] = drift * _REACH * _looseness(relations)
     shared["pace"] = np.full(count, FOLDS / len(samples.features))
     fits = [shared | relation_values(samples, relations, k) for k in range(len(samples.folds) + 1)]
@@ -79,7 +81,8 @@ def learnt_generator(
     for test, part in enumerate(np.split(residuals[:, : -len(TESTS)], [count, 2 * count], axis=1)):
         residuals[:, test - len(TESTS)] = np.fmax.reduce(np.abs(part), axis=1, initial=np.nan)
     level = upper_quantile(np.nan_to_num(residuals[rehearsed, -2]), rate / 2)
-    return generator(fits[-1], gains, _CERTAIN * max(level, 2.0)), residuals
+    final = fits[-1] | ratio_values(choice.ratios)
+    return generator(final, gains, _CERTAIN * max(level, 2.0)), residuals
 
 
 def _gains(

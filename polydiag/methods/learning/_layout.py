@@ -50,6 +50,7 @@ def signal_values(samples: Samples, choice: Choice) -> dict[str, Any]:
         "longest_run": np.where(samples.kinds == MEASURED, limits, NEVER),
         "rests": rests,
         "largest_jump": np.where(choice.free | (steps < errors), jumps, NEVER),
+        "level_range": np.column_stack([samples.x.min(axis=0), samples.x.max(axis=0)]),
         "wander": np.ptp(samples.x, axis=0) / np.sqrt(len(samples.x)),
     }
 

@@ -23,7 +23,9 @@ from polydiag.commissioning.ranking import (
 )
 from polydiag.diagnosis.decision import Hypothesis, Ranking
 from polydiag.diagnosis.generators.learnt import MEMORY, TAPS, TESTS, LearntRelations
+from polydiag.methods.learning._columns import NEVER
 from polydiag.methods.learning._generator import residuals_of
+from polydiag.methods.learning._ratios import ratio_values
 from polydiag.methods.learning._relation import LEVEL, Relation
 from polydiag.methods.learning._samples import Samples
 from polydiag.methods.learning._training_log import TrainingLog, gathered
@@ -51,11 +53,15 @@ def signal_ranking(
     lost_in_turn = min(_SOURCES_LOST, _MOST_LOST // len(samples.kinds))
     sources = {r.signal: r.main_sources(lost_in_turn) for r in relations if r.role == LEVEL}
     # The trials are short, and must not be widened as a real start is.
-    sure = {
+    sure = ratio_values([]) | {
+        "certain": NEVER,
+        "slow_gains": 0 * generator.values["slow_gains"],
+        "scatter_gain": 0 * generator.values["scatter_gain"],
         "lags": generator.values["lags"] * (np.arange(TAPS) < 3),
         "distrust": 0 * generator.values["distrust"],
     }
     tried = replace(generator, values={**generator.values, **sure})
+    paired = generator.values["pair_relation"].ravel()
     effects: list[tuple[int, Effect]] = []
     for signal, offset in enumerate(np.diag(_TRIAL_OFFSET * samples.scale)):
         own = np.eye(dimension)[:, np.flatnonzero(generator.owners == signal)]
@@ -64,6 +70,10 @@ def signal_ranking(
         # Of two signals related only to each other, both would explain everything this way.
         possible = np.hstack([own, lines]) if len(sources.get(signal, ())) > 1 else None
         effects += [(signal, FaultShape(lines)), (signal, FaultShape(own, possible))]
+        for number in set(paired[generator.owners[paired] == signal].tolist()):
+            # A wrong ratio shows in one lasting residual, out of proportion to the others.
+            shown = np.eye(dimension)[:, [len(relations) + number]]
+            effects += [(signal, FaultShape(shown)), (signal, FaultShape(np.c_[lines, shown]))]
         for lost in sources.get(signal, ()):
             without = np.where(np.arange(len(offset)) == lost, np.nan, offset)
             others = tilt * _offset_lines(tried, trial, settled, without)
@@ -79,15 +89,12 @@ def _offset_lines(
     generator: LearntRelations, trial: TrainingLog, rows: Flags, offset: Floats
 ) -> Floats:
     """The residuals' mean response in two columns: at once, and in the running means."""
-    count, gains = generator.values["relation_count"], generator.values["gains"].mean(axis=1)
     up, down = (
-        residuals_of(generator, replace(trial, values=trial.values + sign * offset))[rows, :count]
+        residuals_of(generator, replace(trial, values=trial.values + sign * offset))[rows]
         for sign in (1, -1)
     )
-    lines = np.zeros((len(generator.residuals), 2))
-    lines[:count, 0] = line = np.nan_to_num(up - down).mean(axis=0)
-    lines[count : 2 * count, 1] = line * gains[count:] / gains[:count] / generator.values["usual"]
-    return lines
+    part = np.arange(len(generator.residuals)) // generator.values["relation_count"]
+    return np.nan_to_num(up - down).mean(axis=0)[:, None] * (part[:, None] == [0, 1])
 
 
 def _size_gains(samples: Samples, relations: list[Relation], generator: LearntRelations) -> Floats:

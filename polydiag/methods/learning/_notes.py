@@ -26,6 +26,7 @@ def details_of(samples: Samples, choice: Choice) -> dict[str, Any]:
         "slow": names[samples.patience > 0],
         "bad_stretches": samples.removed,
         "relations": [_described(relation, names) for relation in choice.relations],
+        "ratios": [{"of": names[[*r.pair]], "values": r.values} for r in choice.ratios],
     }
 
 
@@ -66,6 +67,10 @@ def notes_of(samples: Samples, choice: Choice) -> list[str]:
     notes += [
         f"{text}: {listed(names[which].tolist())}." for which, text in groups if len(names[which])
     ]
+    for ratio in choice.ratios:
+        first, second = names[[*ratio.pair]].tolist()
+        values = ", ".join(f"{value:.3g}" for value in ratio.values)
+        notes.append(f"{first!r} over {second!r} switches among {values}, as through gears.")
     return notes + ([bad_stretches_note(samples)] if samples.removed else [])
 
 

@@ -7,7 +7,7 @@ from exported import assert_exports_agree
 from learnt_plants import pump, six_sensors
 from scipy.signal import lfilter
 
-from polydiag import fit
+from polydiag import LinearModel, fit, simulate
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -76,3 +76,41 @@ def test_a_pump_that_runs_more_than_ever_is_unfamiliar():
     busy = found.run(log(1, 7))
     assert busy.unfamiliar[100:].all()
     assert busy.alarm.mean() < 0.02
+
+
+def test_a_level_that_warms_up_past_its_old_value_has_not_undone_a_jump():
+    def log(seed):
+        rng = np.random.default_rng(seed)
+        heat = np.minimum(20 + np.arange(1000) / 10, 90) + rng.normal(0, 0.1, 1000)
+        return six_sensors(1000, seed)[["a", "b"]].assign(heat=heat)
+
+    found, later = fit([log(seed) for seed in range(5)]), log(9)
+    later.loc[300:899, "heat"] -= 30
+    stuck = found.run(later).residuals["heat stuck"] > 0
+    assert stuck[300:900].all()
+    assert not stuck[900:].any()
+
+
+def test_an_alarm_ends_where_the_relation_had_settled_before_it():
+    def log(seed, shift):
+        rng = np.random.default_rng(seed)
+        flow = rng.normal(size=3000)
+        return pd.DataFrame({"flow": flow, "head": 10 * flow**2 + rng.normal(shift, 1, 3000)})
+
+    found, later = fit(log(0, 0)), log(1, 0.9)
+    passing = np.isin(later.index % 300, range(200, 240))
+    later.loc[passing, "head"] += 1.8
+    alarm = found.run(later).alarm
+    assert alarm[239::300].all()
+    assert alarm[later.index % 300 < 200].mean() < 0.06
+
+
+def test_a_dead_sensor_that_widens_a_relation_does_not_move_the_blame():
+    plant = LinearModel(
+        A=[[0.9, 0.1, 0], [0, 0.8, 0], [0, 0.1, 0.9]], Bu=[[0], [0.2], [0]], C=np.eye(3), dt=1,
+        noise={"R": [4e-4] * 3},
+    )  # fmt: skip
+    found = fit(simulate(plant, 3000, seed=1)[["u1", "y1", "y2", "y3"]])
+    later = simulate(plant, 800, seed=5).assign(y3=np.nan)
+    later.loc[300:, "y1"] += 1
+    assert np.mean([names[:1] == ("y1",) for names in found.run(later).diagnosis[400:]]) > 0.9

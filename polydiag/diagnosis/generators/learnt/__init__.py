@@ -9,6 +9,7 @@ from polydiag.diagnosis.generators.learnt._history import (
     features_of,
 )
 from polydiag.diagnosis.generators.learnt._ranges import DUTY_MEMORY, KnownRanges
+from polydiag.diagnosis.generators.learnt._ratios import GAINS, LEAST_GAIN, RATIO_STEP, RATIO_STEPS
 from polydiag.diagnosis.generators.learnt._relations import (
     MEMORY,
     SLOWER,

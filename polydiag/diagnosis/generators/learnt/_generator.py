@@ -20,10 +20,13 @@ class LearntRelations(KernelGenerator):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Files of version 2 have no baselines, and those up to 3 have one mean per relation."""
+        """Files of version 2 have no baselines; up to 3, no ratios and one mean per relation."""
         none = np.zeros(np.shape(data["values"]["spread"]))
         values = {"pace": none, "reach": none, "undeniable": 1e300}
         values |= {"slow_count": 0, "slow_gains": [], "scatter_gain": none, "weighs_doubt": 0}
+        values |= {"pair_count": 0, "pair": [], "pair_relation": [], "floors": [], "fits": []}
+        values |= {"least_ratio": [], "ratio_span": [], "pair_patience": []}
+        values |= {"level_range": np.zeros((len(data["signals"]), 2))}
         values |= data["values"]
         return super().from_dict({**data, "values": values})
 

@@ -18,6 +18,7 @@ PREDICTED = FEATURES  # a further place, for what a relation predicts of the sig
 UNKNOWN = 1.5  # the doubt of a value that says nothing any more
 STUCK = 1000.0
 SPEEDUP = 0.25  # of each running mean over the one before
+LONGEST_TAP = SPEEDUP ** (3 - TAPS)
 DECIMALS, ROUND_IN_A_ROW, ROUND_WITHIN = 7, 8, 1e-3
 SINGLE = 2e-7  # what a value may have lost in single precision
 USUAL_STEPS, SHORT_GAP = 3.0, 8
@@ -59,6 +60,7 @@ class History(Kernel):
     longest_run: Floats = constant("signal_count")  # of equal values, but at those in `rests`
     rests: Floats = constant("signal_count", 3)
     largest_jump: Floats = constant("signal_count")
+    level_range: Floats = constant("signal_count", 2)
     wander: Floats = constant("signal_count")  # in one sample, as a random walk
 
     features: Floats = state("signal_count", FEATURES + 1)
@@ -71,6 +73,7 @@ class History(Kernel):
     rounder: np.ndarray = state("signal_count", kind=int)
     jump: Floats = state("signal_count")
     before_jump: Floats = state("signal_count")
+    heading: Floats = state("signal_count")  # the step that it was making before the jump
     since_jump: Floats = state("signal_count")
     broken: int = state(kind=int)  # the samples just before this one that had no signal at all
     known: np.ndarray = scratch("signal_count", kind=int)
@@ -128,7 +131,11 @@ class History(Kernel):
         self.doubts[k, 0] = self.grid[k] / self.scale[k] / math.sqrt(12.0)
 
     def follow_jump(self, k: int, x: float) -> None:
-        """A jump stands until it is undone, or until wandering could have gone as far."""
+        """A jump stands until it is undone, or until wandering could have gone as far.
+
+        A level that was moving the other way, as in warming up, would have gone on to the end of
+        its range, so passing its old value undoes nothing.
+        """
         limit = self.largest_jump[k] + 2.0 * self.grid[k] / self.scale[k]
         moved = x - self.features[k, 1]
         if self.jump[k] == 0.0:
@@ -136,8 +143,13 @@ class History(Kernel):
                 self.jump[k] = moved
                 self.before_jump[k] = self.features[k, 1]
                 self.since_jump[k] = 0.0
+                trend = (self.features[k, 1] - self.features[k, TAPS - 1]) / LONGEST_TAP
+                self.heading[k] = trend if trend * moved < 0.0 else 0.0
             return
         self.since_jump[k] += 1.0
+        ahead = self.before_jump[k] + self.heading[k]
+        if ahead > self.level_range[k, 0] and ahead < self.level_range[k, 1]:
+            self.before_jump[k] = ahead
         near = 0.5 * limit + self.wander[k] * math.sqrt(self.since_jump[k])
         if moved / self.jump[k] < -0.5 or abs(x - self.before_jump[k]) < near:
             self.jump[k] = 0.0

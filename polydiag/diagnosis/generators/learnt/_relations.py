@@ -19,11 +19,8 @@ of spread d, favours no error over m by the log-likelihood ratio m (m - 2 f) / (
 import math
 
 from polydiag._support.arrays import Floats, Indices
-from polydiag.diagnosis.generators.learnt._history import (
-    FEATURES,
-    PREDICTED,
-    History,
-)
+from polydiag.diagnosis.generators.learnt._history import FEATURES, PREDICTED
+from polydiag.diagnosis.generators.learnt._ratios import Ratios
 from polydiag.programs.kernels import constant, indices, scratch, size, state
 
 TESTS = ("sudden", "lasting", "stuck")
@@ -36,13 +33,12 @@ BRIDGED = 10.0  # samples for which the mean of a missing signal's residual stil
 DEEPEST = 64
 
 
-class Relations(History):
+class Relations(Ratios):
     """`term_span[r]` bounds the terms of relation r, and `tree_span[r]` its trees for p and for s.
 
     A node whose `left` is 0 is a leaf.
     """
 
-    relation_count: int = size()
     term_count: int = size()
     tree_count: int = size()
     node_count: int = size()
@@ -67,7 +63,7 @@ class Relations(History):
     scatter_gain: Floats = constant("relation_count")
     pace: Floats = constant("relation_count")  # of the baseline, per sample
     reach: Floats = constant("relation_count")  # of the baseline, in units of s
-    certain: float = constant()  # a lasting error past this stands until it is back within 1
+    certain: float = constant()  # an error past this stands until it is within 1, or as before
     undeniable: float = constant()  # and while z is past this, however far the relation has widened
     weighs_doubt: float = constant()  # if 0, no sample in doubt can end a lasting error
 
@@ -89,6 +85,7 @@ class Relations(History):
     slow: Floats = state("slow_count", "relation_count")
     scatter: Floats = state("relation_count")
     held: Floats = state("relation_count")
+    before: Floats = state("relation_count")  # the slowest mean, when the error began to stand
     previous: Floats = state("relation_count")
     baseline: Floats = state("relation_count")
     unsure: Floats = state("relation_count")  # the baseline's variance, less `pace`
@@ -110,6 +107,8 @@ class Relations(History):
             self.results[count + r] = math.nan
             if present > 0:
                 self.test(r)
+        for p in range(self.pair_count):
+            self.show_ratio(p, self.certain * self.wrong_ratio(p))
         for k in range(self.signal_count):
             watched = present > 0 and (self.known[k] > 0 or self.stuck[k] > 0.0)
             self.results[2 * count + k] = self.stuck[k] if watched else math.nan
@@ -124,6 +123,17 @@ class Relations(History):
             if abs(self.results[i]) > found:
                 found = abs(self.results[i])
         return found if found >= 0.0 else math.nan
+
+    def show_ratio(self, p: int, wrong: float) -> None:
+        """It is laid to the looser of the two relations, unless the tighter is clearly off too."""
+        place = self.relation_count + self.pair_relation[p, 0]
+        tighter = self.relation_count + self.pair_relation[p, 1]
+        off = -self.results[tighter] if wrong > 0.0 else self.results[tighter]
+        if off > max(abs(self.results[place]), 0.5 * self.certain):
+            place = tighter
+            wrong = -wrong
+        if abs(wrong) > self.certain and abs(wrong) > abs(self.results[place]):
+            self.results[place] = wrong
 
     def stand_in(self, r: int) -> None:
         k = self.target[r]
@@ -157,9 +167,12 @@ class Relations(History):
             return
         place = self.relation_count + r
         lasting = self.gains[place, int(self.mean[r] > 0.0)] * self.mean[r]
+        if self.held[r] == 0.0 and self.slow_count > 0:
+            self.before[r] = self.slow[self.slow_count - 1, r]
+        former = self.gains[place, int(self.before[r] > 0.0)] * self.before[r] * self.held[r]
         if abs(lasting) > self.certain:
             self.held[r] = lasting / abs(lasting)
-        elif lasting * self.held[r] > 1.0 or plain * self.held[r] > self.undeniable:
+        elif lasting * self.held[r] > max(former, 1.0) or plain * self.held[r] > self.undeniable:
             lasting = self.held[r] * self.certain
         else:
             self.held[r] = 0.0
