@@ -85,7 +85,7 @@ def _bank(plant: Plant, settings: Settings, simultaneous: int) -> KalmanBank:
         "pair_room": min(count * (count - 1) // 2, _MOST_PAIRS) * (simultaneous > 1),
         "sleep": _LOOK * max(count // _CROWD, 1),
         "most_wander": 1.0,
-        "relative": 1,
+        "revised": 1,
         "fault_unit": sizes,
         "prior": np.full(count, _NEVER),
         "floor": np.ones(count),

@@ -51,7 +51,6 @@ class Bank(Hypotheses):
     misfit_at: int = size("outputs", "causes")
     diagnosis_at: int = size("misfit_at", 3)
     result_count: int = size("diagnosis_at", "filters")
-    relative: int = size()  # 0 takes S0 as 1
     level: float = constant()
     suspicion: float = constant()
     unexplained: float = constant()
@@ -124,7 +123,7 @@ class Bank(Hypotheses):
                 self.correct(f, y)
                 self.squares[f] += self.surprise * self.surprise
                 self.score[f] -= math.log(
-                    self.deviation / (self.bare_deviation if self.relative == 1 else 1.0)
+                    self.deviation / (self.bare_deviation if self.revised == 1 else 1.0)
                 )
                 if f == 0 and self.age >= WARM_UP:
                     self.results[y] = (self.measured[y] - self.sensed[y, self.one]) * self.unit[y]

@@ -33,7 +33,7 @@ class KalmanBank(KernelGenerator):
             flags = (
                 fields.float_array(values["needs"], needs.shape, "needs") if needs.size else needs
             )
-            values |= {"sleep": 100, "most_wander": 1e30, "relative": 0, "needs": 1e-30 * flags}
+            values |= {"sleep": 100, "most_wander": 1e30, "revised": 0, "needs": 1e-30 * flags}
         return cls(**{**data, "values": values})
 
     @property

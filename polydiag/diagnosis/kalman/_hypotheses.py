@@ -48,6 +48,7 @@ class Hypotheses(Filters):
     prior: Floats = constant("causes")  # the precision of a jump's size before it is seen
     floor: Floats = constant("causes")
     most_wander: float = constant()  # in floors: more would leave a sensor with a large fault idle
+    revised: int = size()  # 0 in banks saved before version 4, which keep their results
     sleep: int = size()  # samples before a set that fell far behind is tried again
 
     clock: int = state(kind=int)
@@ -91,8 +92,20 @@ class Hypotheses(Filters):
         self.lived[f, t] = 0
         self.forgiven[f, t] = 0
 
+    def succeed(self, f: int, t: int, newest: int) -> None:
+        """A spent tracker goes on as the newest, in case that onset was the true one."""
+        self.match[f, t] = self.match[f, newest]
+        self.energy[f, t] = self.energy[f, newest]
+        self.forgiven[f, t] = self.forgiven[f, newest]
+        self.lived[f, t] = self.lived[f, newest]
+        for i in range(self.order):
+            self.error[f, i, t] = self.error[f, i, newest]
+
     def age_trackers(self, f: int) -> None:
         self.follow(f)
+        for t in range(self.first_tracker, self.end_tracker):
+            if self.lived[f, t] == SPENT and self.revised == 1:
+                self.succeed(f, t, t - t % self.per_cause)
         life = 1
         for t in range(self.first_tracker, self.end_tracker):
             life = 1 if t % self.per_cause == 0 else life * LIFE_RATIO
