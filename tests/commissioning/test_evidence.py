@@ -275,6 +275,15 @@ def test_what_cannot_be_designed_is_refused(options, cause):
         design(TANKS, **{"dt": DT} | options)
 
 
+def test_the_true_onset_is_kept_when_an_older_one_wins_the_first_sample():
+    model = LinearModel(A=[[0.95]], Bu=[[1]], C=[[1]], dt=1, faults="actuators", noise={"R": 1e-2})
+    diagnoser = design(model, "kalman")
+    for seed in range(100):
+        onset = 100 + seed % 20
+        log = simulate(model, 140, seed=seed, faults={"f_u1": Fault(1, start=onset)})
+        assert diagnoser.run(log).fault_size[onset + 3] == pytest.approx(1, abs=0.12)
+
+
 def test_a_sizes_error_holds_from_an_events_first_samples():
     model = LinearModel(
         A=[[0.99]], Bu=[[0.01]], C=[[1]], dt=1, faults="actuators", noise={"R": 1e-4}
