@@ -4,8 +4,8 @@ What a fitted model still gets wrong grows about as the square of the signals. S
 rise by twice the share by which any signal is beyond its range. They stop at a third of what a
 fault of its stated size gives, so that no such fault is lost.
 
-A Kalman bank's evidence looks far back, so its thresholds stay wide for as long. Where the log has
-shown the plant to bend, errors of the next order are certain, and they stop only at a half.
+Where the log has shown the plant to bend, errors of the next order are certain. They then stop only
+at a half, and stay wide for as long as the bank's evidence looks back.
 """
 
 from collections.abc import Mapping
@@ -33,9 +33,8 @@ def with_coverage(diagnoser: Diagnoser, rows: Floats, strengths: Mapping[str, Fl
     box = WindowFilter(signals, signals, np.diag(1 / reach)[:, None], (low + high) / 2)
     if decision.thresholds is None or any(test.one_sided for test in decision.tests):
         return replace(diagnoser, coverage=box)
-    bank = diagnoser.kalman_bank
-    room = _ROOM_IF_BENT if bank and bank.bends else _ROOM
-    memory = LIFE_EXTENSION * LIFE_RATIO**2 if bank else _MEMORY
+    bent = diagnoser.kalman_bank and diagnoser.kalman_bank.bends
+    room, memory = (_ROOM_IF_BENT, LIFE_EXTENSION * LIFE_RATIO**2) if bent else (_ROOM, _MEMORY)
     widest = np.full(len(decision.tests), _WIDEST)
     for fault, strength in strengths.items():
         reacts = decision.signature[:, diagnoser.faults.index(fault)]
