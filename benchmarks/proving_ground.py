@@ -133,8 +133,8 @@ def main(words):
         "worst condition and unit, and the forecast error is the rehearsal's largest for a fault. "
         "The yardstick fits the true equations and runs a Kalman filter per fault, in numpy; it is "
         "run on `rough`, unit 0. Times are CPU seconds. All plants were seen in development: "
-        "the last seven only once the method was built. The reactor then showed a fault in the "
-        "fit, and the induction motor one in the rehearsal."
+        "the last seven only once the method was built. The reactor, the cylinder and the "
+        "induction motor then showed faults in it, which were mended."
     )
 
 
