@@ -140,7 +140,7 @@ class Filters(Roots):
             else:
                 self.add_noise(j, self.stride(self.spread[j], self.absence[self.outputs + i]))
                 self.around[f, i] += (self.estimate[f, j] - self.around[f, i]) / SMOOTHING
-        self.absorb(f, self.uncertain)
+        self.absorb(f, self.uncertain, self.most_pending)
 
     def predict(self, f: int) -> None:
         """One step in time."""

@@ -143,7 +143,7 @@ class Hypotheses(Filters):
             moved = self.error[origin, i, t] + float(i == self.uncertain + slot)
             self.estimate[f, i] += amount * moved
             self.pending[k, i] = moved / math.sqrt(precision)
-        self.absorb(f, 0)
+        self.absorb(f, 0, 1)
         for other in range(self.trackers):
             self.renew(f, other)
 

@@ -62,13 +62,17 @@ class Roots(Reading):
         """Where a loop along row i may start, among its zeros, so that it fills whole vectors."""
         return max(i - (i + (LANES - 1) * self.order) % LANES, 0)
 
-    def absorb(self, f: int, first: int) -> None:
-        """P <- P + G'G, by a reflection for each column of G from `first` on."""
+    def absorb(self, f: int, first: int, most: int) -> None:
+        """P <- P + G'G, by a reflection for each column of G from `first` on.
+
+        G has at `most` so many rows, by which an export bounds its operations.
+        """
         for i in range(first, self.order):
             count = 0
-            for k in range(self.pending_count):
+            for k in range(min(self.pending_count, most)):
                 self.reaching[count] = k
                 count += int(self.pending[k, i] != 0)
+            count = min(count, most)
             squares = 0.0
             for n in range(count):
                 self.normal[n] = self.pending[self.reaching[n], i]
