@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from real_plants import TANKS, named_share, tank_diagnoser, tank_log
 
+import polydiag
 from polydiag import EquationModel, Fault, LinearModel, PolydiagWarning, design, simulate
 from polydiag.commissioning.fitting import knowledge_from
-from polydiag.commissioning.rehearsal import Stage
+from polydiag.commissioning.rehearsal import Stage, _trials
 
 
 @pytest.mark.parametrize("fault", TANKS.faults)
@@ -103,3 +104,14 @@ def test_no_controller_is_invented_for_a_plant_that_is_unstable_only_where_it_ne
     stage = Stage(knowledge_from(model, log, 0.1, adjustable=False))
     effect = stage._effect(0, 0, 0.3)
     assert not effect[:, 2].any() and np.median(effect[:, 0]) == pytest.approx(0.05, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::polydiag.PolydiagWarning")
+@pytest.mark.parametrize("samples", [200, 3000])
+def test_a_dear_rehearsal_ends_steady_trials_early_and_forecasts_the_same(samples, monkeypatch):
+    log = tank_log(0, samples)
+    thorough = polydiag.design(TANKS, "kalman", normal=log).rehearsal
+    monkeypatch.setattr(_trials, "_WORK", 1)
+    brief = polydiag.design(TANKS, "kalman", normal=log).rehearsal
+    assert np.abs(brief - thorough)[["detected", "named"]].max(axis=None) < 0.1
+    assert (brief["smallest"] / thorough["smallest"]).between(0.4, 2.5).all()

@@ -210,9 +210,8 @@ def _with_enough_substeps(estimate: Estimate) -> Estimate:
         before = estimate.scored(passing=False).costs.sum()
         plant.substeps *= 2
         finer = replace(estimate)
-        if not finer.scored(passing=True).costs.sum() < before - _WORTH_SUBSTEPS * len(
-            estimate.rows
-        ):
+        gain = before - finer.scored(passing=True).costs.sum()
+        if not gain > _WORTH_SUBSTEPS * len(estimate.rows):
             plant.substeps //= 2
             break
         estimate = finer
