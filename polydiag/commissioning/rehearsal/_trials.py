@@ -108,7 +108,7 @@ class Stage:
         self._on_sensors = felt[:m].any(axis=0) & ~felt[m:].any(axis=0)
         self._effect = cache(self._effect_of)
 
-    def _effect_of(self, stretch: int, fault: int, size: float, length: int) -> Floats:
+    def _effect_of(self, stretch: int, fault: int, size: float, length: int = _LENGTH) -> Floats:
         """It ends early where the fault drives the model out of its equations' domain."""
         start, onset, stop = self._stretches[stretch]
         stop = min(stop, onset + length)
