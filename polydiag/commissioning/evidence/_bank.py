@@ -146,16 +146,17 @@ def _sums(
     for bank, rows in parts:
         machine, memory, lead = bank.machine, bank.start(), bank.startup + skipped
         machine.run(memory, rows[:lead])
-        rest, views = rows[lead:], [machine.view(memory, key)[0] for key in _TRACKED]
+        match, energy, error, lived = (machine.view(memory, key)[0] for key in _TRACKED)
+        rest = rows[lead:]
         for start in range(0, len(rest), looks[0]):
             for k, look in enumerate(looks, 1):
-                for view, value in zip(views, (0, 0, 0, -look), strict=True):
-                    view[..., k::3] = value if start % look == 0 else view[..., k::3]
+                if start % look == 0:
+                    match[k::3], energy[k::3], error[:, k::3], lived[k::3] = 0, 0, 0, -look
             misfit = machine.run(memory, rest[start : start + looks[0]])[:, len(bank.residuals) - 1]
             stop = start + len(misfit)
             for k, look in enumerate(looks, 1):
                 whole = stop % look == 0 or (stop == len(rest) and stop % look > look // 3)
                 if whole and np.isfinite(misfit).any():
-                    sums[k - 1].append(np.array([views[0][k::3] ** 2, views[1][k::3]]))
+                    sums[k - 1].append(np.array([match[k::3] ** 2, energy[k::3]]))
     nothing = np.full((2, bank.values["causes"]), np.nan)
     return np.array([np.mean(own, axis=0) + 1e-200 if own else nothing for own in sums])

@@ -45,7 +45,7 @@ def with_bend(diagnoser: Diagnoser, logs: Sequence[Floats]) -> Diagnoser:
     bank, rows = diagnoser.kalman_bank, sum(map(len, logs))
     if not isinstance(bank, LinearBank) or rows < _FEWEST_ROWS:
         return diagnoser
-    v, tangent = bank.values, _Tangent(bank.values)
+    v, tangent = bank.values, _Tangent(bank)
     directions, factors = v["outputs"] + v["states"], v["states"] + 2 * v["inputs"] + 1
     if directions * factors**2 > 2 * _MOST_TERMS:
         return diagnoser
@@ -66,14 +66,10 @@ def with_bend(diagnoser: Diagnoser, logs: Sequence[Floats]) -> Diagnoser:
 class _Tangent:
     """The bank's plant at its parameters' estimates, from a point to outputs and the next point."""
 
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self.values = v = values
+    def __init__(self, bank: LinearBank) -> None:
+        self.values = v = bank.values
         m, first, self.order = v["outputs"], v["first_input"], v["order"] - v["first_input"]
-        slopes = np.zeros((m + self.order, v["width"]))
-        rows = np.r_[v["sensor_of"], m + self.order - v["states"] + v["state_of"]]
-        plain = v["factors"][:, 1] == v["one"]
-        np.add.at(slopes, (rows, v["factors"][:, 0]), v["weight"] * plain)
-        self.slopes = slopes[:, first:]
+        self.slopes = np.delete(bank.slopes(), slice(m, m + first), axis=0)[:, first:]
         self.sensing, self.change = self.slopes[:m], self.slopes[m:]
         self.C = self.sensing[:, : self.order]
         self.A = self.change[:, : self.order] + np.diag(v["keep"][first:])

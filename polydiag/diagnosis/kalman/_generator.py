@@ -62,16 +62,22 @@ class LinearBank(KalmanBank):
     kind: ClassVar[str] = "linear_kalman_bank"
     kernel = BilinearBank
 
-    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The steady fault-free filter, from changes in the signals to the outputs' innovations."""
+    def slopes(self) -> Floats:
+        """Of each output, and then of the change in each entry of z, by a point near zero."""
         v, m = self.values, len(self.outputs)
-        if v["depth"] > 1:
-            raise PolydiagError("This Kalman filter keeps dead time in buffers, not in matrices.")
         slopes = np.zeros((m + v["order"], v["width"]))
         rows = np.r_[v["sensor_of"], m + v["first_state"] + v["state_of"]]
         np.add.at(
             slopes, (rows, v["factors"][:, 0]), v["weight"] * (v["factors"][:, 1] == v["one"])
         )
+        return slopes
+
+    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The steady fault-free filter, from changes in the signals to the outputs' innovations."""
+        v, m = self.values, len(self.outputs)
+        if v["depth"] > 1:
+            raise PolydiagError("This Kalman filter keeps dead time in buffers, not in matrices.")
+        slopes = self.slopes()
         slopes[m:, : v["order"]] += np.diag(v["keep"])
         known, own = np.split(np.arange(v["first_input"], v["order"]), [v["inputs"]])
         A, B, C, D = (slopes[np.ix_(r, c)] for r in (m + own, np.arange(m)) for c in (own, known))

@@ -1,13 +1,13 @@
 """What the fault-free log covered: each signal's range, and how much each switch was on."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from polydiag._support.arrays import Floats
 from polydiag.diagnosis.generators.learnt import DUTY_MEMORY, KnownRanges
 from polydiag.methods.learning._columns import MEASURED, NEVER, SWITCH
 from polydiag.methods.learning._independence import independent_samples
 from polydiag.methods.learning._samples import Samples
+from polydiag.methods.learning._scales import running_mean
 
 _MARGIN = 0.05  # of its range, by which a measurement may pass it and still be familiar
 
@@ -34,7 +34,7 @@ def _duty_range(values: Floats, kind: str) -> tuple[float, float]:
     """Its middle and reach. The fewer independent duties a log has, the less of their range."""
     if kind != SWITCH:
         return 0.0, NEVER
-    values, rate = values[~np.isnan(values)], 1 / DUTY_MEMORY
-    duty = values.mean() + lfilter([rate], [1, rate - 1], values - values.mean())
+    values = values[~np.isnan(values)]
+    duty = values.mean() + running_mean(values - values.mean(), DUTY_MEMORY)
     margin = max(_MARGIN, 2 / independent_samples(duty))
     return (duty.min() + duty.max()) / 2, np.ptp(duty) * (0.5 + margin)

@@ -11,7 +11,6 @@ follows it over the length of a fold. Such a level then alarms if it moves faste
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from polydiag._support.arrays import Flags, Floats
 from polydiag.commissioning.thresholds import upper_quantile
@@ -31,7 +30,14 @@ from polydiag.methods.learning._layout import relation_values, residual_names, s
 from polydiag.methods.learning._ratios import ratio_values
 from polydiag.methods.learning._relation import BY_MODE, CHANGE, Relation
 from polydiag.methods.learning._samples import Samples
-from polydiag.methods.learning._scales import freedom_of, rms, scales_of, tail_scale, wander_to_come
+from polydiag.methods.learning._scales import (
+    freedom_of,
+    rms,
+    running_mean,
+    scales_of,
+    tail_scale,
+    wander_to_come,
+)
 from polydiag.methods.learning._training_log import FOLDS, TrainingLog
 
 _CERTAIN = 1.25  # times the level at which a lasting error alarms
@@ -104,7 +110,7 @@ def _gains(
     # Modes alone cannot tell a new operating point from a small lasting error.
     tested, means = np.array([relation.role != BY_MODE for relation in relations]), []
     for memory in (MEMORY, *slower):
-        series, trials = (mean, freedom) if memory == MEMORY else (_running(mean, memory), logs)
+        series, trials = (mean, freedom) if memory == MEMORY else (running_mean(mean, memory), logs)
         least = np.maximum(0.5 * at_floor, (2 * memory - 1) ** -0.5)  # as of white noise
         seen, wide = scales_of(series, share, least, trials, wander / usual**2)
         wide = wide.clip(_LEAST_SHIFT * inexact[:, None])
@@ -112,7 +118,7 @@ def _gains(
         means.append(np.abs(_scaled(series, seen)))
 
     off = np.abs(_scaled(z - usual * mean, of_z)).clip(0, WILDEST)
-    scatter = _running(off / USUAL_SIZE - 1, MEMORY).clip(0)
+    scatter = running_mean(off / USUAL_SIZE - 1, MEMORY).clip(0)
     scale = np.array([max(tail_scale(one, share, 0.5), _LEAST_SHIFT) for one in scatter.T])
     gains.append(np.outer(tested / scale, [1, 1]))
     others = np.max([*means[1:], scatter / scale], axis=0)
@@ -131,11 +137,6 @@ def _at_floor(relations: list[Relation]) -> Floats:
 
 def _scaled(series: Floats, sides: Floats) -> Floats:
     return series / np.where(series > 0, sides[:, 1], sides[:, 0])
-
-
-def _running(series: Floats, memory: int) -> Floats:
-    means = lfilter([1 / memory], [1, 1 / memory - 1], np.nan_to_num(series), axis=0)
-    return np.where(np.isnan(series), np.nan, means)
 
 
 def residuals_of(generator: LearntRelations, log: TrainingLog, rows: slice = slice(None)) -> Floats:

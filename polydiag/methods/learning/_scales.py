@@ -10,6 +10,7 @@ ones will.
 """
 
 import numpy as np
+from scipy.signal import lfilter
 from scipy.special import ndtri, stdtrit
 
 from polydiag._support.arrays import Floats
@@ -25,6 +26,11 @@ _FAR = 1e-4
 
 def rms(values: Floats) -> float:
     return float(np.sqrt(np.nansum(values**2) / max(np.isfinite(values).sum(), 1)))
+
+
+def running_mean(series: Floats, memory: int) -> Floats:
+    means = lfilter([1 / memory], [1, 1 / memory - 1], np.nan_to_num(series), axis=0)
+    return np.where(np.isnan(series), np.nan, means)
 
 
 def tail_scale(values: Floats, share: float, side: float = 1.0) -> float:
